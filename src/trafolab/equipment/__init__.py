@@ -1,0 +1,1 @@
+"""One device at a time. Nothing here knows a solver."""

@@ -1,0 +1,56 @@
+"""The one mechanism under every transformer and regulator: coils on limbs become branches."""
+
+from collections.abc import Hashable, Sequence
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from trafolab.equipment.parts import Branches, Role
+from trafolab.numerics.arrays import Complexes, Reals
+
+End = TypeVar("End", bound=Hashable)
+
+
+class WoundCoil(NamedTuple, Generic[End]):
+    """v(start) − v(end) = turns·e + leakage drop, where e is the voltage of the limb."""
+
+    limb: int
+    start: End
+    end: End
+    turns: float
+    """As the coil's volts when e is 1. It may be negative or zero."""
+
+
+def coil_incidence(coils: Sequence[WoundCoil[End]], ends: Sequence[End]) -> Reals:
+    """Maps the voltages of `ends` to those across the coils."""
+    incidence = np.zeros((len(coils), len(ends)))
+    for row, coil in zip(incidence, coils, strict=True):
+        row[ends.index(coil.start)] += 1
+        row[ends.index(coil.end)] -= 1
+    return incidence
+
+
+def leakage_branches(
+    coils: Sequence[WoundCoil[End]],
+    incidence: Reals,
+    ohms: Complexes,
+    limb_rows: Reals | None = None,
+) -> Branches:
+    """The branches of coils with the leakage matrix `ohms` (coils × coils).
+
+    `limb_rows` gives the voltage of each limb from nodes of its own, where a magnetising branch
+    takes up the ampere-turns. Without it they balance on each limb: the coil with most turns
+    carries the sum of the others, and each other coil is a branch.
+    """
+    turns = np.array([coil.turns for coil in coils])
+    limbs = np.array([coil.limb for coil in coils])
+    if limb_rows is not None:
+        return Branches(incidence - turns[:, None] * limb_rows[limbs], ohms, True, Role.SERIES)
+    balance = np.eye(len(coils))
+    references = []
+    for limb in np.unique(limbs):
+        members = np.flatnonzero(limbs == limb)
+        references.append(members[np.argmax(np.abs(turns[members]))])
+        balance[members, references[-1]] -= turns[members] / turns[references[-1]]
+    balance = np.delete(balance, references, axis=0)
+    return Branches(balance @ incidence, balance @ ohms @ balance.T, True, Role.SERIES)

@@ -1,0 +1,115 @@
+"""Capacitors, reactors and grounding impedances."""
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated
+
+import numpy as np
+from msgspec import Meta
+
+from trafolab.equipment.line import square
+from trafolab.equipment.parts import Part, Role, Setting, between
+from trafolab.equipment.record import Matrix, NonNegative, Positive, Real
+from trafolab.equipment.shunt import ShuntOrSeries
+from trafolab.numerics.arrays import Complexes
+
+
+class Capacitor(ShuntOrSeries, frozen=True, kw_only=True):
+    """A capacitor bank of one or more steps, in shunt or in series."""
+
+    kv: Positive
+    """Rated voltage: line to line, or the leg's own voltage if there is one leg."""
+    kvar: NonNegative | Annotated[tuple[NonNegative, ...], Meta(min_length=1, max_length=100)]
+    """Rating of all legs together, or a list with that of each step."""
+    steps_on: Annotated[int, Meta(ge=0)] | None = None
+    """How many steps, from the first, are switched on; all if not given."""
+    r_ohm: NonNegative | tuple[NonNegative, ...] = 0.0
+    """Resistance in series with each leg, for all steps or for each."""
+    x_ohm: NonNegative | tuple[NonNegative, ...] = 0.0
+    """Reactance of a tuning reactor in series with each leg, for all steps or for each."""
+
+    def _check(self) -> None:
+        super()._check()
+        steps = len(self._step_kvar)
+        if self._position > steps:
+            self._refuse(f"steps_on = {self.steps_on}, but it has {steps} steps.")
+        for field in ("r_ohm", "x_ohm"):
+            value = getattr(self, field)
+            if isinstance(value, tuple) and len(value) != steps:
+                self._refuse(f"{field} has {len(value)} values for {steps} steps.")
+
+    @property
+    def _step_kvar(self) -> tuple[float, ...]:
+        return self.kvar if isinstance(self.kvar, tuple) else (self.kvar,)
+
+    @property
+    def _position(self) -> int:
+        return len(self._step_kvar) if self.steps_on is None else self.steps_on
+
+    def _parts(self, setting: Setting) -> Sequence[Part]:
+        role = Role.SHUNT if self.to_bus is None else Role.SERIES
+        parts = []
+        for step, kvar in enumerate(self._step_kvar):
+            pairs = self._pairs()
+            r, x = (v[step] if isinstance(v, tuple) else v for v in (self.r_ohm, self.x_ohm))
+            if r or x:
+                joints = [self._inner(f"step {step} leg {leg}") for leg in range(len(pairs))]
+                starts, ends = zip(*pairs, strict=True)
+                leads = list(zip(starts, joints, strict=True))
+                parts.append(between(leads, complex(r, x), role, is_impedance=True))
+                pairs = list(zip(joints, ends, strict=True))
+            siemens = 1e3 * kvar / len(pairs) / self._leg_volts(self.kv) ** 2
+            parts.append(
+                between(pairs, 1j * siemens * (step < self._position), role, is_impedance=False)
+            )
+        return parts
+
+
+class Reactor(ShuntOrSeries, frozen=True, kw_only=True):
+    """A linear impedance: a shunt or series reactor, a resistor, or the grounding of a neutral."""
+
+    r_ohm: Real | Matrix | None = None
+    """Series resistance of each leg, or a matrix over the legs. Zero ohms is a solid tie."""
+    x_ohm: Real | Matrix | None = None
+    """Series reactance, likewise."""
+    kvar: Positive | None = None
+    """Rating of all legs together at `kv`, in place of `x_ohm`."""
+    kv: Positive | None = None
+    """Rated voltage: line to line, or the leg's own voltage if there is one leg."""
+    parallel_ohm: Positive | None = None
+    """Resistance across each leg."""
+    amps: Positive | None = None
+    """Rated current."""
+
+    def _check(self) -> None:
+        super()._check()
+        self._one_of("x_ohm", "kvar", required=self.r_ohm is None)
+        if (self.kvar is None) != (self.kv is None):
+            self._refuse("kvar and kv go together; give both.")
+        if isinstance(self.r_ohm, tuple) or isinstance(self.x_ohm, tuple):
+            self._ohms()
+
+    def _ohms(self) -> Complexes:
+        legs = len(self._pairs())
+        x_ohm = self.x_ohm
+        if self.kvar and self.kv:
+            x_ohm = legs * self._leg_volts(self.kv) ** 2 / (1e3 * self.kvar)
+        total = np.zeros((legs, legs), complex)
+        for field, value, unit in (("r_ohm", self.r_ohm, 1), ("x_ohm", x_ohm, 1j)):
+            if isinstance(value, tuple) and len(value) != legs:
+                self._refuse(f"{field} has {len(value)} rows for {legs} legs.")
+            total += unit * (
+                square(self, field, value)
+                if isinstance(value, tuple)
+                else np.eye(legs) * (value or 0)
+            )
+        return total
+
+    def _parts(self, setting: Setting) -> Sequence[Part]:
+        role = Role.SHUNT if self.to_bus is None else Role.SERIES
+        parts = [between(self._pairs(), self._ohms(), role, is_impedance=True)]
+        if self.parallel_ohm:
+            parts.append(between(self._pairs(), 1 / self.parallel_ohm, role, is_impedance=False))
+        return parts
+
+    def _rated_amps(self) -> Mapping[str, float]:
+        return dict.fromkeys((self.bus, self.to_bus or self.bus), self.amps) if self.amps else {}

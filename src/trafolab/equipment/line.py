@@ -1,0 +1,235 @@
+"""Lines, as one π section each, and switches."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Literal
+
+import numpy as np
+
+from trafolab.equipment.parts import (
+    Branches,
+    Element,
+    Node,
+    Part,
+    Role,
+    Setting,
+    between,
+    nodes_at,
+    series_incidence,
+)
+from trafolab.equipment.phasors import phase_matrix
+from trafolab.equipment.record import (
+    Conductors,
+    Matrix,
+    Name,
+    NonNegative,
+    Ordinal,
+    Positive,
+    Real,
+    Record,
+)
+from trafolab.errors import suggestion
+from trafolab.numerics.arrays import Complexes, Reals
+from trafolab.numerics.dense import kron_reduced
+
+KM_PER = {"km": 1.0, "m": 1e-3, "mile": 1.609344, "kft": 0.3048, "ft": 0.3048e-3}
+
+
+def square(owner: Record, field: str, rows: Sequence[Sequence[float]]) -> Reals:
+    """A symmetric matrix from its full rows or its lower triangle."""
+    size, lengths = len(rows), [len(row) for row in rows]
+    if lengths not in ([size] * size, list(range(1, size + 1))):
+        owner._refuse(
+            f"{field} is neither square nor a lower triangle: its rows have {lengths} values."
+        )
+    matrix = np.array([[rows[max(i, j)][min(i, j)] for j in range(size)] for i in range(size)])
+    if lengths[0] == size and not np.allclose(matrix, rows, rtol=1e-6, atol=0):
+        owner._refuse(f"{field} is not symmetric.")
+    return matrix
+
+
+class LineType(Element, frozen=True, kw_only=True):
+    """What gives a line its constants."""
+
+    amps: Positive | None = None
+    """Rated current."""
+
+    def _per_km(self, frequency_hz: float, count: int) -> tuple[Complexes, Reals]:
+        """Ohms and farads of one kilometre, for a line with `count` conductors."""
+        raise NotImplementedError
+
+
+class LineCode(LineType, frozen=True, kw_only=True):
+    """The constants of a line per unit length, as matrices or as sequence values."""
+
+    per: Literal["km", "m", "mile", "kft", "ft"] = "km"
+    """The length that the values are for."""
+    r_ohm: Matrix | None = None
+    """Resistance matrix, in full or as its lower triangle."""
+    x_ohm: Matrix | None = None
+    """Reactance matrix at the network's frequency."""
+    c_nf: Matrix | None = None
+    """Nodal capacitance matrix."""
+    z1_ohm: tuple[Real, Real] | None = None
+    """Positive-sequence resistance and reactance, in place of the matrices."""
+    z0_ohm: tuple[Real, Real] | None = None
+    """Zero-sequence resistance and reactance."""
+    c1_nf: Real = 0.0
+    """Positive-sequence capacitance."""
+    c0_nf: Real | None = None
+    """Zero-sequence capacitance; as `c1_nf` if not given."""
+    keep: Ordinal | None = None
+    """Keep this many conductors of the matrices; the rest are grounded all along and reduced."""
+
+    def _check(self) -> None:
+        self._one_of("r_ohm", "z1_ohm")
+        if (self.r_ohm is None) != (self.x_ohm is None):
+            self._refuse("r_ohm and x_ohm go together; give both.")
+        if (self.z1_ohm is None) != (self.z0_ohm is None):
+            self._refuse("z1_ohm and z0_ohm go together; give both.")
+        if self.c_nf is not None and (self.c1_nf or self.c0_nf):
+            self._refuse("give the capacitance as c_nf or as sequence values, not both.")
+        matrices = {field: getattr(self, field) for field in ("r_ohm", "x_ohm", "c_nf")}
+        sizes = {field: len(square(self, field, rows)) for field, rows in matrices.items() if rows}
+        if len(set(sizes.values())) > 1:
+            self._refuse(f"the matrices differ in size: {sizes}.")
+        if self.keep is not None and self.keep > sizes.get("r_ohm", 0):
+            self._refuse(f"keep = {self.keep} needs matrices of at least that size.")
+
+    def _per_km(self, frequency_hz: float, count: int) -> tuple[Complexes, Reals]:
+        if self.r_ohm and self.x_ohm:
+            ohms = square(self, "r_ohm", self.r_ohm) + 1j * square(self, "x_ohm", self.x_ohm)
+        else:
+            assert self.z1_ohm and self.z0_ohm
+            size = len(self.c_nf) if self.c_nf else count
+            ohms = phase_matrix(complex(*self.z1_ohm), complex(*self.z0_ohm), size)
+        if self.c_nf:
+            nanofarads = square(self, "c_nf", self.c_nf)
+        else:
+            zero = self.c1_nf if self.c0_nf is None else self.c0_nf
+            nanofarads = phase_matrix(self.c1_nf, zero, len(ohms)).real
+        keep, km = self.keep or len(ohms), KM_PER[self.per]
+        return kron_reduced(ohms, keep) / km, 1e-9 * nanofarads[:keep, :keep] / km
+
+
+class Link(Element, frozen=True, kw_only=True):
+    """A device that takes each conductor from one bus to another."""
+
+    from_bus: Name
+    """The bus at one end."""
+    to_bus: Name
+    """The bus at the other end."""
+    conductors: Conductors = "abc"
+    """The conductors at `from_bus`."""
+    to_conductors: Conductors | None = None
+    """The conductors at `to_bus`, if they differ."""
+    amps: Positive | None = None
+    """Rated current."""
+
+    def _check(self) -> None:
+        if self.to_conductors is not None and len(self.to_conductors) != len(self.conductors):
+            self._refuse("conductors and to_conductors differ in number.")
+
+    def _ends(self) -> tuple[tuple[Node, ...], tuple[Node, ...]]:
+        return (
+            nodes_at(self.from_bus, self.conductors),
+            nodes_at(self.to_bus, self.to_conductors or self.conductors),
+        )
+
+    def _rated_amps(self) -> Mapping[str, float]:
+        return {self.from_bus: self.amps, self.to_bus: self.amps} if self.amps else {}
+
+
+class Line(Link, frozen=True, kw_only=True):
+    """An overhead line or a cable, of any number of conductors in the order of its code."""
+
+    code: Name
+    """The name of a line code or a line geometry."""
+    length_km: NonNegative | None = None
+    """Length. Give this, `length_m` or `length_ft`."""
+    length_m: NonNegative | None = None
+    """Length in metres."""
+    length_ft: NonNegative | None = None
+    """Length in feet."""
+    open_at_from: Conductors | None = None
+    """Conductors that are open at `from_bus`."""
+    open_at_to: Conductors | None = None
+    """Conductors that are open at `to_bus`."""
+
+    def _check(self) -> None:
+        super()._check()
+        if self.length_km is None or self.length_m is not None or self.length_ft is not None:
+            self._one_of("length_km", "length_m", "length_ft")
+        if self.open_at_from or self.open_at_to:
+            ends = (self.conductors, self.to_conductors or self.conductors)
+            for opened, present in zip((self.open_at_from, self.open_at_to), ends, strict=True):
+                if absent := set(opened or ()) - set(present):
+                    self._refuse(f"it has no conductor '{min(absent)}' to open.")
+
+    @property
+    def _km(self) -> float:
+        if self.length_km is not None:
+            return self.length_km
+        return (self.length_m or 0) * KM_PER["m"] + (self.length_ft or 0) * KM_PER["ft"]
+
+    def _parts(self, setting: Setting) -> Sequence[Part]:
+        starts, ends = self._ends()
+        nodes = starts + ends
+        parts = []
+        if self.open_at_from or self.open_at_to:
+            opened = [c in tuple(self.open_at_from or ()) for _, c in starts]
+            opened += [c in tuple(self.open_at_to or ()) for _, c in ends]
+            gaps = {k: (nodes[k], self._inner(k)) for k, is_open in enumerate(opened) if is_open}
+            parts.append(between(list(gaps.values()), 0, Role.SERIES, is_impedance=False))
+            nodes = tuple(gaps[k][1] if k in gaps else node for k, node in enumerate(nodes))
+        key, km = (self.code, len(starts)), self._km
+        if key not in setting.line_models:
+            setting.line_models[key] = self._model(setting)
+        series, shunt = setting.line_models[key]
+        parts.append(Part(nodes, series, km))
+        if shunt is not None:
+            parts.append(Part(nodes, shunt, km))
+        return parts
+
+    def _model(self, setting: Setting) -> tuple[Branches, Branches | None]:
+        if self.code not in setting.line_codes:
+            hint = suggestion(self.code, setting.line_codes)
+            self._refuse(f"there is no line code or geometry '{self.code}'.{hint}")
+        count = len(self.conductors)
+        ohms, farads = setting.line_codes[self.code]._per_km(setting.frequency_hz, count)
+        if len(ohms) != count:
+            self._refuse(
+                f"it has {count} conductors ({', '.join(self.conductors)}), but code "
+                f"'{self.code}' describes {len(ohms)}; set conductors to match."
+            )
+        series = Branches(series_incidence(count), ohms, True, Role.SERIES)
+        if not farads.any():
+            return series, None
+        halves = np.zeros((2 * count, 2 * count), complex)
+        halves[:count, :count] = halves[count:, count:] = (
+            1j * math.pi * setting.frequency_hz * farads
+        )
+        return series, Branches(np.eye(2 * count), halves, False, Role.STRAY)
+
+
+class Switch(Link, frozen=True, kw_only=True):
+    """An ideal switch. Closed, it has no impedance at all, and its current is still known."""
+
+    closed: bool | tuple[bool, ...] = True
+    """For all conductors or for each."""
+
+    def _check(self) -> None:
+        super()._check()
+        if isinstance(self.closed, tuple) and len(self.closed) != len(self.conductors):
+            self._refuse(
+                f"closed has {len(self.closed)} values for {len(self.conductors)} conductors."
+            )
+
+    def _parts(self, setting: Setting) -> Sequence[Part]:
+        poles = list(zip(*self._ends(), strict=True))
+        states = self.closed if isinstance(self.closed, tuple) else (self.closed,) * len(poles)
+        # Zero ohms when closed, zero siemens when open.
+        return [
+            between([pole], 0, Role.SERIES, is_impedance=closed)
+            for pole, closed in zip(poles, states, strict=True)
+        ]

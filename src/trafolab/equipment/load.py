@@ -1,0 +1,102 @@
+"""Loads and generators: legs whose power follows their voltage."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from trafolab.equipment import voltage_response as response
+from trafolab.equipment.parts import Leg
+from trafolab.equipment.record import Name, Positive, Real
+from trafolab.equipment.shunt import Shunt
+from trafolab.equipment.voltage_response import VoltageLimits, VoltageResponse
+
+_TERMS = {
+    "power": response.POWER_TERMS,
+    "current": response.CURRENT_TERMS,
+    "impedance": response.IMPEDANCE_TERMS,
+    "exponential": response.EXPONENTIAL_TERMS,
+}
+
+
+class PowerDevice(Shunt, frozen=True, kw_only=True):
+    """What loads and generators have in common."""
+
+    kv: Positive
+    """Rated voltage: line to line, or the leg's own voltage if there is one leg."""
+    kw: Real | tuple[Real, ...]
+    """Active power at rated voltage: the total, or a list with one value per leg."""
+    kvar: Real | tuple[Real, ...] | None = None
+    """Reactive power, likewise. Zero if neither this nor `pf` is given."""
+    pf: Annotated[float, Meta(ge=-1, le=1)] | None = None
+    """Power factor, in place of `kvar`. Negative means that kvar and kW have opposite signs."""
+    model: Literal["power", "current", "impedance", "zip", "exponential"] = "power"
+    """What stays constant as the voltage changes."""
+    zip_shares: tuple[Real, Real, Real, Real, Real, Real] | None = None
+    """For model "zip": the impedance, current and power shares of P, then those of Q."""
+    exponents: tuple[Real, Real] | None = None
+    """For model "exponential": P and Q follow the voltage to these powers."""
+    limits: VoltageLimits | None = None
+    """The band of voltage in which the model holds. Without it, the model holds everywhere."""
+    daily: Name | None = None
+    """The profile of a daily time series."""
+    yearly: Name | None = None
+    """The profile of a yearly time series; `daily` repeats if there is none."""
+    fixed: Literal["none", "kvar", "all"] = "none"
+    """What the profiles `daily` and `yearly` leave as it is."""
+
+    def _check(self) -> None:
+        super()._check()
+        if self.pf is not None:
+            self._one_of("kvar", "pf")
+            if self.pf == 0:
+                self._refuse("pf = 0 leaves the reactive power open; give kvar instead.")
+        if (self.model == "zip") != (self.zip_shares is not None):
+            self._refuse('model = "zip" and zip_shares go together; give both or neither.')
+        if (self.model == "exponential") != (self.exponents is not None):
+            self._refuse('model = "exponential" and exponents go together; give both or neither.')
+        if isinstance(self.kw, tuple) or isinstance(self.kvar, tuple):
+            self._legs()
+
+    def _response(self) -> VoltageResponse:
+        if shares := self.zip_shares:
+            active, reactive = (*shares[:3], 0.0), (*shares[3:], 0.0)
+        else:
+            active = reactive = _TERMS[self.model]
+        return response.voltage_response(
+            active, reactive, self.exponents or (0.0, 0.0), self.limits
+        )
+
+    def _legs_drawing(self, sign: float) -> list[Leg]:
+        pairs = self._pairs()
+        kw = self._per_leg("kw", self.kw, len(pairs))
+        if self.pf is None:
+            kvar = self._per_leg("kvar", self.kvar or 0.0, len(pairs))
+        else:
+            tangent = math.sqrt(1 - self.pf**2) / self.pf
+            kvar = tuple([active * tangent for active in kw])
+        volts, curve = self._leg_volts(self.kv), self._response()
+        return [
+            Leg(start, end, sign * 1e3 * complex(active, reactive), volts, curve)
+            for (start, end), active, reactive in zip(pairs, kw, kvar, strict=True)
+        ]
+
+
+class Load(PowerDevice, frozen=True, kw_only=True):
+    """A load between any conductors of a bus. Positive kvar is inductive."""
+
+    def _legs(self) -> Sequence[Leg]:
+        return self._legs_drawing(1.0)
+
+
+class Generator(PowerDevice, frozen=True, kw_only=True):
+    """A generator or inverter. Positive kW and kvar flow into the network."""
+
+    kva: Positive | None = None
+    """Rating, the base of `subtransient_percent`."""
+    subtransient_percent: Positive | None = None
+    """The reactance behind which it feeds a fault."""
+
+    def _legs(self) -> Sequence[Leg]:
+        return self._legs_drawing(-1.0)

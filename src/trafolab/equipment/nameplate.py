@@ -1,0 +1,246 @@
+"""From a nameplate or a test sheet to the per-unit equivalent circuit (Novais et al., 1 to 15)."""
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import combinations
+from operator import attrgetter
+from typing import Annotated, Literal, NamedTuple
+
+import numpy as np
+from msgspec import Meta
+
+from trafolab.equipment.parts import Element
+from trafolab.equipment.phasors import SQRT3
+from trafolab.equipment.record import NonNegative, Ordinal, Positive, Record
+from trafolab.errors import InputError
+from trafolab.numerics.arrays import Complexes, Reals
+
+_ZERO_RESISTANCE_BELOW_C = {"copper": 234.5, "aluminium": 225.0}
+Celsius = Annotated[float, Meta(ge=-100, le=400)]
+
+
+class Reading(Record, frozen=True, kw_only=True):
+    """The meters of an open- or short-circuit test."""
+
+    volts: Positive
+    """Applied voltage, line to line for three phases."""
+    amps: Positive
+    """Line current."""
+    watts: NonNegative
+    """Power of all phases together."""
+    winding: Ordinal = 1
+    """The winding that was fed, counted from 1."""
+
+
+class Temperature(Record, frozen=True, kw_only=True):
+    """Corrects resistance by (T + reference)/(T + test): T is 234.5 for copper, 225 for aluminium."""
+
+    test_c: Celsius
+    """Temperature of the windings when the load loss was measured."""
+    reference_c: Celsius = 75.0
+    """Temperature to correct to."""
+    metal: Literal["copper", "aluminium"] = "copper"
+    """What the windings are made of."""
+
+    @property
+    def _factor(self) -> float:
+        offset = _ZERO_RESISTANCE_BELOW_C[self.metal]
+        return (offset + self.reference_c) / (offset + self.test_c)
+
+
+class Nameplate(Element, frozen=True, kw_only=True):
+    """Rating, impedance and losses. Lists go by pairs of windings: 1-2, 1-3, ..., 2-3, ..."""
+
+    kva: Positive
+    """Rating of all phases together, and the base of the percentages."""
+    z_percent: NonNegative | tuple[NonNegative, ...] | None = None
+    """Short-circuit impedance of each pair of windings (1-2, 1-3, 2-3)."""
+    x_percent: NonNegative | tuple[NonNegative, ...] | None = None
+    """Short-circuit reactance, in place of `z_percent`."""
+    load_loss_kw: NonNegative | tuple[NonNegative, ...] | None = None
+    """Short-circuit loss of each pair at rated current."""
+    r_percent: NonNegative | tuple[NonNegative, ...] | None = None
+    """In place of `load_loss_kw`: the resistance of a pair, or a list with that of each winding."""
+    x_over_r: Positive | None = None
+    """In place of `load_loss_kw`: X/R of every pair."""
+    pair_kva: tuple[Positive, ...] | None = None
+    """The base of each pair's impedance and loss, where it is not `kva`."""
+    short_circuit_test: Reading | tuple[Reading, ...] | None = None
+    """Readings of each pair, in place of impedance and loss."""
+    temperature: Temperature | None = None
+    """Correction of the resistance."""
+    no_load_loss_kw: NonNegative | None = None
+    """Loss at rated voltage and no load."""
+    excitation_percent: NonNegative | None = None
+    """Current at rated voltage and no load."""
+    open_circuit_test: Reading | None = None
+    """Readings in place of the no-load loss and current."""
+
+    def _check(self) -> None:
+        self._one_of("z_percent", "x_percent", "short_circuit_test")
+        self._one_of("load_loss_kw", "r_percent", "x_over_r", "short_circuit_test", required=False)
+        if self.open_circuit_test is not None:
+            self._one_of("open_circuit_test", "no_load_loss_kw")
+            self._one_of("open_circuit_test", "excitation_percent")
+
+    def _nameplate_values(self) -> tuple[object, ...]:
+        return _VALUES(self)
+
+
+NAMEPLATE_FIELDS = tuple(field for field in Nameplate.__struct_fields__ if field != "name")
+_VALUES: Callable[[Nameplate], tuple[object, ...]] = attrgetter(*NAMEPLATE_FIELDS)
+
+
+class EquivalentCircuit(NamedTuple):
+    """A star of leakage impedances with the magnetising branch at its centre, per unit."""
+
+    leakage: Complexes
+    """Windings × windings. Diagonal for two or three windings, unless a leg would be negative."""
+    magnetising: complex
+    """An admittance."""
+    pairs: Complexes
+    """The short-circuit impedance of each pair of windings."""
+
+    @property
+    def is_realisable(self) -> bool:
+        """Whether real coils can have these pairs: no currents make negative loss or energy."""
+        rounding = 1e-9 * np.abs(self.pairs).max()
+        return all(
+            np.linalg.eigvalsh(z)[0] >= -rounding for z in (self.leakage.real, self.leakage.imag)
+        )
+
+
+def equivalent_circuit(
+    plate: Nameplate, kv: Sequence[float], phases: int, *, core_at_terminals: bool = False
+) -> EquivalentCircuit:
+    """The circuit that gives the nameplate's values when it is tested."""
+    count = len(kv)
+    pairs = _pair_impedances(plate, kv, phases)
+    if count == 1:
+        leakage = pairs.reshape(1, 1)
+    else:
+        resistance = _star(pairs.real, count)
+        if isinstance(plate.r_percent, tuple):
+            resistance = np.diag(plate.r_percent) / 100 * _heating(plate)
+        leakage = resistance + 1j * _star(pairs.imag, count)
+    admittance, fed = _no_load_admittance(plate, kv, phases)
+    if admittance and not core_at_terminals:
+        behind = 1 / admittance - leakage[fed, fed]
+        if abs(admittance * leakage[fed, fed]) >= 1:
+            raise InputError(
+                f"an exciting current of {100 * abs(admittance):.4g} % is more than the leakage of "
+                f"winding {fed + 1} alone ({100 * abs(leakage[fed, fed]):.4g} %) would let through."
+            )
+        admittance = 1 / behind
+        admittance = complex(max(admittance.real, 0), min(admittance.imag, 0))
+    return EquivalentCircuit(leakage, admittance, pairs)
+
+
+def _heating(plate: Nameplate) -> float:
+    return plate.temperature._factor if plate.temperature else 1.0
+
+
+def _pair_impedances(plate: Nameplate, kv: Sequence[float], phases: int) -> Complexes:
+    pairs = list(combinations(range(len(kv)), 2)) or [(0, 0)]
+
+    def per_pair(field: str) -> list:  # type: ignore[type-arg]
+        value = getattr(plate, field)
+        values = list(value) if isinstance(value, tuple) else [value]
+        if len(values) != len(pairs):
+            names = ", ".join(f"{i + 1}-{j + 1}" for i, j in pairs)
+            raise InputError(f"{field} needs one value for each pair of windings ({names}).")
+        return values
+
+    bases = per_pair("pair_kva") if plate.pair_kva else [plate.kva] * len(pairs)
+    impedances = []
+    for k, (pair, base) in enumerate(zip(pairs, bases, strict=True)):
+        if plate.short_circuit_test is not None:
+            reading = per_pair("short_circuit_test")[k]
+            if reading.winding - 1 not in pair:
+                raise InputError(
+                    f"short-circuit test {k + 1} is of windings {pair[0] + 1} and {pair[1] + 1}, "
+                    f"so it cannot have been fed from winding {reading.winding}."
+                )
+            impedances.append(1 / _measured_admittance(reading, plate.kva, kv, phases, "short"))
+            continue
+        size = per_pair("x_percent" if plate.z_percent is None else "z_percent")[k] / 100
+        r = 0.0
+        if plate.load_loss_kw is not None:
+            r = per_pair("load_loss_kw")[k] / base
+        elif isinstance(plate.r_percent, tuple):
+            if len(plate.r_percent) != len(kv):
+                raise InputError(
+                    f"r_percent has {len(plate.r_percent)} values for {len(kv)} windings."
+                )
+            r = sum(plate.r_percent[w] for w in set(pair)) / 100 * base / plate.kva
+        elif plate.r_percent is not None:
+            r = plate.r_percent / 100
+        elif plate.x_over_r is not None:
+            r = size / (
+                plate.x_over_r if plate.z_percent is None else math.hypot(1, plate.x_over_r)
+            )
+        if plate.z_percent is not None and r > size * (1 + 1e-12):
+            raise InputError(
+                f"a load loss of {r * base:.6g} kW is a resistance of {100 * r:.6g} %, more than the "
+                f"impedance of {100 * size:.6g} %, which allows {size * base:.6g} kW at most on "
+                f"{base:g} kVA. Check the units and the base."
+            )
+        x = size if plate.z_percent is None else math.sqrt(max(size**2 - r**2, 0))
+        impedances.append(complex(r, x) * plate.kva / base)
+    cold = np.array(impedances)
+    return np.asarray(cold.real * _heating(plate) + 1j * cold.imag)
+
+
+def _measured_admittance(
+    reading: Reading, kva: float, kv: Sequence[float], phases: int, test: str
+) -> complex:
+    if reading.winding > len(kv):
+        raise InputError(f"the {test}-circuit test names winding {reading.winding} of {len(kv)}.")
+    va = reading.volts * reading.amps * (SQRT3 if phases == 3 else 1)
+    if reading.watts > va:
+        raise InputError(
+            f"the {test}-circuit test has {reading.watts:.6g} W, but {reading.volts:g} V and "
+            f"{reading.amps:g} A allow {va:.6g} W at most. Check the meters' multipliers."
+        )
+    volts_pu = reading.volts / (1e3 * kv[reading.winding - 1])
+    return complex(reading.watts, -math.sqrt(va**2 - reading.watts**2)) / (1e3 * kva * volts_pu**2)
+
+
+def _no_load_admittance(plate: Nameplate, kv: Sequence[float], phases: int) -> tuple[complex, int]:
+    """What the no-load test sees, and the winding that it sees it from."""
+    if reading := plate.open_circuit_test:
+        return _measured_admittance(reading, plate.kva, kv, phases, "open"), reading.winding - 1
+    loss = (plate.no_load_loss_kw or 0) / plate.kva
+    current = loss if plate.excitation_percent is None else plate.excitation_percent / 100
+    if loss > current * (1 + 1e-12):
+        raise InputError(
+            f"a no-load loss of {plate.no_load_loss_kw:g} kW needs an exciting current of at least "
+            f"{100 * loss:.6g} %; {100 * current:.6g} % allows {current * plate.kva:.6g} kW at most "
+            f"on {plate.kva:g} kVA. Check the units."
+        )
+    return complex(loss, -math.sqrt(max(current**2 - loss**2, 0))), 0
+
+
+def _star(pairs: Reals, count: int) -> Reals:
+    """A matrix Z with Z_ii + Z_jj − 2·Z_ij equal to each pair's value, as near diagonal as can be.
+
+    A constant added to every entry changes no pair, only the point where the core is attached.
+    The least one that makes Z positive semidefinite is added, because a negative leg in front of
+    a magnetising branch grows without bound in the time domain.
+    """
+    table = np.zeros((count, count))
+    table[np.triu_indices(count, 1)] = pairs
+    table += table.T
+    legs = table.sum(axis=1) / 2
+    if count > 2:
+        legs = (table.sum(axis=1) - table.sum() / (2 * count - 2)) / (count - 2)
+    star: Reals = (legs[:, None] + legs - table) / 2
+    rounding = 1e-12 * table.max()
+    if np.linalg.eigvalsh(star)[0] >= -rounding:
+        return star
+    from_first = (table[0, 1:, None] + table[0, 1:] - table[1:, 1:]) / 2
+    if np.linalg.eigvalsh(from_first)[0] < -rounding:
+        return star  # No shift helps: `is_realisable` reports these.
+    coupling = star[1:, 0] - star[0, 0]
+    shifted: Reals = star + coupling @ np.linalg.pinv(from_first) @ coupling - star[0, 0]
+    return shifted

@@ -1,0 +1,138 @@
+"""The two primitives that every device is made of: linear parts and load legs.
+
+Every study reads these and nothing else, so a new device needs no change in any solver.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from trafolab.equipment.record import Name, Record
+from trafolab.equipment.voltage_response import VoltageResponse
+from trafolab.numerics.arrays import Complexes, Reals
+
+GROUND = "g"
+PHASES = ("a", "b", "c")
+INNER = ""
+"""The bus of nodes inside a device, which results leave out."""
+
+Node = tuple[str, str]
+"""(bus, conductor). Conductor `GROUND` of any bus is the reference."""
+
+
+class Role(IntEnum):
+    """What a part stands for, which decides how its power is booked."""
+
+    SERIES = 0
+    """Carries load current: its power is load loss."""
+    CORE = 1
+    """Magnetising branch: its power is no-load loss. A zero admittance is an ideal core."""
+    STRAY = 2
+    """Capacitance to ground and the like: it does not make a section grounded."""
+    SHUNT = 3
+    """A shunt capacitor or reactor: its power is consumption, not loss."""
+    SOURCE = 4
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Branches:
+    """Coupled branches with voltages u = incidence·v, which draw incidenceᵀ·i from the nodes.
+
+    As impedances, u = matrix·i + drive (ohms, volts); zero ohms is allowed and exact. As
+    admittances, i = matrix·u + drive (siemens, amperes). Turns ratios are in the incidence.
+    """
+
+    incidence: Reals
+    matrix: Complexes
+    is_impedance: bool
+    role: Role
+    drive: Complexes | None = None
+
+
+class Part(NamedTuple):
+    """Branches placed on nodes. Devices of one type share the branches; a line scales them."""
+
+    nodes: tuple[Node, ...]
+    branches: Branches
+    scale: float = 1.0
+
+
+class Leg(NamedTuple):
+    """A load between two nodes that draws `va` at `volts`. A generator draws negative power."""
+
+    start: Node
+    end: Node
+    va: complex
+    volts: float
+    response: VoltageResponse
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What a device needs to know of the network it stands in."""
+
+    frequency_hz: float
+    line_codes: Mapping[str, Any] = field(default_factory=dict)
+    """Line codes and geometries by name."""
+    line_models: dict[tuple[str, int], tuple[Branches, Branches | None]] = field(
+        default_factory=dict
+    )
+    """Series and shunt branches of a kilometre, by code and conductor count, as they are made."""
+
+
+class Element(Record, frozen=True, kw_only=True):
+    """A named entry of a network."""
+
+    name: Name
+    """Unique among the elements of its kind."""
+
+    def _parts(self, setting: Setting) -> Sequence[Part]:
+        return ()
+
+    def _legs(self) -> Sequence[Leg]:
+        return ()
+
+    def _rated_volts(self) -> Iterable[tuple[str, float]]:
+        """(bus, volts) for each voltage to neutral that this device may establish."""
+        return ()
+
+    def _rated_amps(self) -> Mapping[str, float]:
+        """The current that is 100 % loading, by bus."""
+        return {}
+
+    def _assumptions(self) -> Iterable[str]:
+        """Defaults that stand in for missing data and bear on the answer."""
+        return ()
+
+    def _inner(self, tag: object) -> Node:
+        return INNER, f"{self.label} {tag}"
+
+
+def nodes_at(bus: str, conductors: Iterable[str]) -> tuple[Node, ...]:
+    return tuple([(bus, conductor) for conductor in conductors])
+
+
+@cache
+def series_incidence(count: int) -> Reals:
+    """Branch k runs from node k to node count + k."""
+    return np.hstack([np.eye(count), -np.eye(count)])
+
+
+def between(
+    pairs: Sequence[tuple[Node, Node]],
+    matrix: complex | Complexes,
+    role: Role,
+    *,
+    is_impedance: bool,
+    drive: Complexes | None = None,
+) -> Part:
+    """A part with one branch for each pair of nodes. A scalar `matrix` means no coupling."""
+    full = np.asarray(matrix, complex) if np.ndim(matrix) else np.eye(len(pairs)) * complex(matrix)
+    starts, ends = zip(*pairs, strict=True)
+    return Part(
+        starts + ends, Branches(series_incidence(len(pairs)), full, is_impedance, role, drive)
+    )

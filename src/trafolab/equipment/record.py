@@ -1,0 +1,128 @@
+"""Frozen records that are checked when made. The same records are the file schema."""
+
+import re
+from functools import cache
+from typing import Annotated, Any, NoReturn, Self, get_type_hints
+
+import msgspec
+from msgspec import Meta, structs
+
+from trafolab.errors import InputError
+
+LARGEST = 1e30
+"""Bound on every number, so that NaN and infinity fail the range check."""
+
+MAX_CONDUCTORS = 100
+
+Real = Annotated[float, Meta(ge=-LARGEST, le=LARGEST)]
+Positive = Annotated[float, Meta(gt=0, le=LARGEST)]
+NonNegative = Annotated[float, Meta(ge=0, le=LARGEST)]
+Ordinal = Annotated[int, Meta(ge=1, le=1_000_000)]
+Name = Annotated[str, Meta(min_length=1)]
+Matrix = Annotated[tuple[tuple[Real, ...], ...], Meta(min_length=1, max_length=MAX_CONDUCTORS)]
+Conductors = (
+    Annotated[str, Meta(min_length=1, max_length=MAX_CONDUCTORS)]
+    | Annotated[tuple[Name, ...], Meta(min_length=1, max_length=MAX_CONDUCTORS)]
+)
+"""Conductor names: a list, or a string of one-letter names such as "abcn". "g" is ground."""
+
+
+class Record(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
+    """Base of all input data. Subclasses declare `frozen=True, kw_only=True`."""
+
+    def __post_init__(self) -> None:
+        self._check_types()
+        self._check()
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some fields changed."""
+        return type(self)(**(structs.asdict(self) | changes))
+
+    @property
+    def label(self) -> str:
+        """How messages name this record, such as "load 'pump'"."""
+        kind, name = kind_of(type(self)).replace("_", " "), getattr(self, "name", "")
+        return f"{kind} '{name}'" if name else kind
+
+    def _check(self) -> None:
+        """Check what types and ranges cannot: how the fields bear on each other."""
+
+    def _refuse(self, cause: str) -> NoReturn:
+        raise InputError(f"{self.label}: {cause}")
+
+    def _one_of(self, *fields: str, required: bool = True) -> None:
+        given = [field for field in fields if getattr(self, field) is not None]
+        if len(given) > 1:
+            self._refuse(f"{' and '.join(given)} say the same thing twice; give one of them.")
+        if required and not given:
+            self._refuse(f"give {' or '.join(fields)}.")
+
+    def _check_types(self) -> None:
+        """Hold Python callers to the types of the file format, and make lists into tuples."""
+        twin = _unchecked_twin(type(self))
+        try:
+            checked = msgspec.convert(self, twin, from_attributes=True)
+        except msgspec.ValidationError:
+            values = {field: _builtin(value) for field, value in structs.asdict(self).items()}
+            try:
+                checked = msgspec.convert(values, twin)
+            except msgspec.ValidationError as error:
+                self._refuse(explain(error, values))
+        given, converted = structs.astuple(self), structs.astuple(checked)
+        for field, before, after in zip(self.__struct_fields__, given, converted, strict=True):
+            if before is not after:
+                structs.force_setattr(self, field, after)
+
+
+@cache
+def kind_of(record_type: type) -> str:
+    """The name of a record's table in a case file: `LineCode` is `line_code`."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", "_", record_type.__name__).lower()
+
+
+def explain(error: msgspec.ValidationError, values: Any) -> str:
+    """Reword a complaint of msgspec about `values` so that it names the field and the value."""
+    complaint, _, path = str(error).partition(" - at `$")
+    path = path.rstrip("`")
+    value = values
+    for key, index in re.findall(r"\.(\w+)|\[(\d+)\]", path):
+        value = value[key or int(index)] if isinstance(value, dict | list | tuple) else value
+    field = path.lstrip(".")
+    if missing := re.match(r"Object missing required field `(\w+)`", complaint):
+        return f"{field + ' ' if field else ''}needs '{missing[1]}'."
+    if "e+30" in complaint or (isinstance(value, float) and value != value):  # noqa: PLR0124
+        complaint = "expected a finite number"
+    for jargon, plain in _PLAIN_WORDS:
+        complaint = re.sub(jargon, plain, complaint)
+    shown = repr(value)
+    return f"{field} = {shown if len(shown) < 60 else shown[:57] + '...'}: {complaint}."
+
+
+_PLAIN_WORDS = (
+    (r"Invalid enum value .*", "not one of the choices"),
+    (r"Expected", "expected"),
+    (r", got .*| \| null|`", ""),
+    (r"\bfloat\b", "a number"),
+    (r"\bint\b", "a whole number"),
+    (r"\bstr\b", "text"),
+    (r"\bbool\b", "true or false"),
+    (r"\barray\b", "a list"),
+    (r"\bobject\b", "a table"),
+    (r" \| ", " or "),
+)
+
+
+@cache
+def _unchecked_twin(record_type: type[Record]) -> type[msgspec.Struct]:
+    hints = get_type_hints(record_type, include_extras=True)
+    fields = [(field, hints[field]) for field in record_type.__struct_fields__]
+    return msgspec.defstruct(record_type.__name__, fields)
+
+
+def _builtin(value: Any) -> Any:
+    """`value` with NumPy arrays and scalars made into lists and numbers."""
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, list | tuple):
+        return [_builtin(item) for item in value]
+    return value

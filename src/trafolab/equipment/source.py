@@ -1,0 +1,112 @@
+"""Voltage and current sources."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from trafolab.equipment.parts import Part, Role, Setting, between
+from trafolab.equipment.phasors import FROM_SEQUENCE, TO_SEQUENCE, phase_matrix
+from trafolab.equipment.record import NonNegative, Positive, Real
+from trafolab.equipment.shunt import ShuntOrSeries
+from trafolab.numerics.arrays import Complexes
+
+Ohms = tuple[Real, Real]
+"""(resistance, reactance)"""
+
+ASSUMED_X_OVER_R = 10.0
+
+
+class PhasorSource(ShuntOrSeries, frozen=True, kw_only=True):
+    """What voltage and current sources have in common."""
+
+    angle_deg: Real | tuple[Real, ...] = 0.0
+    """Angle of the first conductor, which the others lag evenly; or one angle for each."""
+
+    def _check(self) -> None:
+        super()._check()
+        if self.connection != "wye":
+            self._refuse('a source is a wye; give neutral = "open" for an ungrounded one.')
+        self._phasors("magnitude", 1.0)
+
+    def _phasors(self, field: str, size: float | tuple[float, ...]) -> Complexes:
+        count = len(self.conductors)
+        for name, value in ((field, size), ("angle_deg", self.angle_deg)):
+            if isinstance(value, tuple) and len(value) != count:
+                self._refuse(f"{name} has {len(value)} values for {count} conductors.")
+        lag = 0.0 if isinstance(self.angle_deg, tuple) else 360 / count * np.arange(count)
+        turn = np.exp(1j * np.radians(np.array(self.angle_deg) - lag))
+        return np.asarray(np.array(size) * turn, complex)
+
+
+class Source(PhasorSource, frozen=True, kw_only=True):
+    """A voltage source, ideal unless an impedance or a short-circuit power is given."""
+
+    kv: Positive
+    """Rated voltage between neighbouring conductors, or to neutral if there is one conductor."""
+    pu: NonNegative | tuple[NonNegative, ...] = 1.0
+    """Open-circuit voltage per unit, for all conductors or for each."""
+    z1_ohm: Ohms | None = None
+    """Positive-sequence resistance and reactance."""
+    z0_ohm: Ohms | None = None
+    """Zero-sequence resistance and reactance; as the positive sequence if not given."""
+    z2_ohm: Ohms | None = None
+    """Negative-sequence resistance and reactance; as the positive sequence if not given."""
+    short_circuit_mva: Positive | None = None
+    """Short-circuit power, in place of `z1_ohm`."""
+    x_over_r: Positive | None = None
+    """X/R that goes with `short_circuit_mva`; 10 is assumed."""
+
+    def _check(self) -> None:
+        super()._check()
+        self._one_of("z1_ohm", "short_circuit_mva", required=False)
+        self._phasors("pu", self.pu)
+        if self.x_over_r is not None and self.short_circuit_mva is None:
+            self._refuse("x_over_r needs short_circuit_mva.")
+        if self.z2_ohm is not None and len(self.conductors) != 3:
+            self._refuse("z2_ohm needs three conductors.")
+
+    @property
+    def _phase_volts(self) -> float:
+        count = len(self.conductors)
+        return 1e3 * self.kv / (2 * math.sin(math.pi / count) if count > 1 else 1)
+
+    def _ohms(self) -> Complexes:
+        count = len(self.conductors)
+        positive = complex(*self.z1_ohm or (0, 0))
+        if self.short_circuit_mva is not None:
+            direction = complex(1, self.x_over_r or ASSUMED_X_OVER_R)
+            size = count * self._phase_volts**2 / (1e6 * self.short_circuit_mva)
+            positive = size * direction / abs(direction)
+        zero = complex(*self.z0_ohm) if self.z0_ohm else positive
+        if self.z2_ohm is None:
+            return phase_matrix(positive, zero, count)
+        return FROM_SEQUENCE @ np.diag([zero, positive, complex(*self.z2_ohm)]) @ TO_SEQUENCE
+
+    def _parts(self, setting: Setting) -> Sequence[Part]:
+        emf = self._phase_volts * self._phasors("pu", self.pu)
+        return [between(self._pairs(), self._ohms(), Role.SOURCE, is_impedance=True, drive=emf)]
+
+    def _rated_volts(self) -> Iterable[tuple[str, float]]:
+        return [(self.bus, self._phase_volts)]
+
+    def _assumptions(self) -> Iterable[str]:
+        if self.short_circuit_mva is not None and self.x_over_r is None:
+            yield f"X/R = {ASSUMED_X_OVER_R:g}"
+        if self.short_circuit_mva is not None and self.z0_ohm is None:
+            yield "zero-sequence impedance equal to the positive-sequence one"
+
+
+class CurrentSource(PhasorSource, frozen=True, kw_only=True):
+    """A fixed current into each conductor."""
+
+    amps: NonNegative | tuple[NonNegative, ...]
+    """Current, for all conductors or for each."""
+
+    def _check(self) -> None:
+        super()._check()
+        self._phasors("amps", self.amps)
+
+    def _parts(self, setting: Setting) -> Sequence[Part]:
+        drawn = -self._phasors("amps", self.amps)
+        return [between(self._pairs(), 0, Role.SOURCE, is_impedance=False, drive=drawn)]

@@ -1,0 +1,232 @@
+"""The coils and branches of a type of transformer, wherever it is placed."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from trafolab.equipment.coils import WoundCoil, coil_incidence, leakage_branches
+from trafolab.equipment.nameplate import (
+    NAMEPLATE_FIELDS,
+    EquivalentCircuit,
+    Nameplate,
+    equivalent_circuit,
+)
+from trafolab.equipment.parts import Branches, Role
+from trafolab.equipment.phasors import SQRT3
+from trafolab.equipment.vector_group import Connection, parse_group
+from trafolab.equipment.wiring import STAR, Coil, Terminal, wire
+from trafolab.equipment.zero_sequence import ZeroSequence, zero_sequence
+from trafolab.errors import InputError
+from trafolab.numerics.arrays import Complexes, Reals
+
+
+class Design(NamedTuple):
+    """All that the model depends on, so that equal units share one model."""
+
+    nameplate: tuple[Any, ...]
+    sides: tuple[tuple[float, float | tuple[float, float, float], bool], ...]
+    """For each winding: kV, tap, and whether it is open-ended."""
+    group: str | None
+    shift_deg: float | None
+    core: str | None
+    z0_percent: float | None
+    magnetising_winding: int | None
+    antifloat_ppm: float
+
+
+@dataclass(frozen=True)
+class TransformerModel:
+    """Branches over `terminals`. Limb voltages are on the scale of `limb_volts`."""
+
+    connections: tuple[Connection, ...]
+    phases: int
+    circuit: EquivalentCircuit
+    zero_sequence: ZeroSequence
+    coils: tuple[WoundCoil[Terminal], ...]
+    """With their turns as volts at rated flux, taps included."""
+    terminals: tuple[Terminal, ...]
+    branches: tuple[Branches, ...]
+    """The leakage; the core, with one branch per limb; then any stray branches."""
+    limb_volts: float
+    """The voltage of a branch of the core at rated flux."""
+    assumptions: tuple[str, ...]
+
+
+@lru_cache(maxsize=4096)
+def transformer_model(design: Design) -> TransformerModel:
+    plate = Nameplate(name="plate", **dict(zip(NAMEPLATE_FIELDS, design.nameplate, strict=True)))
+    kv = [side[0] for side in design.sides]
+    connections = _connections(design, kv)
+    phases = 1 if any(connection.letter == "i" for connection in connections) else 3
+    at_terminals = design.magnetising_winding is not None
+    circuit = equivalent_circuit(plate, kv, phases, core_at_terminals=at_terminals)
+    if plate.x_percent is None and not circuit.is_realisable:
+        shown = ", ".join(f"{100 * z.real:.4g} + j{100 * z.imag:.4g} %" for z in circuit.pairs)
+        raise InputError(
+            f"no real windings have these pairwise impedances on {plate.kva:g} kVA: {shown}. "
+            "If the pairs were tested on different ratings, give pair_kva."
+        )
+    wired = wire(connections)
+    zero = zero_sequence(connections, wired, circuit, design.core, design.z0_percent, at_terminals)
+    volts = [1e3 * value / (SQRT3 if phases == 3 else 1) for value in kv]
+    coils = [_wound(coil, design, volts, phases) for coil in wired]
+    limb_va, limb_volts = 1e3 * plate.kva / phases, max(volts)
+    turns = np.array([coil.turns for coil in coils])
+    ohms = (
+        _leakage_per_unit(wired, circuit.leakage, zero.leakage_factor)
+        * np.outer(turns, turns)
+        / limb_va
+    )
+    core = circuit.magnetising * np.eye(phases) + (zero.magnetising - circuit.magnetising) / 3
+    inner_core = bool(core.any()) and not at_terminals
+
+    limb_nodes = [(0, f"limb{limb}") for limb in range(phases)] if inner_core else []
+    terminals = (*sorted({end for coil in coils for end in (coil.start, coil.end)}), *limb_nodes)
+    if inner_core:
+        limb_rows = np.eye(len(terminals))[-phases:]
+    else:
+        limb_rows = limb_volts * _limb_rows(wired, coils, terminals, design.magnetising_winding)
+    stray = _antifloat(design, wired, terminals, volts, limb_va)
+    coils, ohms = _with_series_coils(connections, wired, coils, ohms)
+    incidence = coil_incidence(coils, terminals)
+    branches = (
+        leakage_branches(coils, incidence, ohms, limb_rows / limb_volts if inner_core else None),
+        Branches(limb_rows, core * limb_va / limb_volts**2, False, Role.CORE),
+        *stray,
+    )
+    assumptions = (*_nameplate_assumptions(plate), *zero.assumptions)
+    return TransformerModel(
+        connections,
+        phases,
+        circuit,
+        zero,
+        tuple(coils),
+        terminals,
+        branches,
+        limb_volts,
+        assumptions,
+    )
+
+
+def _connections(design: Design, kv: list[float]) -> tuple[Connection, ...]:
+    if design.group is not None:
+        return parse_group(design.group, kv, design.shift_deg)
+    if len(kv) < 2 or design.shift_deg is not None:
+        raise InputError(
+            "without a group it is a single-phase unit, of two or more windings and no shift."
+        )
+    return tuple(Connection("i", False, number == 0, 0.0) for number in range(len(kv)))
+
+
+def _wound(coil: Coil, design: Design, volts: list[float], phases: int) -> WoundCoil[Terminal]:
+    _, tap, open_ended = design.sides[coil.winding]
+    if isinstance(tap, tuple) and phases == 1:
+        raise InputError(f"winding {coil.winding + 1} is single-phase and has one tap, not three.")
+    start, end = (
+        (coil.winding, f"end{coil.phase}") if open_ended and place == STAR else (number, place)
+        for number, place in (coil.start, coil.end)
+    )
+    ratio = tap[coil.phase] if isinstance(tap, tuple) else tap
+    return WoundCoil(coil.limb, start, end, coil.turns * volts[coil.winding] * ratio)
+
+
+def _leakage_per_unit(coils: list[Coil], star: Complexes, zero_factor: float) -> Complexes:
+    """Leakage between coils, per unit of their own turns.
+
+    The halves of a zigzag share their winding's leg in proportion to their turns, which gives
+    Z0/Z1 = (1 + (K2 − K1)²)/2 for YNzn. What all windings have in common stays with the limb.
+    """
+    windings = np.array([coil.winding for coil in coils])
+    limbs = np.array([coil.limb for coil in coils])
+    between_windings = star[np.ix_(windings, windings)]
+    common = star[0, -1] if len(star) > 1 else 0
+    places = []
+    for k, coil in enumerate(coils):
+        halves = [other for other in coils if other[:2] == coil[:2]]
+        places.append(halves.index(coil))
+        if len(halves) > 1:
+            own = star[coil.winding, coil.winding] - common
+            between_windings[k, windings == coil.winding] = common
+            between_windings[k, k] += own / (coil.turns * sum(half.turns for half in halves))
+    # The coil that stands on a limb as coil k stands on its own: the same winding and half.
+    place_keys = 2 * windings + np.array(places)
+    first = {key: k for k, key in enumerate(place_keys) if limbs[k] == 0}
+    twins = [first[key] for key in place_keys]
+    one_limb = between_windings[np.ix_(twins, twins)]
+    return np.asarray(one_limb * ((limbs[:, None] == limbs) + (zero_factor - 1) / 3))
+
+
+def _limb_rows(
+    wired: list[Coil],
+    coils: list[WoundCoil[Terminal]],
+    terminals: tuple[Terminal, ...],
+    winding: int | None,
+) -> Reals:
+    """The voltage of each limb per unit, read across the largest coil of a winding."""
+    candidates = [
+        c for c, source in zip(coils, wired, strict=True) if winding in (None, source.winding + 1)
+    ]
+    if not candidates:
+        raise InputError(f"magnetising_winding = {winding}, but there is no such winding.")
+    chosen = [
+        max((coil for coil in candidates if coil.limb == limb), key=lambda coil: abs(coil.turns))
+        for limb in sorted({coil.limb for coil in coils})
+    ]
+    if not all(coil.turns for coil in chosen):
+        raise InputError("a tap of zero leaves no turns to magnetise the core.")
+    return coil_incidence(chosen, terminals) / np.array([[coil.turns] for coil in chosen])
+
+
+def _with_series_coils(
+    connections: tuple[Connection, ...],
+    wired: list[Coil],
+    coils: list[WoundCoil[Terminal]],
+    ohms: Complexes,
+) -> tuple[list[WoundCoil[Terminal]], Complexes]:
+    """Make an autotransformer's high side the series coil: the whole less the common part."""
+    coils, change = list(coils), np.eye(len(coils))
+    for low, source in enumerate(wired):
+        if connections[source.winding].letter == "a":
+            high = next(
+                k
+                for k, c in enumerate(wired)
+                if connections[c.winding].is_high and c.limb == source.limb
+            )
+            coils[high] = coils[high]._replace(
+                end=coils[low].start, turns=coils[high].turns - coils[low].turns
+            )
+            change[high, low] = -1
+    return coils, change @ ohms @ change.T
+
+
+def _antifloat(
+    design: Design,
+    wired: list[Coil],
+    terminals: tuple[Terminal, ...],
+    volts: list[float],
+    limb_va: float,
+) -> list[Branches]:
+    """OpenDSS's shunts: half the given share at each end of a coil, and once more at a star point."""
+    if not design.antifloat_ppm:
+        return []
+    siemens = np.zeros(len(terminals), complex)
+    for coil in wired:
+        half = -0.5e-6j * design.antifloat_ppm * limb_va / (coil.turns * volts[coil.winding]) ** 2
+        placed = _wound(coil, design, volts, 3)
+        for end in (placed.start, placed.end):
+            siemens[terminals.index(end)] += half * (2 if end[1] == STAR and coil.phase == 0 else 1)
+    return [Branches(np.eye(len(terminals)), np.diag(siemens), False, Role.STRAY)]
+
+
+def _nameplate_assumptions(plate: Nameplate) -> list[str]:
+    assumed = []
+    resistances = (plate.load_loss_kw, plate.r_percent, plate.x_over_r, plate.short_circuit_test)
+    if all(value is None for value in resistances):
+        assumed.append("no winding resistance")
+    if plate.no_load_loss_kw and plate.excitation_percent is None:
+        assumed.append("no exciting current beyond that of the no-load loss")
+    if plate.excitation_percent and plate.no_load_loss_kw is None:
+        assumed.append("no core loss")
+    return assumed

@@ -1,0 +1,89 @@
+"""How the power of a load or generator follows its voltage."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+from trafolab.equipment.record import NonNegative, Positive, Real, Record
+
+Terms = tuple[float, float, float, float]
+"""(z, i, p, e): power over rated power is z·u² + i·u + p + e·u^exponent, at u per unit."""
+
+CUTOFF_STEEPNESS = 500.0
+"""A cutoff multiplies the current by (1 + tanh(steepness·(u − cutoff)))/2, as in OpenDSS."""
+
+
+class VoltageLimits(Record, frozen=True, kw_only=True):
+    """The band in which a load follows its model. Outside it, the load is an impedance."""
+
+    min_pu: NonNegative = 0.0
+    """Lower edge of the band, per unit of the load's own voltage."""
+    max_pu: Positive | None = None
+    """Upper edge of the band."""
+    low_pu: NonNegative | None = None
+    """If given, the load is its rated impedance below this; its current is linear up to `min_pu`."""
+    cutoff_pu: Positive | None = None
+    """The load drops out below this voltage."""
+    edge_exponents: tuple[Real, Real] | None = None
+    """Exponents of P and Q that size the impedances at the edges, in place of the load's model."""
+
+    def _check(self) -> None:
+        if self.max_pu is not None and self.max_pu < self.min_pu:
+            self._refuse(f"max_pu = {self.max_pu:g} lies below min_pu = {self.min_pu:g}.")
+
+
+class VoltageResponse(NamedTuple):
+    """Power against voltage in four regions: up to each of three `edges`, and above the last."""
+
+    edges: tuple[float, float, float]
+    terms: tuple[tuple[Terms, Terms], ...]
+    """For each region, the terms of P and of Q. Region `BAND` is the load's own model."""
+    exponents: tuple[float, float]
+    cutoff: float
+    """Zero for none. It acts above the first edge."""
+
+
+BAND = 2
+
+
+@lru_cache(maxsize=4096)
+def voltage_response(
+    active: Terms,
+    reactive: Terms,
+    exponents: tuple[float, float] = (0.0, 0.0),
+    limits: VoltageLimits | None = None,
+) -> VoltageResponse:
+    """The response of a load with these terms inside its `limits`."""
+    limits = limits or VoltageLimits()
+    low = limits.low_pu or 0.0
+    lower, upper = limits.min_pu, limits.max_pu or math.inf
+
+    def regions(terms: Terms, side: int) -> tuple[Terms, ...]:
+        def power(u: float) -> float:
+            if limits.edge_exponents is not None:
+                return float(u ** limits.edge_exponents[side])
+            return float(
+                terms[0] * u * u + terms[1] * u + terms[2] + terms[3] * u ** exponents[side]
+            )
+
+        below = above = terms
+        if lower > low:
+            slope = (power(lower) / lower - low) / (lower - low)
+            below = (slope, low * (1 - slope), 0.0, 0.0)
+        if upper < math.inf:
+            above = (power(upper) / upper**2, 0.0, 0.0, 0.0)
+        return IMPEDANCE_TERMS, below, terms, above
+
+    return VoltageResponse(
+        (low, max(low, lower), max(low, upper)),
+        tuple(zip(regions(active, 0), regions(reactive, 1), strict=True)),
+        exponents,
+        limits.cutoff_pu or 0.0,
+    )
+
+
+IMPEDANCE_TERMS: Terms = (1.0, 0.0, 0.0, 0.0)
+CURRENT_TERMS: Terms = (0.0, 1.0, 0.0, 0.0)
+POWER_TERMS: Terms = (0.0, 0.0, 1.0, 0.0)
+EXPONENTIAL_TERMS: Terms = (0.0, 0.0, 0.0, 1.0)
+CONSTANT_IMPEDANCE = voltage_response(IMPEDANCE_TERMS, IMPEDANCE_TERMS)

@@ -1,0 +1,1 @@
+"""Steady-state solvers, controls and time series."""

@@ -1,0 +1,1 @@
+"""A set of elements, its structure and its compilation into arrays."""

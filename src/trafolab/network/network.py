@@ -1,0 +1,107 @@
+"""A network: elements and the few settings that they share."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any, Self, TypeVar
+
+from trafolab.equipment.bus import Bus
+from trafolab.equipment.compensation import Capacitor, Reactor
+from trafolab.equipment.controls import CapacitorControl, TapChanger
+from trafolab.equipment.line import Line, LineCode, Switch
+from trafolab.equipment.load import Generator, Load
+from trafolab.equipment.parts import Element
+from trafolab.equipment.profile import Profile
+from trafolab.equipment.record import LARGEST, kind_of
+from trafolab.equipment.regulator import Regulator
+from trafolab.equipment.source import CurrentSource, Source
+from trafolab.equipment.transformer import Transformer
+from trafolab.errors import InputError, suggestion
+
+_ELEMENT_TYPES: tuple[type[Element], ...] = (
+    Source,
+    CurrentSource,
+    LineCode,
+    Line,
+    Switch,
+    Transformer,
+    TapChanger,
+    Regulator,
+    Capacitor,
+    CapacitorControl,
+    Reactor,
+    Load,
+    Generator,
+    Profile,
+    Bus,
+)
+KINDS: dict[str, type[Element]] = {
+    kind_of(element_type): element_type for element_type in _ELEMENT_TYPES
+}
+"""Every type of element, by the name of its table in a case file."""
+
+Kind = TypeVar("Kind", bound=Element)
+
+
+def key_of(element: Element) -> str:
+    """How one element is named among all others: "kind.name"."""
+    return f"{kind_of(type(element))}.{element.name}"
+
+
+@dataclass(frozen=True, repr=False)
+class Network:
+    """The one description that every study reads. It never changes; `replace` makes another."""
+
+    elements: Iterable[Element]
+    """Kept as a tuple, in the order given."""
+    _: KW_ONLY
+    name: str = ""
+    description: str = ""
+    frequency_hz: float = 60.0
+    voltage_bases_kv: tuple[float, ...] = ()
+    """If given, each bus takes the nearest of these line-to-line voltages as its base."""
+    warnings: tuple[str, ...] = field(default=(), compare=False)
+    """What reading the file gave cause to say. Every result repeats them."""
+    origins: Mapping[str, str] = field(default_factory=dict, compare=False)
+    """File and line of each element, by "kind.name", for messages."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "elements", tuple(self.elements))
+        object.__setattr__(self, "voltage_bases_kv", tuple(self.voltage_bases_kv))
+        for name, values in (
+            ("frequency_hz", [self.frequency_hz]),
+            ("voltage_bases_kv", self.voltage_bases_kv),
+        ):
+            if not all(isinstance(value, int | float) and 0 < value < LARGEST for value in values):
+                raise InputError(f"{name} = {getattr(self, name)!r}: expected a finite number > 0.")
+        seen = set()
+        for element in self.elements:
+            if not isinstance(element, Element):
+                raise InputError(f"{element!r} is not an element, such as a Source, Line or Load.")
+            if (type(element), element.name) in seen:
+                raise InputError(f"{self._place(element)} is defined twice; rename one of them.")
+            seen.add((type(element), element.name))
+
+    def __repr__(self) -> str:
+        return f"<Network '{self.name}': {len(tuple(self.elements))} elements at {self.frequency_hz:g} Hz>"
+
+    def all(self, kind: type[Kind]) -> list[Kind]:
+        """The elements of a type, in the order they were defined."""
+        return [element for element in self.elements if isinstance(element, kind)]
+
+    def get(self, kind: type[Kind], name: str) -> Kind:
+        """The element of a type that has this name."""
+        by_name = {element.name: element for element in self.all(kind)}
+        if name not in by_name:
+            words = kind_of(kind).replace("_", " ")
+            raise InputError(f"there is no {words} '{name}'.{suggestion(name, by_name)}")
+        return by_name[name]
+
+    def replace(self, *elements: Element, **settings: Any) -> Self:
+        """A copy in which `elements` take the place of those of their kind and name, or are added."""
+        merged = {(type(element), element.name): element for element in (*self.elements, *elements)}
+        return replace(self, elements=merged.values(), **settings)
+
+    def _place(self, element: Element) -> str:
+        """How messages name an element: with its file and line, where they are known."""
+        origin = self.origins.get(key_of(element))
+        return f"{origin}: {element.label}" if origin else element.label

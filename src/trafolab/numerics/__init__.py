@@ -1,0 +1,1 @@
+"""Sparse factors and kernels. Nothing here knows electricity."""

@@ -1,0 +1,21 @@
+"""Small dense matrices."""
+
+import numpy as np
+
+from trafolab.numerics.arrays import Complexes
+
+
+def kron_reduced(matrix: Complexes, keep: int) -> Complexes:
+    """The Schur complement on the first `keep` rows and columns: A − B·D⁺·C.
+
+    The pseudo-inverse drops directions of D that nothing couples to, such as the common
+    voltage of two open star points.
+    """
+    if keep == len(matrix):
+        return matrix
+    rest = matrix[keep:, keep:]
+    size = np.sqrt(np.abs(rest.diagonal()))
+    size[size == 0] = 1
+    scale = np.outer(size, size)
+    inverse = np.linalg.pinv(rest / scale, rcond=1e-13) / scale
+    return np.asarray(matrix[:keep, :keep] - matrix[:keep, keep:] @ inverse @ matrix[keep:, :keep])

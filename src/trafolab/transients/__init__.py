@@ -1,0 +1,1 @@
+"""Time stepping, probes and harmonics."""
