@@ -1,0 +1,164 @@
+"""Numbers, dates and times as people write them in the cells of a table."""
+
+import math
+import re
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+import numpy as np
+from numpy.typing import NDArray
+
+_SPACES = str.maketrans({"\u2212": "-", "\xa0": "", "\u202f": "", " ": "", "'": "", "\u2019": ""})
+_NUMBER = re.compile(r"[-+\u2212]?(?:\d|[.,]\d)[\d.,\xa0\u202f']*(?:[eE][-+]?\d+)?")
+_SPACED = re.compile(r"[-+\u2212]?\d{1,3}(?:[ \xa0\u202f'\u2019]\d{3})+(?:[.,]\d+)?")
+_GROUPED = {
+    sign: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{group}\d{{3}})+(?:\{sign}\d*)?")
+    for sign, group in (".,", ",.")
+}
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MOMENT = re.compile(
+    r"(?:(?P<first>\d{1,4}|[a-z]{3,9})(?P<gap>[-/. ])(?P<second>\d{1,2}|[a-z]{3,9}),?(?P=gap)"
+    r"(?P<third>\d{1,4})(?:[t ,]+|$))?"
+    r"(?:(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<seconds>\d\d(?:[.,]\d+)?))? ?(?P<half>[ap]m)?"
+    r" ?(?:z|utc|(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?)?",
+    re.ASCII,
+)
+_UNIT = re.compile(r"[\[(].*[\])]|[mµuk]?(?:s|v|a|w|va|var|t|hz)|h|a/m|pu|%|", re.IGNORECASE)
+
+
+class CellError(ValueError):
+    """A cell of a column cannot be read."""
+
+    def __init__(self, row: int, cause: str) -> None:
+        super().__init__(cause)
+        self.row = row
+
+
+def is_value(text: str) -> bool:
+    """Whether a cell looks like a number or a time, as opposed to a name."""
+    return bool(_NUMBER.fullmatch(text) or _SPACED.fullmatch(text)) or is_time(text)
+
+
+def are_units(row: Sequence[str]) -> bool:
+    """Whether a row holds nothing but units, as one below a header may."""
+    return all(_UNIT.fullmatch(text) for text in row)
+
+
+def decimal_sign(text: str) -> str | None:
+    """The decimal sign of a number that has one and can be read in only one way."""
+    readable = [sign for sign in ".," if _reads(text, sign)]
+    return readable[0] if len(readable) == 1 and readable[0] in text else None
+
+
+def _reads(text: str, decimal: str) -> bool:
+    try:
+        number(text, decimal)
+    except ValueError:
+        return False
+    return True
+
+
+def number(text: str, decimal: str | None) -> float:
+    """The finite number in a cell. Without a `decimal` sign, one that depends on it is refused."""
+    if not text:
+        raise ValueError("the cell is empty; fill it in or remove the row.")
+    bare = text.translate(_SPACES) if _SPACED.fullmatch(text) else text.replace("\u2212", "-")
+    if decimal is None and _NUMBER.fullmatch(bare) and ("," in bare or "." in bare):
+        raise ValueError(
+            f"'{text}' may have a decimal sign or a thousands separator, and no other cell tells "
+            "which. Give the decimal sign, or save the table without thousands separators."
+        )
+    sign = decimal or "."
+    group = "," if sign == "." else "."
+    if _GROUPED[sign].fullmatch(bare):
+        bare = bare.replace(group, "")
+    try:
+        value = math.nan if group in bare or "_" in bare else float(bare.replace(",", "."))
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        mixed = f" The decimal sign of this table is '{sign}'." if group in text else ""
+        raise ValueError(f"'{text[:40]}' is not a finite number.{mixed}")
+    return value
+
+
+def is_time(text: str) -> bool:
+    """Whether a cell looks like a date, a time of day or both."""
+    match = _MOMENT.fullmatch(text.lower()) if text else None
+    if match is None or match["first"] is None:
+        return match is not None
+    words = [part for part in match.group("first", "second") if part.isalpha()]
+    if not words and match["gap"] == " ":
+        return False
+    return len(words) < 2 and all(word[:3] in _MONTHS for word in words)
+
+
+def times(texts: Sequence[str], day_first: bool | None) -> NDArray[np.datetime64]:
+    """The moments in the cells of a column.
+
+    Whether 01/02/2024 has its day first is decided by the whole column: by a day above 12, or
+    else by which reading alone steps evenly. Dates with dots have the day first.
+    """
+    matches = []
+    for row, text in enumerate(texts):
+        match = _MOMENT.fullmatch(text.lower())
+        if match is None or not is_time(text):
+            raise CellError(
+                row, f"'{text[:40]}' is not a date or a time, such as 2024-01-31 13:00."
+            )
+        matches.append(match)
+    readings, failures = [], []
+    for order in (True, False) if day_first is None else (day_first,):
+        moments: list[datetime] = []
+        try:
+            for match in matches:
+                moments.append(_moment(match, day_first=order))
+            readings.append(np.array(moments, "datetime64[us]"))
+        except (ValueError, OverflowError):
+            failures.append(len(moments))
+    if not readings:
+        raise CellError(
+            max(failures), f"there is no such date or time as '{texts[max(failures)]}'."
+        )
+    if len(readings) == 1 or (readings[0] == readings[1]).all():
+        return readings[0]
+    even = [reading for reading in readings if len(set(np.diff(reading))) == 1]
+    if len(even) == 1 and _is_within_days(even[0]):
+        return even[0]
+    row = int(np.argmax(readings[0] != readings[1]))
+    raise CellError(
+        row,
+        f"'{texts[row]}' may have the day or the month first, and no other row tells which. "
+        "Say whether the day comes first, or write dates as 2024-01-31.",
+    )
+
+
+def _is_within_days(moments: NDArray[np.datetime64]) -> bool:
+    """Steps of whole days could be steps of months in the other reading, which are not even."""
+    return bool(abs(moments[1] - moments[0]) < np.timedelta64(1, "D"))
+
+
+def _moment(match: re.Match[str], *, day_first: bool) -> datetime:
+    year, month, day = "1970", "1", "1"
+    if match["first"] is not None:
+        first, second, third = match.group("first", "second", "third")
+        if first.isdigit() and len(first) > 2:
+            year, month, day = first, second, third
+        elif second.isalpha() or (first.isdigit() and (day_first or match["gap"] == ".")):
+            day, month, year = first, second, third
+        else:
+            month, day, year = first, second, third
+    hour, minute = int(match["hour"] or 0), int(match["minute"] or 0)
+    seconds = float((match["seconds"] or "0").replace(",", "."))
+    if minute > 59 or seconds >= 61 or hour > (12 if match["half"] else 24):
+        raise ValueError(match[0])
+    if match["half"]:
+        hour = hour % 12 + 12 * (match["half"] == "pm")
+    offset = 60 * int(match["hours"] or 0) + int(match["minutes"] or 0)
+    date = datetime(
+        int(year) + 2000 * (len(year) <= 2),
+        _MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month),
+        int(day),
+    )
+    minute += offset if match["sign"] == "-" else -offset
+    return date + timedelta(hours=hour, minutes=minute, seconds=seconds)

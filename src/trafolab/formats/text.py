@@ -1,0 +1,111 @@
+"""The one reader of text files, however they were saved."""
+
+import codecs
+import os
+import stat
+from pathlib import Path
+
+from trafolab.errors import InputError, suggestion
+from trafolab.formats.output import PathLike
+
+MAX_FILE_BYTES = 2**30
+"""The largest file that is read: 1 GiB."""
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: PathLike) -> str:
+    """The text of a file, with "\\n" for every line end.
+
+    It may be UTF-8 or UTF-16, with or without a mark, or Windows-1252. The path is looked up as
+    `find_file` does. A file that is missing, unreadable or too large raises `InputError`.
+    """
+    return decode(read_bytes(path), str(path))
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """The content of a regular file of at most `MAX_FILE_BYTES`."""
+    found = find_file(path)
+    try:
+        status = found.stat()
+        if not stat.S_ISREG(status.st_mode):
+            kind = "a folder" if stat.S_ISDIR(status.st_mode) else "a device or a pipe"
+            raise InputError(f"{found} is {kind}; name a file.")
+        if status.st_size > MAX_FILE_BYTES:
+            raise InputError(
+                f"{found} has {status.st_size:,} bytes, and the limit is {MAX_FILE_BYTES:,}; "
+                "split it."
+            )
+        return found.read_bytes()
+    except OSError as error:
+        raise InputError(f"{found} cannot be read: {error.strerror or error}.") from error
+
+
+def decode(data: bytes, name: str) -> str:
+    """`data` as text with "\\n" for every line end. `name` is what messages call it."""
+    encoding = _marked_encoding(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding is not None:
+            raise InputError(
+                f"{name} begins as {encoding.removesuffix('-sig').upper()} text, but byte "
+                f"{error.start} is not; it is damaged or no text file. Save it again as UTF-8."
+            ) from None
+        text = data.decode("cp1252", errors="replace")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    # Files that were joined keep their marks, and old editors end a file with Ctrl-Z.
+    return text.replace("\ufeff", "").rstrip("\x1a")
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark gives, or that the zero bytes of UTF-16 betray."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[0:1024:2], data[1:1024:2]
+    for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if 2 * zeros.count(0) > len(zeros) and 10 * letters.count(0) < len(letters):
+            return encoding
+    return None
+
+
+def find_file(path: PathLike, folder: PathLike = "") -> Path:
+    """The file or folder that `path` means, seen from `folder`, as Windows would find it.
+
+    Backslashes separate, and where a name does not exist, one that differs only in case or in how
+    its accents are encoded is taken. No match, or more than one, raises `InputError`.
+    """
+    written = os.fspath(path)
+    try:
+        if Path(folder, written).exists():
+            return Path(folder, written)
+        wanted = Path(folder, written.replace("\\", "/"))
+        found = Path(wanted.anchor)
+        for part in wanted.parts[bool(wanted.anchor) :]:
+            found = found / part if (found / part).exists() else _twin(found, part, wanted)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{written[:200]!r} cannot be read: {cause}.") from error
+    return found
+
+
+def _twin(folder: Path, name: str, wanted: Path) -> Path:
+    from unicodedata import normalize
+
+    names = [entry.name for entry in folder.iterdir()] if folder.is_dir() else []
+    plain = normalize("NFC", name).casefold()
+    twins = sorted(other for other in names if normalize("NFC", other).casefold() == plain)
+    if len(twins) > 1:
+        raise InputError(f"{wanted} could be {' or '.join(twins)}; write the name in its own case.")
+    if not twins:
+        hint = suggestion(name, names)
+        raise InputError(f"{wanted} does not exist.{hint if 'Did you mean' in hint else ''}")
+    return folder / twins[0]

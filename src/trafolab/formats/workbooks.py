@@ -1,0 +1,73 @@
+"""Tables in Parquet files and Excel workbooks. Their libraries load only when one is read."""
+
+import csv
+import io
+import warnings
+import zipfile
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trafolab.errors import InputError, suggestion
+from trafolab.formats.text import MAX_FILE_BYTES, read_bytes
+
+MAX_CELLS = 200_000_000
+"""The most cells in a Parquet file or a sheet."""
+
+
+def parquet_columns(path: Path) -> tuple[tuple[str, ...], list[NDArray[np.generic]]]:
+    """The names and the columns of a Parquet file, with a stored index first."""
+    import pyarrow
+    from pyarrow import parquet
+
+    data = read_bytes(path)
+    try:
+        file = parquet.ParquetFile(pyarrow.BufferReader(data))
+        _check_size(path, file.metadata.num_rows * file.metadata.num_columns)
+        table = file.read(use_threads=False)
+        stored = (table.schema.pandas_metadata or {}).get("index_columns", [])
+        names = table.column_names
+        order = sorted(range(len(names)), key=lambda index: names[index] not in stored)
+        columns = [table.column(index).to_numpy() for index in order]
+    except (pyarrow.ArrowException, OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be read as Parquet: {error}") from error
+    if not columns or not len(columns[0]):
+        raise InputError(f"{path} is empty; expected rows of values.")
+    return tuple(names[index] for index in order), columns
+
+
+def sheet_text(path: Path, sheet: str | None) -> str:
+    """A sheet as tab-separated text, a line for each row. Formulas give their stored values."""
+    if path.suffix.lower() in (".xls", ".ods"):
+        raise InputError(f"{path}: this kind of workbook is not read; save it as .xlsx or .csv.")
+    import openpyxl
+
+    data, text = io.BytesIO(read_bytes(path)), io.StringIO()
+    try:
+        with zipfile.ZipFile(data) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
+                raise InputError(f"{path} unpacks to more than {MAX_FILE_BYTES:,} bytes; split it.")
+        with warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(data, read_only=True, data_only=True)
+            sheets = {page.title.casefold(): page for page in book.worksheets}
+            if sheet is not None and sheet.casefold() not in sheets:
+                hint = suggestion(sheet, book.sheetnames)
+                raise InputError(f"{path} has no sheet '{sheet}'.{hint}")
+            page = book.worksheets[0] if sheet is None else sheets[sheet.casefold()]
+            page.reset_dimensions()
+            writer, count = csv.writer(text, delimiter="\t", lineterminator="\n"), 0
+            for row in page.iter_rows(values_only=True):
+                count += len(row) + 1
+                _check_size(path, count)
+                writer.writerow(" ".join(str("" if c is None else c).split()) for c in row)
+    except InputError:
+        raise
+    except Exception as error:  # A damaged workbook fails in many ways inside its library.
+        raise InputError(f"{path} cannot be read as an Excel workbook: {error}") from error
+    return text.getvalue()
+
+
+def _check_size(path: Path, count: int) -> None:
+    if count > MAX_CELLS:
+        raise InputError(f"{path} has more than {MAX_CELLS:,} cells; split it.")
