@@ -44,7 +44,7 @@ class VoltageRelay(Record, frozen=True, kw_only=True):
 
 
 class TapChanger(Element, frozen=True, kw_only=True):
-    """An on-load tap changer on a winding of a transformer. Position 0 is a tap of 1."""
+    """An on-load tap changer on a winding of a transformer. Position 0 is mid-range."""
 
     transformer: Name
     """The transformer that it belongs to."""
@@ -66,6 +66,10 @@ class TapChanger(Element, frozen=True, kw_only=True):
     def _check(self) -> None:
         if self.max_tap <= self.min_tap:
             self._refuse(f"max_tap = {self.max_tap:g} must lie above min_tap = {self.min_tap:g}.")
+
+    @property
+    def _step(self) -> float:
+        return (self.max_tap - self.min_tap) / self.steps
 
 
 class CapacitorControl(Element, frozen=True, kw_only=True):

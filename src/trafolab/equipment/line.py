@@ -70,6 +70,8 @@ class LineCode(LineType, frozen=True, kw_only=True):
     """Reactance matrix at the network's frequency."""
     c_nf: Matrix | None = None
     """Nodal capacitance matrix."""
+    b_us: Matrix | None = None
+    """Nodal susceptance matrix in microsiemens, in place of `c_nf`."""
     z1_ohm: tuple[Real, Real] | None = None
     """Positive-sequence resistance and reactance, in place of the matrices."""
     z0_ohm: tuple[Real, Real] | None = None
@@ -87,9 +89,10 @@ class LineCode(LineType, frozen=True, kw_only=True):
             self._refuse("r_ohm and x_ohm go together; give both.")
         if (self.z1_ohm is None) != (self.z0_ohm is None):
             self._refuse("z1_ohm and z0_ohm go together; give both.")
-        if self.c_nf is not None and (self.c1_nf or self.c0_nf):
-            self._refuse("give the capacitance as c_nf or as sequence values, not both.")
-        matrices = {field: getattr(self, field) for field in ("r_ohm", "x_ohm", "c_nf")}
+        self._one_of("c_nf", "b_us", required=False)
+        if (self.c_nf or self.b_us) and (self.c1_nf or self.c0_nf):
+            self._refuse("give the capacitance as a matrix or as sequence values, not both.")
+        matrices = {field: getattr(self, field) for field in ("r_ohm", "x_ohm", "c_nf", "b_us")}
         sizes = {field: len(square(self, field, rows)) for field, rows in matrices.items() if rows}
         if len(set(sizes.values())) > 1:
             self._refuse(f"the matrices differ in size: {sizes}.")
@@ -101,10 +104,12 @@ class LineCode(LineType, frozen=True, kw_only=True):
             ohms = square(self, "r_ohm", self.r_ohm) + 1j * square(self, "x_ohm", self.x_ohm)
         else:
             assert self.z1_ohm and self.z0_ohm
-            size = len(self.c_nf) if self.c_nf else count
+            size = len(self.c_nf or self.b_us or range(count))
             ohms = phase_matrix(complex(*self.z1_ohm), complex(*self.z0_ohm), size)
         if self.c_nf:
             nanofarads = square(self, "c_nf", self.c_nf)
+        elif self.b_us:
+            nanofarads = 1e3 * square(self, "b_us", self.b_us) / (2 * math.pi * frequency_hz)
         else:
             zero = self.c1_nf if self.c0_nf is None else self.c0_nf
             nanofarads = phase_matrix(self.c1_nf, zero, len(ohms)).real

@@ -96,7 +96,22 @@ class Generator(PowerDevice, frozen=True, kw_only=True):
     kva: Positive | None = None
     """Rating, the base of `subtransient_percent`."""
     subtransient_percent: Positive | None = None
-    """The reactance behind which it feeds a fault."""
+    """The reactance behind which it feeds a fault; 20 % is assumed."""
+    voltage_pu: Positive | None = None
+    """If given, it holds the mean voltage of its legs here, by its reactive power."""
+    min_kvar: Real | None = None
+    """The least reactive power with which it holds the voltage; no limit if not given."""
+    max_kvar: Real | None = None
+    """The most reactive power with which it holds the voltage; no limit if not given."""
+
+    def _check(self) -> None:
+        super()._check()
+        if (
+            self.min_kvar is not None
+            and self.max_kvar is not None
+            and self.min_kvar > self.max_kvar
+        ):
+            self._refuse(f"min_kvar = {self.min_kvar:g} lies above max_kvar = {self.max_kvar:g}.")
 
     def _legs(self) -> Sequence[Leg]:
         return self._legs_drawing(-1.0)

@@ -5,7 +5,7 @@ from functools import cache
 from typing import Annotated, Any, NoReturn, Self, get_type_hints
 
 import msgspec
-from msgspec import Meta, structs
+from msgspec import Meta, inspect, structs
 
 from trafolab.errors import InputError
 
@@ -14,6 +14,8 @@ LARGEST = 1e30
 
 MAX_CONDUCTORS = 100
 
+# Never unite a bounded number with a tuple of fixed length, such as `Real | tuple[Real, Real]`:
+# msgspec 0.23 then reads the bounds from the wrong memory. Bound the length with `Meta` instead.
 Real = Annotated[float, Meta(ge=-LARGEST, le=LARGEST)]
 Positive = Annotated[float, Meta(gt=0, le=LARGEST)]
 NonNegative = Annotated[float, Meta(ge=0, le=LARGEST)]
@@ -67,7 +69,7 @@ class Record(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defau
             try:
                 checked = msgspec.convert(values, twin)
             except msgspec.ValidationError as error:
-                self._refuse(explain(error, values))
+                self._refuse(explain(error, values, type(self)))
         given, converted = structs.astuple(self), structs.astuple(checked)
         for field, before, after in zip(self.__struct_fields__, given, converted, strict=True):
             if before is not after:
@@ -80,7 +82,7 @@ def kind_of(record_type: type) -> str:
     return re.sub(r"(?<=[a-z])(?=[A-Z])", "_", record_type.__name__).lower()
 
 
-def explain(error: msgspec.ValidationError, values: Any) -> str:
+def explain(error: msgspec.ValidationError, values: Any, record_type: type) -> str:
     """Reword a complaint of msgspec about `values` so that it names the field and the value."""
     complaint, _, path = str(error).partition(" - at `$")
     path = path.rstrip("`")
@@ -90,16 +92,31 @@ def explain(error: msgspec.ValidationError, values: Any) -> str:
     field = path.lstrip(".")
     if missing := re.match(r"Object missing required field `(\w+)`", complaint):
         return f"{field + ' ' if field else ''}needs '{missing[1]}'."
-    if "e+30" in complaint or (isinstance(value, float) and value != value):  # noqa: PLR0124
+    if "e+30" in complaint or (isinstance(value, float) and value != value):
         complaint = "expected a finite number"
+    if complaint.startswith("Invalid enum value"):
+        choices = _choices(inspect.type_info(record_type), re.findall(r"\.(\w+)", path))
+        complaint = f"expected {' or '.join(map(repr, choices))}"
     for jargon, plain in _PLAIN_WORDS:
         complaint = re.sub(jargon, plain, complaint)
     shown = repr(value)
     return f"{field} = {shown if len(shown) < 60 else shown[:57] + '...'}: {complaint}."
 
 
+def _choices(expected: inspect.Type, keys: list[str]) -> list[object]:
+    """The values that the field at the end of `keys` may take."""
+    if isinstance(expected, inspect.UnionType):
+        return [choice for option in expected.types for choice in _choices(option, keys)]
+    if isinstance(expected, inspect.VarTupleType):
+        return _choices(expected.item_type, keys)
+    if isinstance(expected, inspect.StructType):
+        return [
+            c for f in expected.fields if [f.name] == keys[:1] for c in _choices(f.type, keys[1:])
+        ]
+    return list(expected.values) if isinstance(expected, inspect.LiteralType) else []
+
+
 _PLAIN_WORDS = (
-    (r"Invalid enum value .*", "not one of the choices"),
     (r"Expected", "expected"),
     (r", got .*| \| null|`", ""),
     (r"\bfloat\b", "a number"),

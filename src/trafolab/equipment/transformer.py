@@ -33,7 +33,7 @@ class Winding(Record, frozen=True, kw_only=True):
     for Y and Z, and grounded for YN and ZN."""
     grounding_ohm: tuple[NonNegative, Real] | None = None
     """Resistance and reactance from the star point to ground."""
-    tap: Real | tuple[Real, Real, Real] = 1.0
+    tap: Real | Annotated[tuple[Real, ...], Meta(min_length=3, max_length=3)] = 1.0
     """Turns per unit of the rated turns, for all phases or for each."""
     kva: Positive | None = None
     """Its own rating, for its loading; the transformer's if not given."""
@@ -122,6 +122,20 @@ class Transformer(Nameplate, frozen=True, kw_only=True):
                     between([(star, (INNER, GROUND))], ohms, Role.SERIES, is_impedance=True)
                 )
         return parts
+
+    def _sensed(self, number: int) -> tuple[list[tuple[Node, Node]], float]:
+        """The nodes between which a relay reads each phase of a winding, and their rated voltage."""
+        model, winding = self._model(), self.windings[number]
+        letter = model.connections[number].letter
+        lines = [self._node((number, str(phase)), model) for phase in range(model.phases)]
+        if letter == "d":
+            return list(zip(lines, lines[1:] + lines[:1], strict=True)), 1e3 * winding.kv
+        if letter == "a":
+            number = next(k for k, connection in enumerate(model.connections) if connection.is_high)
+        star = (winding.bus, GROUND) if winding.end_bus else self._node((number, STAR), model)
+        return [(line, star) for line in lines], 1e3 * winding.kv / (
+            SQRT3 if model.phases == 3 else 1
+        )
 
     def _rated_volts(self) -> Iterable[tuple[str, float]]:
         for winding in self.windings:

@@ -26,7 +26,7 @@ class Design(NamedTuple):
     """All that the model depends on, so that equal units share one model."""
 
     nameplate: tuple[Any, ...]
-    sides: tuple[tuple[float, float | tuple[float, float, float], bool], ...]
+    sides: tuple[tuple[float, float | tuple[float, ...], bool], ...]
     """For each winding: kV, tap, and whether it is open-ended."""
     group: str | None
     shift_deg: float | None

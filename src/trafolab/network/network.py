@@ -7,6 +7,7 @@ from typing import Any, Self, TypeVar
 from trafolab.equipment.bus import Bus
 from trafolab.equipment.compensation import Capacitor, Reactor
 from trafolab.equipment.controls import CapacitorControl, TapChanger
+from trafolab.equipment.geometry import LineGeometry
 from trafolab.equipment.line import Line, LineCode, Switch
 from trafolab.equipment.load import Generator, Load
 from trafolab.equipment.parts import Element
@@ -21,6 +22,7 @@ _ELEMENT_TYPES: tuple[type[Element], ...] = (
     Source,
     CurrentSource,
     LineCode,
+    LineGeometry,
     Line,
     Switch,
     Transformer,

@@ -1,0 +1,69 @@
+"""The voltage that is 1 pu at each bus."""
+
+import numpy as np
+
+from trafolab.equipment.bus import Bus
+from trafolab.equipment.phasors import SQRT3
+from trafolab.network.circuit import Circuit
+from trafolab.numerics.arrays import Complexes, Reals
+from trafolab.numerics.null_space import components, selection
+
+
+def base_volts(circuit: Circuit, no_load_volts: Complexes) -> Reals:
+    """The base of each bus, to neutral; NaN for a dead bus that nothing gives a rating.
+
+    A `Bus` record decides. Next come the network's `voltage_bases_kv`, and then the ratings of
+    the sources and windings that lines join the bus to: the one nearest its no-load voltage.
+    """
+    nodes = circuit.nodes
+    level = _levels(circuit, no_load_volts)
+    if circuit.network.voltage_bases_kv:
+        choices = 1e3 * np.array(circuit.network.voltage_bases_kv) / SQRT3
+        nearest = choices[np.abs(level[:, None] / choices - 1).argmin(axis=1)]
+        bases = np.where(level > 0, nearest, np.nan)
+        if np.isnan(bases[1:]).any():
+            bases = np.where(level > 0, bases, _zone_ratings(circuit, level))
+    else:
+        bases = _zone_ratings(circuit, level)
+    for bus in circuit.network.all(Bus):
+        if bus.kv is not None and bus.name in nodes.bus_numbers:
+            bases[nodes.bus_numbers[bus.name]] = 1e3 * bus.kv / SQRT3
+    return bases
+
+
+def _levels(circuit: Circuit, volts: Complexes) -> Reals:
+    """The voltage of each bus to neutral, taken from line to line where the bus floats."""
+    nodes = circuit.nodes
+    live = np.where(circuit.is_dead, 0, volts)
+    level = np.zeros(len(nodes.buses))
+    np.maximum.at(level, nodes.bus, np.abs(live))
+    phases = np.append(live, np.nan)[nodes.by_bus[:, :3]]
+    between = np.nan_to_num(np.abs(phases - np.roll(phases, 1, axis=1))).max(axis=1) / SQRT3
+    floats = np.bincount(nodes.bus, circuit.grounding.is_floating & nodes.is_phase) > 1
+    four_wire_delta = (
+        np.isfinite(phases).all(axis=1) & (level > 1.25 * between) & (between > level / 2)
+    )
+    return np.where(floats | four_wire_delta, between, level)
+
+
+def _zone_ratings(circuit: Circuit, level: Reals) -> Reals:
+    nodes, table = circuit.nodes, circuit.branches
+    ratings = [
+        (owner, nodes.bus_numbers[bus], volts)
+        for owner, element in enumerate(circuit.elements)
+        for bus, volts in element._rated_volts()
+        if bus in nodes.bus_numbers
+    ]
+    terminal_bus = np.append(nodes.bus, 0)[table.terminal_node]
+    joins = (terminal_bus > 0) & ~np.isin(table.terminal_owner, [owner for owner, _, _ in ratings])
+    by_element = selection(table.terminal_owner[joins], len(circuit.elements)).T
+    zone = components(by_element @ selection(terminal_bus[joins], len(level)))
+    best: dict[int, tuple[float, float]] = {}
+    for _, bus, volts in ratings:
+        # A regulator downstream may have raised the level, so the zone's first good fit stays.
+        misfit = round(4 * abs(np.log(level[bus] / volts))) if level[bus] > 0 else np.inf
+        if zone[bus] not in best or misfit < best[zone[bus]][0]:
+            best[zone[bus]] = misfit, volts
+    by_zone = np.full(zone.max() + 1, np.nan)
+    by_zone[list(best)] = [volts for _, volts in best.values()]
+    return np.where(np.isnan(by_zone[zone]) & (level > 0), level, by_zone[zone])

@@ -1,0 +1,183 @@
+"""All the linear parts of a network as sparse arrays, one row per branch."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from trafolab.equipment.parts import GROUND, Branches, Node, Part
+from trafolab.numerics.arrays import Complexes, Flags, Indices, Sparse
+from trafolab.numerics.null_space import selection
+
+STIFF_SIEMENS = 1e4
+"""An impedance that would put more than this into Y keeps its current as an unknown instead."""
+
+
+class NodeIndex:
+    """Numbers the nodes in the order they appear. Ground is −1."""
+
+    def __init__(self) -> None:
+        self.nodes: list[Node] = []
+        self.numbers: dict[Node, int] = {}
+
+    def add(self, nodes: Sequence[Node]) -> Indices:
+        for node in dict.fromkeys(nodes):
+            if node in self.numbers:
+                continue
+            self.numbers[node] = -1 if node[1] == GROUND else len(self.nodes)
+            if node[1] != GROUND:
+                self.nodes.append(node)
+        return np.fromiter(map(self.numbers.__getitem__, nodes), np.intp, len(nodes))
+
+
+@dataclass(frozen=True)
+class BranchTable:
+    """Branch voltages are `incidence`·v. See `Branches` for the equation of each."""
+
+    terminals: list[Node]
+    """The nodes of each part in turn, ground included."""
+    terminal_node: Indices
+    terminal_owner: Indices
+    """The position of its element in the network."""
+    node_count: int
+    to_terminals: Sparse
+    """Branches × terminals."""
+    matrix: Sparse
+    """Block diagonal: ohms where `is_impedance`, siemens elsewhere."""
+    admittance: Sparse
+    """Block diagonal: siemens for every branch that is not stiff, zero for those that are."""
+    drive: Complexes
+    owner: Indices
+    role: Indices
+    is_impedance: Flags
+    is_stiff: Flags
+    """The current of the branch is an unknown of its own."""
+    first_branch: Indices
+    """Of each part, and the total at the end."""
+    first_part: Indices
+    """Of each element, and the total at the end."""
+
+    @cached_property
+    def incidence(self) -> Sparse:
+        """Branches × nodes."""
+        return self.to_terminals @ selection(self.terminal_node, self.node_count)
+
+    def with_parts(self, changed: Mapping[int, Sequence[Part]]) -> Self:
+        """A copy in which some elements have other values, on parts of the same shapes."""
+        table = replace(
+            self,
+            to_terminals=self.to_terminals.copy(),
+            matrix=self.matrix.copy(),
+            admittance=self.admittance.copy(),
+            drive=self.drive.copy(),
+            is_stiff=self.is_stiff.copy(),
+        )
+        numbers = [self.first_part[k] + np.arange(len(parts)) for k, parts in changed.items()]
+        table._fill([part for parts in changed.values() for part in parts], np.concatenate(numbers))
+        return table
+
+    def _fill(self, parts: Sequence[Part], numbers: Indices) -> None:
+        """Write the values of `parts`, a whole batch of one shape at a time."""
+        kinds: dict[Branches, int] = {}
+        kind_of_part = np.array(
+            [kinds.setdefault(part.branches, len(kinds)) for part in parts], np.intp
+        )
+        scales = np.array([part.scale for part in parts])
+        batches: dict[tuple[tuple[int, ...], bool], list[Branches]] = {}
+        for branches in kinds:
+            batches.setdefault((branches.incidence.shape, branches.is_impedance), []).append(
+                branches
+            )
+        for ((count, width), is_impedance), batch in batches.items():
+            place = np.full(len(kinds), -1)
+            place[[kinds[branches] for branches in batch]] = np.arange(len(batch))
+            members = np.flatnonzero(place[kind_of_part] >= 0)
+            pick, first = place[kind_of_part[members]], self.first_branch[numbers[members]]
+            incidence = np.array([branches.incidence for branches in batch])[pick]
+            matrix = np.array([branches.matrix for branches in batch], complex)[pick]
+            matrix *= scales[members, None, None]
+            rows = first[:, None] + np.arange(count)
+            admittance = matrix
+            if is_impedance:
+                admittance, stiff = _inverses(matrix, incidence)
+                stiff |= self.is_stiff[first]
+                admittance[stiff] = 0
+                self.is_stiff[rows] = stiff[:, None]
+            self.is_impedance[rows] = is_impedance
+            self.role[rows] = np.array([branches.role for branches in batch])[pick, None]
+            if any(branches.drive is not None for branches in batch):
+                drives = [np.zeros(count) if b.drive is None else b.drive for b in batch]
+                self.drive[rows] = np.array(drives)[pick]
+            for target, values, size in (
+                (self.to_terminals, incidence, count * width),
+                (self.matrix, matrix, count * count),
+                (self.admittance, admittance, count * count),
+            ):
+                target.data[target.indptr[first, None] + np.arange(size)] = values.reshape(-1, size)
+
+
+def branch_table(
+    parts_by_element: Sequence[Sequence[Part]], index: NodeIndex, other_nodes: Sequence[Node]
+) -> BranchTable:
+    """The table of all parts. Their nodes, and then `other_nodes`, are added to `index`."""
+    parts = [part for own in parts_by_element for part in own]
+    terminals = [node for part in parts for node in part.nodes]
+    terminal_node = index.add(terminals)
+    index.add(other_nodes)
+    part_counts = np.array([len(own) for own in parts_by_element], np.intp)
+    heights = np.array([len(part.branches.matrix) for part in parts], np.intp)
+    widths = np.array([len(part.nodes) for part in parts], np.intp)
+    part_owner = np.repeat(np.arange(len(part_counts)), part_counts)
+    count = heights.sum()
+    table = BranchTable(
+        terminals=terminals,
+        terminal_node=terminal_node,
+        terminal_owner=np.repeat(part_owner, widths),
+        node_count=len(index.nodes),
+        to_terminals=_blocks(heights, widths, float),
+        matrix=_blocks(heights, heights, complex),
+        admittance=_blocks(heights, heights, complex),
+        drive=np.zeros(count, complex),
+        owner=np.repeat(part_owner, heights),
+        role=np.zeros(count, np.intp),
+        is_impedance=np.zeros(count, bool),
+        is_stiff=np.zeros(count, bool),
+        first_branch=_starts(heights),
+        first_part=_starts(part_counts),
+    )
+    table._fill(parts, np.arange(len(parts)))
+    return table
+
+
+def _starts(counts: Indices) -> Indices:
+    return np.concatenate([[0], np.cumsum(counts)])
+
+
+def _blocks(heights: Indices, widths: Indices, dtype: type) -> Sparse:
+    """A block-diagonal array of stored zeros, whose data lie block after block."""
+    row_widths = np.repeat(widths, heights)
+    pointers = _starts(row_widths)
+    shift = np.repeat(_starts(widths)[:-1], heights) - pointers[:-1]
+    columns = np.arange(pointers[-1]) + np.repeat(shift, row_widths)
+    return sparse.csr_array(
+        (np.zeros(len(columns), dtype), columns, pointers), (heights.sum(), widths.sum())
+    )
+
+
+def _inverses(ohms: Complexes, incidence: Complexes) -> tuple[Complexes, Flags]:
+    """The inverse of each matrix, and whether it is too large or does not exist."""
+    singular = (
+        np.abs(
+            np.linalg.det(ohms / np.maximum(np.abs(ohms).max(axis=(1, 2), keepdims=True), 1e-100))
+        )
+        == 0
+    )
+    singular |= np.abs(ohms).max(axis=(1, 2)) < 1e-100
+    siemens = np.asarray(
+        np.linalg.inv(np.where(singular[:, None, None], np.eye(ohms.shape[1]), ohms)), complex
+    )
+    reach = np.abs(incidence).max(axis=2) ** 2 * np.abs(siemens).max(axis=2)
+    return siemens, singular | ~(reach.max(axis=1) <= STIFF_SIEMENS)
