@@ -1,0 +1,64 @@
+"""Iteration on the load currents, and the test that a state is a solution."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from trafolab.network.circuit import Circuit
+from trafolab.numerics.arrays import Complexes
+
+LinearSolve = Callable[[Complexes], Complexes]
+
+MAX_ITERATIONS = 200
+
+
+class Attempt(NamedTuple):
+    state: Complexes
+    iterations: int
+    converged: bool
+
+
+def iterate_currents(
+    circuit: Circuit, solve: LinearSolve, va: Complexes, start: Complexes | None, tolerance: float
+) -> Attempt:
+    """x ← matrix⁻¹·(right − load currents at x), from `start` or from the no-load solution.
+
+    Stops when the error left in the voltage of every leg, as the rate of convergence predicts it,
+    is below `tolerance` per unit. Gives up as soon as that rate shows no hope.
+    """
+    legs, into_nodes, loads = circuit.legs, circuit.legs.T, circuit.loads
+    state = solve(circuit.right) if start is None else start
+    leg_volts, changes = legs @ state, [np.inf]
+    for iteration in range(1, MAX_ITERATIONS + 1):
+        excess = (loads.admittance(leg_volts, va) - circuit.leg_shunt) * leg_volts
+        state = solve(circuit.right - into_nodes @ excess)
+        previous, leg_volts = leg_volts, legs @ state
+        change = np.max(np.abs(leg_volts - previous) / loads.volts, initial=0)
+        rate = min(change / changes[-1], 0.99)
+        if change * max(1, rate / (1 - rate)) <= tolerance:
+            return Attempt(state, iteration, is_balanced(circuit, state, va, tolerance))
+        if not change < 1e3 or (iteration > 12 and change > 0.9 * max(changes[-12:-9])):
+            break
+        changes.append(change)
+    return Attempt(state, iteration, False)
+
+
+def mismatch(circuit: Circuit, state: Complexes, va: Complexes) -> Complexes:
+    """What each equation lacks: amperes at the nodes, then volts across the stiff branches."""
+    excess = circuit.leg_amps(state, va) - circuit.leg_shunt * (circuit.legs @ state)
+    return np.asarray(circuit.right - circuit.matrix @ state - circuit.legs.T @ excess)
+
+
+def is_balanced(circuit: Circuit, state: Complexes, va: Complexes, tolerance: float) -> bool:
+    """Whether the currents add up to zero at every node.
+
+    A node may lack 100·`tolerance` of the rated current of its own loads, since a load's current
+    can change faster than its voltage, and the rounding error of the linear solution.
+    """
+    rated_amps = abs(circuit.legs).T @ (np.abs(va) / circuit.loads.volts)
+    sizes = abs(circuit.matrix)
+    rounding = 1e-11 * (sizes @ (np.abs(state) + 1e-2 * np.abs(state[: len(circuit.nodes)]).max()))
+    return bool(
+        np.all(np.abs(mismatch(circuit, state, va)) <= 100 * tolerance * rated_amps + rounding)
+    )

@@ -1,0 +1,133 @@
+"""One solution at fixed taps: the choice of solver, and the reason when there is none."""
+
+from typing import Literal, NamedTuple, NoReturn
+
+import numpy as np
+
+from trafolab.errors import NoSolutionError
+from trafolab.flow.iteration import Attempt, iterate_currents
+from trafolab.flow.newton import newton
+from trafolab.flow.sweep import Sweep
+from trafolab.network.circuit import Circuit
+from trafolab.numerics.arrays import Complexes, Flags
+
+Method = Literal["auto", "sweep", "nodal", "newton"]
+
+_SMALLEST_LOAD_STEP = 2e-3
+_STARVED_PU = 0.5
+
+
+class Solution(NamedTuple):
+    circuit: Circuit
+    state: Complexes
+    va: Complexes
+    """The rated power of each leg that it was solved for."""
+    method: str
+    iterations: int
+
+
+def solve(
+    circuit: Circuit,
+    va: Complexes,
+    method: Method,
+    tolerance: float,
+    start: Complexes | None = None,
+) -> Solution:
+    """Solve for legs rated `va`, or raise `NoSolutionError` with the electrical cause."""
+    if start is not None and len(start) != circuit.size:
+        start = None
+    attempt, used = Attempt(np.zeros(0, complex), 0, False), "nodal" if method == "auto" else method
+    if method != "newton":
+        linear = Sweep(circuit) if method == "sweep" else circuit.factors
+        attempt = iterate_currents(circuit, linear.solve, va, start, tolerance)
+    iterations = attempt.iterations
+    if not attempt.converged:
+        attempt = newton(circuit, va, start, tolerance)
+        if not attempt.converged:
+            attempt = _raise_load_gradually(circuit, va, tolerance)
+        if method in ("sweep", "nodal"):
+            raise NoSolutionError(
+                f"the {method} method does not converge at this loading, but a solution exists. "
+                "Use the method newton or auto."
+            )
+        used, iterations = "newton", iterations + attempt.iterations
+    starved = np.abs(circuit.legs @ attempt.state) < _STARVED_PU * circuit.loads.volts
+    if (stranded := legs_without_return(circuit) & starved).any():
+        _refuse_no_return(circuit, stranded)
+    return Solution(circuit, circuit.with_floating_settled(attempt.state), va, used, iterations)
+
+
+def legs_without_return(circuit: Circuit) -> Flags:
+    """Legs from a live phase to a ground or neutral that the rest of the network does not reach."""
+    loads, nodes = circuit.loads, circuit.nodes
+    if not circuit.grounding.tying_legs.any():
+        return circuit.grounding.tying_legs
+    dead = np.append(circuit.is_dead, False)
+    own_star = np.array([conductor.endswith(":n") for _, conductor in nodes.names] + [False])
+    is_phase = np.append(nodes.is_phase, False)
+    to_return = (is_phase[loads.start] != is_phase[loads.end]) & ~own_star[loads.end]
+    return np.asarray(
+        circuit.grounding.tying_legs & to_return & ~dead[loads.start] & ~dead[loads.end]
+    )
+
+
+def no_return_message(circuit: Circuit, legs: Flags) -> str:
+    loads = circuit.loads
+    buses = circuit.nodes.bus_listing(np.maximum(loads.start, loads.end)[legs])
+    return (
+        f"{circuit.names_of(loads.owner[legs])}: connected from phase to ground or neutral at bus "
+        f"{buses}, in a floating section that has no return path for that current"
+    )
+
+
+def _refuse_no_return(circuit: Circuit, legs: Flags) -> NoReturn:
+    raise NoSolutionError(
+        f"{no_return_message(circuit, legs)}. Connect the load between phases, or give the section "
+        "a return: a grounded star point with a delta or a grounded primary, or an earthing transformer."
+    )
+
+
+def _raise_load_gradually(circuit: Circuit, va: Complexes, tolerance: float) -> Attempt:
+    """Follow the solution up from a light load, to the full load or to where it ends."""
+    reached, step, iterations = 0.0, 0.25, 0
+    state = None
+    while step >= _SMALLEST_LOAD_STEP:
+        share = min(reached + step, 1.0)
+        attempt = newton(circuit, share * va, state, tolerance)
+        if not attempt.converged and share == 1:
+            attempt = iterate_currents(circuit, circuit.factors.solve, va, state, tolerance)
+        iterations += attempt.iterations
+        if attempt.converged and share == 1:
+            return Attempt(attempt.state, iterations, True)
+        if attempt.converged:
+            reached, state = share, attempt.state
+        else:
+            step = (share - reached) / 2
+    if (stranded := legs_without_return(circuit)).any():
+        _refuse_no_return(circuit, stranded)
+    raise NoSolutionError(_collapse_message(circuit, va, reached, state))
+
+
+def _collapse_message(
+    circuit: Circuit, va: Complexes, reached: float, state: Complexes | None
+) -> str:
+    loads = circuit.loads
+    no_load = circuit.factors.solve(circuit.right)
+    live = np.abs(circuit.legs @ no_load) > 0
+    if state is None:
+        # The first correction of the iteration shows where the load pulls hardest.
+        pull = circuit.factors.solve(circuit.legs.T @ circuit.leg_amps(no_load, va))
+        worst = int(np.argmax(np.abs(circuit.legs @ pull) / loads.volts))
+        extent = f"less than {100 * _SMALLEST_LOAD_STEP * 2:g} % of its load"
+    else:
+        pu = np.where(live & (va != 0), np.abs(circuit.legs @ state) / loads.volts, np.inf)
+        worst = int(np.argmin(pu))
+        extent = f"about {100 * reached:.0f} % of its load, with {pu[worst]:.2f} pu there"
+    bus, conductor = circuit.nodes.names[
+        loads.start[worst] if loads.start[worst] >= 0 else loads.end[worst]
+    ]
+    return (
+        f"no solution: the voltage collapses at bus '{bus}', conductor {conductor} "
+        f"({circuit.names_of(loads.owner[[worst]])}). The network carries {extent}. "
+        "Check the units of loads and lengths, reduce the load, or strengthen the supply."
+    )

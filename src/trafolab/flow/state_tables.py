@@ -1,0 +1,188 @@
+"""The tables of one phasor state, which a power flow and a fault share."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from trafolab.equipment.parts import GROUND, PHASES, Role
+from trafolab.equipment.phasors import SQRT3, TO_SEQUENCE
+from trafolab.equipment.record import kind_of
+from trafolab.flow.result import Columns, taken
+from trafolab.network.circuit import Circuit
+from trafolab.network.terminals import Terminals, absorbed_va, terminals_of
+from trafolab.numerics.arrays import Complexes, Flags, Indices, Reals
+
+
+@dataclass(frozen=True)
+class StateTables:
+    circuit: Circuit
+    state: Complexes
+    va: Complexes
+    bases: Reals
+    """Volts to neutral, by bus."""
+
+    @cached_property
+    def volts(self) -> Complexes:
+        """Of each node, then zero for ground."""
+        return np.append(self.state[: len(self.circuit.nodes)], 0)
+
+    @cached_property
+    def is_floating(self) -> Flags:
+        return self.circuit.grounding.is_floating & ~self.circuit.is_dead
+
+    @cached_property
+    def voltages(self) -> Columns:
+        nodes = self.circuit.nodes
+        shown = nodes.visible
+        volts, bus = self.volts[shown], nodes.bus[shown]
+        pu = np.abs(volts) / self.bases[bus]
+        return {
+            "bus": [nodes.names[node][0] for node in shown],
+            "conductor": [nodes.names[node][1] for node in shown],
+            "volts": np.abs(volts),
+            "angle_deg": np.degrees(np.angle(volts)),
+            "pu": np.where(np.isnan(pu), 0, pu),
+            "volts_to_neutral": np.abs(volts - self.volts[nodes.by_bus[bus, 3]]),
+            "floating": self.is_floating[shown],
+            "dead": self.circuit.is_dead[shown],
+        }
+
+    @cached_property
+    def service_pu(self) -> Reals:
+        """Of each node: what equipment on a live phase sees, and NaN for other nodes.
+
+        That is the voltage to the neutral conductor, or to ground where there is none. Where the
+        bus floats it is the voltage to the next phase, per unit of the line-to-line base.
+        """
+        nodes = self.circuit.nodes
+        at_bus = nodes.by_bus[nodes.bus]
+        rows = np.arange(len(nodes))
+        following, previous = (at_bus[rows, (nodes.phase + step) % 3] for step in (1, 2))
+        partner = np.where(following >= 0, following, previous)
+        delta = self.is_floating & (partner >= 0)
+        volts = np.abs(self.volts[:-1] - self.volts[np.where(delta, partner, at_bus[:, 3])])
+        pu = volts / self.bases[nodes.bus] / np.where(delta, SQRT3, 1)
+        return np.where(nodes.is_phase & ~self.circuit.is_dead, pu, np.nan)
+
+    @cached_property
+    def line_voltages(self) -> Columns:
+        nodes = self.circuit.nodes
+        first = nodes.by_bus[:, :3]
+        second = np.roll(first, -1, axis=1)
+        bus, pair = np.nonzero((first >= 0) & (second >= 0))
+        volts = self.volts[first[bus, pair]] - self.volts[second[bus, pair]]
+        return {
+            "bus": [nodes.buses[k] for k in bus],
+            "conductors": [PHASES[k] + PHASES[(k + 1) % 3] for k in pair],
+            "volts": np.abs(volts),
+            "angle_deg": np.degrees(np.angle(volts)),
+            "pu": np.abs(volts) / (SQRT3 * self.bases[bus]),
+        }
+
+    @cached_property
+    def unbalance(self) -> Columns:
+        """For live three-phase buses: negative and zero over positive sequence."""
+        nodes = self.circuit.nodes
+        phases = nodes.by_bus[:, :3]
+        bus = np.flatnonzero(~np.append(self.circuit.is_dead, True)[phases].any(axis=1))
+        zero, positive, negative = np.abs(TO_SEQUENCE @ self.volts[phases[bus]].T)
+        percent = np.divide(100, positive, out=np.full(len(bus), np.nan), where=positive > 0)
+        return {
+            "bus": [nodes.buses[k] for k in bus],
+            "positive_pu": positive / self.bases[bus],
+            "negative_percent": negative * percent,
+            "zero_percent": np.where(self.is_floating[phases[bus, 0]], np.nan, zero * percent),
+        }
+
+    @cached_property
+    def terminals(self) -> Terminals:
+        return terminals_of(self.circuit)
+
+    @cached_property
+    def terminal_amps(self) -> Complexes:
+        return self.terminals.amps(self.circuit, self.circuit.branch_amps(self.state))
+
+    @cached_property
+    def branches(self) -> Columns:
+        """Current and power from the bus into the element, at each of its terminals."""
+        terminals, amps = self.terminals, self.terminal_amps
+        kva = self.volts[terminals.node] * amps.conj() / 1e3
+        return {
+            **self.naming(terminals.owner),
+            "bus": [bus for bus, _ in terminals.names],
+            "conductor": [conductor for _, conductor in terminals.names],
+            "amps": np.abs(amps),
+            "angle_deg": np.degrees(np.angle(amps)),
+            "kw": kva.real,
+            "kvar": kva.imag,
+            "loading_percent": 100 * np.abs(amps) / terminals.rated_amps,
+        }
+
+    @cached_property
+    def neutral_currents(self) -> Columns:
+        """What returns at each terminal of each element: in its neutral, and in all together."""
+        terminals = self.terminals
+        sums: dict[tuple[int, str], list[complex]] = {}
+        for owner, (bus, conductor), amps in zip(
+            terminals.owner.tolist(), terminals.names, self.terminal_amps.tolist(), strict=True
+        ):
+            entry = sums.setdefault((owner, bus), [0j, 0j])
+            if conductor in PHASES:
+                entry[1] += amps
+            elif conductor in (GROUND, "n") or conductor.endswith(":n"):
+                entry[0] += amps
+        neutral, residual = np.abs(np.array(list(sums.values()))).T
+        return {
+            **self.naming(np.array([owner for owner, _ in sums])),
+            "bus": [bus for _, bus in sums],
+            "neutral_amps": neutral,
+            "residual_amps": residual,
+        }
+
+    @cached_property
+    def absorbed_kva(self) -> Complexes:
+        """Elements × roles."""
+        return absorbed_va(self.circuit, self.state) / 1e3
+
+    @cached_property
+    def losses(self) -> Columns:
+        table, kva = self.circuit.branches, self.absorbed_kva
+        owners = np.unique(table.owner[np.isin(table.role, (Role.SERIES, Role.CORE))])
+        load, no_load = kva[owners, Role.SERIES], kva[owners, Role.CORE] + kva[owners, Role.STRAY]
+        return {
+            **self.naming(owners),
+            "load_kw": load.real,
+            "no_load_kw": no_load.real,
+            "kw": (load + no_load).real,
+            "kvar": (load + no_load).imag,
+        }
+
+    @cached_property
+    def loads(self) -> Columns:
+        """What each load draws and each generator gives."""
+        circuit = self.circuit
+        leg_kva = (circuit.legs @ self.state) * circuit.leg_amps(self.state, self.va).conj() / 1e3
+        kva = np.zeros(len(circuit.elements), complex)
+        np.add.at(kva, circuit.loads.owner, leg_kva)
+        owners = np.unique(circuit.loads.owner)
+        names = self.naming(owners)
+        signed = kva[owners] * [-1 if kind == "generator" else 1 for kind in names["kind"]]
+        return {**names, "kw": signed.real, "kvar": signed.imag}
+
+    def naming(self, owners: Indices) -> Columns:
+        elements = [self.circuit.elements[owner] for owner in owners.tolist()]
+        return {
+            "kind": [kind_of(type(element)) for element in elements],
+            "name": [element.name for element in elements],
+        }
+
+    def node_name(self, node: int) -> str:
+        return "{}.{}".format(*self.circuit.nodes.names[node])
+
+
+def top_rows(columns: Columns, by: str, count: int, names: list[str] | None = None) -> Columns:
+    """The `count` rows with the largest value in one column."""
+    return taken(
+        columns, np.argsort(-np.nan_to_num(columns[by], nan=-np.inf), kind="stable")[:count], names
+    )
