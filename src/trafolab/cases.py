@@ -1,0 +1,57 @@
+"""Opens and saves a case in whichever format its name says."""
+
+from pathlib import Path
+
+from trafolab.errors import InputError
+from trafolab.examples import PREFIX, example_path, example_paths
+from trafolab.formats.native import read_native, write_native
+from trafolab.formats.output import PathLike
+from trafolab.network.network import Network
+
+_NATIVE = (".toml", ".json")
+
+
+def read(case: PathLike, *, lenient: bool = False) -> Network:
+    """Open a .toml, .json or .dss file, or "example:NAME".
+
+    With `lenient`, a control in a .dss file that is not modelled is a warning, not an error.
+    """
+    path = case_path(case)
+    if path.suffix.lower() in _NATIVE:
+        return read_native(path)
+    from trafolab.formats.dss.reader import read_dss
+
+    return read_dss(path, lenient=lenient, settle=_settled)
+
+
+def write(network: Network, path: PathLike) -> tuple[str, ...]:
+    """Save as .toml, .json or .dss. Returns what the format could not express."""
+    path = Path(path)
+    if path.suffix.lower() in _NATIVE:
+        write_native(network, path)
+        return ()
+    if path.suffix.lower() != ".dss":
+        raise InputError(f"{path}: a case is saved as .toml, .json or .dss.")
+    from trafolab.formats.dss.writer import write_dss
+
+    return tuple(write_dss(network, path))
+
+
+def case_path(case: PathLike) -> Path:
+    """The file that a case names."""
+    if str(case).startswith(PREFIX):
+        return example_path(str(case).removeprefix(PREFIX))
+    path = Path(case)
+    if not path.suffix and not path.exists() and path.name in example_paths():
+        raise InputError(f"there is no file '{path}'. For the example, write {PREFIX}{path.name}.")
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; name the .toml, .json or master .dss file in it.")
+    if path.suffix.lower() not in (*_NATIVE, ".dss", ".txt"):
+        raise InputError(f"{path}: a case is a .toml, .json or .dss file, or {PREFIX}NAME.")
+    return path
+
+
+def _settled(network: Network) -> Network:
+    from trafolab.flow.power_flow import power_flow
+
+    return power_flow(network).network

@@ -1,0 +1,111 @@
+"""The arguments and outputs that the commands share. Importing this loads no study."""
+
+import inspect
+import json
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from trafolab.errors import InputError
+
+if TYPE_CHECKING:
+    from trafolab.flow.result import Result
+
+Case = Annotated[
+    str,
+    typer.Argument(
+        metavar="CASE", help="A .toml, .json or .dss file, or example:NAME.", show_default=False
+    ),
+]
+Lenient = Annotated[
+    bool,
+    typer.Option(
+        "--lenient", help="Warn of .dss controls that are not modelled, instead of refusing."
+    ),
+]
+Tolerance = Annotated[float, typer.Option(metavar="PU", help="Largest error in a voltage.")]
+Controls = Annotated[bool, typer.Option(help="Let regulators and switched capacitors act.")]
+
+
+def _output(flag: str, metavar: str | None, text: str) -> Any:
+    return typer.Option(
+        flag, metavar=metavar, help=text, rich_help_panel="Output", show_default=False
+    )
+
+
+Json = Annotated[bool, _output("--json", None, "Print one JSON object instead of tables.")]
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """The flags that every study has."""
+
+    as_json: Json = False
+    csv: Annotated[Path | None, _output("--csv", "FOLDER", "Write every table as a CSV file.")] = (
+        None
+    )
+    excel: Annotated[Path | None, _output("--excel", "FILE.xlsx", "Write one workbook.")] = None
+    plot: Annotated[
+        Path | None, _output("--plot", "FILE", "Draw the plots: .png, .svg or .pdf.")
+    ] = None
+    report: Annotated[
+        Path | None, _output("--report", "FILE.html", "Write a page to hand over.")
+    ] = None
+
+    def check(self) -> None:
+        """Refuse a wrong file name before the study is run, and so never overwrite a case."""
+        for flag, path, suffixes in (
+            ("--excel", self.excel, (".xlsx",)),
+            ("--plot", self.plot, (".png", ".svg", ".pdf")),
+            ("--report", self.report, (".html", ".htm")),
+        ):
+            if path is not None and path.suffix.lower() not in suffixes:
+                raise InputError(f"{flag} {path}: the name must end in {' or '.join(suffixes)}.")
+
+    def deliver(self, result: "Result") -> None:
+        if self.csv:
+            result.to_csv(self.csv)
+        if self.excel:
+            result.to_excel(self.excel)
+        if self.plot:
+            from trafolab.report.figures import write_plots
+
+            write_plots(result, self.plot)
+        if self.report:
+            from trafolab.report.page import write_report
+
+            write_report(result, self.report)
+        if self.as_json:
+            print_json(result.to_dict())
+        else:
+            from trafolab.report.terminal import print_result
+
+            print_result(result)
+
+
+def study(command: Callable[..., "Result"]) -> Callable[..., None]:
+    """Make a command of a function that returns a result, by adding the flags of `Outputs`."""
+
+    @wraps(command)
+    def run(**arguments: Any) -> None:
+        outputs = Outputs(**{field.name: arguments.pop(field.name) for field in fields(Outputs)})
+        outputs.check()
+        outputs.deliver(command(**arguments))
+
+    parameters = [
+        parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+        for source in (command, Outputs)
+        for parameter in inspect.signature(source).parameters.values()
+    ]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
+
+
+def print_json(value: dict[str, Any]) -> None:
+    sys.stdout.write(json.dumps(value, allow_nan=False) + "\n")

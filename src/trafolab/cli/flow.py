@@ -1,0 +1,27 @@
+"""trafolab flow"""
+
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+import trafolab as tl
+from trafolab.cli.common import Case, Controls, Lenient, Tolerance, study
+
+if TYPE_CHECKING:
+    from trafolab.flow.result import Result
+
+
+@study
+def command(
+    case: Case,
+    method: Annotated[
+        Literal["auto", "sweep", "nodal", "newton"],
+        typer.Option(help="auto is nodal, and newton if that does not converge."),
+    ] = "auto",
+    tolerance: Tolerance = 1e-8,
+    controls: Controls = True,
+    lenient: Lenient = False,
+) -> "Result":
+    """Solve the unbalanced power flow: voltages, currents, losses and taps."""
+    network = tl.read(case, lenient=lenient)
+    return tl.power_flow(network, method=method, tolerance=tolerance, controls=controls)

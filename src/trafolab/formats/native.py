@@ -1,0 +1,194 @@
+"""The native case file, format 1: TOML to type, JSON for programs. Both hold the same tables."""
+
+import json
+import re
+import tomllib
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import msgspec
+from msgspec import inspect
+
+from trafolab.equipment.parts import Element
+from trafolab.equipment.record import Record, explain, kind_of
+from trafolab.errors import InputError, suggestion
+from trafolab.formats.output import write_text
+from trafolab.formats.text import read_text
+from trafolab.network.network import KINDS, Network
+
+FORMAT = 1
+
+
+class Header(Record, frozen=True, kw_only=True):
+    """The keys at the top of a case file."""
+
+    format: int
+    """The version of the file format: 1."""
+    name: str = ""
+    """How results name the case; the name of the file if not given."""
+    description: str = ""
+    """What the case is, and where its data come from."""
+    frequency_hz: float = 60.0
+    """The frequency that all reactances are given at."""
+    voltage_bases_kv: tuple[float, ...] = ()
+    """If given, each bus takes the nearest of these line-to-line voltages as its base."""
+
+    @property
+    def label(self) -> str:
+        return "the case"
+
+
+def read_native(path: Path) -> Network:
+    text = read_text(path)
+    try:
+        if path.suffix.lower() == ".json":
+            document = json.loads(text, object_pairs_hook=_without_repeats)
+        else:
+            document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid {path.suffix[1:].upper()}: {error}.") from None
+    if not isinstance(document, dict) or "format" not in document:
+        raise InputError(f"{path} is not a trafolab case: it needs format = {FORMAT} at its top.")
+    if document["format"] != FORMAT:
+        raise InputError(
+            f"{path} has format = {document['format']!r}, and this trafolab reads format {FORMAT}. "
+            "If a newer trafolab wrote it, upgrade."
+        )
+    document.pop("$schema", None)
+    top = {key: value for key, value in document.items() if key not in KINDS}
+    header = _record(Header, top, str(path), also_known=tuple(KINDS))
+    lines = _table_lines(text) if path.suffix.lower() != ".json" else {}
+    elements, origins = [], {}
+    for kind, tables in document.items():
+        if kind not in KINDS:
+            continue
+        if not isinstance(tables, list):
+            raise InputError(
+                f"{path}: '{kind}' must be a list of tables; in TOML write [[{kind}]]."
+            )
+        for number, table in enumerate(tables):
+            line = lines.get((kind, number))
+            origin = f"{path}:{line}" if line else str(path)
+            elements.append(_record(KINDS[kind], table, origin))
+            origins[f"{kind}.{elements[-1].name}"] = origin
+    settings = msgspec.structs.asdict(header) | {"name": header.name or path.stem}
+    del settings["format"]
+    try:
+        return Network(elements, origins=origins, **settings)
+    except InputError as error:
+        raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
+
+
+def write_native(network: Network, path: Path) -> None:
+    """Write the elements kind by kind, each kind in its order, leaving out defaults."""
+    settings = {field: getattr(network, field) for field in Header.__struct_fields__[1:]}
+    document = msgspec.to_builtins(Header(format=FORMAT, **settings))
+    for element in network.elements:
+        document.setdefault(kind_of(type(element)), []).append(msgspec.to_builtins(element))
+    write_text(
+        path, _json_text(document) if path.suffix.lower() == ".json" else _toml_text(document)
+    )
+
+
+def _record(
+    record_type: type[Any], table: Any, origin: str, also_known: tuple[str, ...] = ()
+) -> Any:
+    label = kind_of(record_type).replace("_", " ") if issubclass(record_type, Element) else ""
+    if label and isinstance(table, dict) and "name" in table:
+        label += f" '{table['name']}'"
+    place = f"{origin}: {label}: " if label else f"{origin}: "
+    try:
+        return msgspec.convert(table, record_type)
+    except msgspec.ValidationError as error:
+        cause = _unknown_key(inspect.type_info(record_type), table, also_known)
+        raise InputError(place + (cause or explain(error, table, record_type))) from None
+    except InputError as error:
+        raise InputError(place + str(error).removeprefix(f"{label}: ")) from None
+
+
+def _unknown_key(
+    expected: inspect.Type, value: Any, also_known: tuple[str, ...] = ()
+) -> str | None:
+    """The complaint about the first misspelt key anywhere in `value`."""
+    inner: list[tuple[inspect.Type, Any]] = []
+    if isinstance(expected, inspect.StructType) and isinstance(value, dict):
+        fields = {field.name: field.type for field in expected.fields}
+        for key in value:
+            if key not in fields:
+                return f"unknown key '{key}'.{suggestion(key, [*fields, *also_known])}"
+        inner = [(fields[key], item) for key, item in value.items()]
+    elif isinstance(expected, inspect.UnionType):
+        inner = [(option, value) for option in expected.types]
+    elif isinstance(expected, inspect.VarTupleType) and isinstance(value, list):
+        inner = [(expected.item_type, item) for item in value]
+    return next(filter(None, (_unknown_key(*pair) for pair in inner)), None)
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table = dict(pairs)
+    if len(table) < len(pairs):
+        raise ValueError(
+            f"the key '{Counter(key for key, _ in pairs).most_common(1)[0][0]}' is given twice"
+        )
+    return table
+
+
+def _table_lines(text: str) -> dict[tuple[str, int], int]:
+    """The line of each table, by its kind and its number among that kind.
+
+    It finds [[kind]] headings, and the rows of a list `kind = [` with one table to a line.
+    """
+    counts: Counter[str] = Counter()
+    lines, listed = {}, ""
+    for number, line in enumerate(text.split("\n"), 1):
+        kind = listed if line.lstrip().startswith("{") else ""
+        if heading := re.match(r"\s*\[\[\s*(\w+)\s*\]\]", line):
+            kind, listed = heading[1], ""
+        elif opening := re.match(r"(\w+)\s*=\s*\[\s*$", line):
+            listed = opening[1]
+        if kind:
+            lines[kind, counts[kind]] = number
+            counts[kind] += 1
+    return lines
+
+
+def _json_text(document: dict[str, Any]) -> str:
+    """One element to a line, so that versions of a case compare well."""
+
+    def entry(key: str, value: Any) -> str:
+        if key not in KINDS:
+            return f' "{key}": {json.dumps(value, ensure_ascii=False)}'
+        rows = ",\n".join(f"  {json.dumps(table, ensure_ascii=False)}" for table in value)
+        return f' "{key}": [\n{rows}\n ]'
+
+    return "{\n" + ",\n".join(entry(key, value) for key, value in document.items()) + "\n}\n"
+
+
+def _toml_text(document: dict[str, Any]) -> str:
+    """One [[table]] per element, with what is nested in it inline, as one would type it."""
+    lines = [f"{key} = {_toml_value(value)}" for key, value in document.items() if key not in KINDS]
+    for kind in (key for key in document if key in KINDS):
+        for table in document[kind]:
+            lines += ["", f"[[{kind}]]"]
+            for key, value in table.items():
+                text = _toml_value(value)
+                if (
+                    len(text) > 80
+                    and isinstance(value, tuple)
+                    and isinstance(value[0], dict | tuple)
+                ):
+                    text = "[\n" + "".join(f"    {_toml_value(item)},\n" for item in value) + "]"
+                lines.append(f"{key} = {text}")
+    return "\n".join(lines) + "\n"
+
+
+def _toml_value(value: Any) -> str:
+    if isinstance(value, dict):
+        return (
+            "{ " + ", ".join(f"{key} = {_toml_value(item)}" for key, item in value.items()) + " }"
+        )
+    if isinstance(value, tuple | list):
+        return "[" + ", ".join(map(_toml_value, value)) + "]"
+    # Numbers, truth values and strings are written alike in JSON and TOML, but for DEL.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
