@@ -1,0 +1,85 @@
+"""Lists of numbers in OpenDSS scripts: written out, or read from a text or binary file."""
+
+from pathlib import Path
+
+import numpy as np
+
+from trafolab.equipment.record import LARGEST
+from trafolab.errors import InputError
+from trafolab.formats.dss import syntax
+from trafolab.formats.text import find_file, read_bytes, read_text
+from trafolab.numerics.arrays import Reals
+
+MAX_ARRAY_LENGTH = 40_000_000
+"""The most values in a list: more than a year in steps of a second."""
+
+BINARY_TYPES = {"sngfile": "<f4", "dblfile": "<f8"}
+
+
+class Files:
+    """Where the script that is being read looks for files, and those that it has read."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.read: set[Path] = set()
+
+    def find(self, text: str) -> Path:
+        path = find_file(syntax.bare(text), self.folder)
+        self.read.add(path)
+        return path
+
+    def array(self, text: str) -> Reals:
+        """A list, or (file=name col=2 header=yes), (sngfile=name) or (dblfile=name)."""
+        inner = syntax.bare(text)
+        if "=" not in inner:
+            return _numbers(inner.replace(",", " ").replace("|", " ").split(), text)
+        (kind, name), *rest = syntax.split(inner) or [("", "")]
+        if kind.lower() in BINARY_TYPES:
+            return self.binary(kind.lower(), name)
+        if kind.lower() != "file":
+            raise InputError("expected numbers, or a file as in (file=values.csv).")
+        options = {key.lower()[:1]: value for key, value in rest}
+        column = max(syntax.integer(options.get("c", "1")), 1)
+        return self.columns(name, [column - 1], syntax.flag(options.get("h", "no")))[0]
+
+    def binary(self, kind: str, name: str) -> Reals:
+        data, item = read_bytes(self.find(name)), np.dtype(BINARY_TYPES[kind])
+        _check_length(len(data) // item.itemsize)
+        values = np.frombuffer(data, item, len(data) // item.itemsize)
+        if not np.isfinite(values).all() or (np.abs(values) > LARGEST).any():
+            raise InputError(f"{syntax.bare(name)} holds values that are not finite.")
+        return values.astype(float)
+
+    def columns(self, name: str, wanted: list[int], has_header: bool = False) -> list[Reals]:
+        """Columns of a text file, counted from 0."""
+        path = self.find(name)
+        text = read_text(path)
+        _check_length(text.count("\n"))
+        lines = text.rstrip().split("\n")[has_header:]
+        if wanted == [0]:
+            try:
+                values = np.array(lines, float)
+                if (np.abs(values) <= LARGEST).all() and "_" not in text:
+                    return [values]
+            except ValueError:
+                pass
+        from trafolab.formats.tables import parse_table
+
+        table = parse_table("\n" * has_header + "\n".join(lines), str(path))
+        return list(table.numbers(wanted).T)
+
+
+def _numbers(words: list[str], text: str) -> Reals:
+    _check_length(len(words))
+    try:
+        values = np.array(words, float)
+        if (np.abs(values) <= LARGEST).all() and "_" not in text:
+            return values
+    except ValueError:
+        pass
+    return np.array([syntax.number(item) for item in syntax.items(text.replace("|", " "))])
+
+
+def _check_length(length: int) -> None:
+    if length > MAX_ARRAY_LENGTH:
+        raise InputError(f"it has {length:,} values, and the limit is {MAX_ARRAY_LENGTH:,}.")

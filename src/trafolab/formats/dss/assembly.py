@@ -1,0 +1,98 @@
+"""From the objects of a script to a network."""
+
+from collections.abc import Callable, Hashable
+
+from trafolab.equipment.bus import Bus
+from trafolab.equipment.line import LineType
+from trafolab.equipment.parts import Element
+from trafolab.equipment.record import kind_of
+from trafolab.errors import InputError
+from trafolab.formats.dss.circuit import Circuit
+from trafolab.formats.dss.objects import DssObject
+from trafolab.formats.dss.problems import Problems
+from trafolab.network.network import Network
+
+
+class Assembly:
+    """The records of a circuit as it stands. What cannot be built goes to `problems`."""
+
+    def __init__(self, circuit: Circuit, problems: Problems) -> None:
+        self.circuit = circuit
+        self.problems = problems
+        self.options = circuit.options
+        self.frequency_hz = circuit.options.frequency
+        self.records: dict[DssObject, list[Element]] = {}
+        """What each circuit element became."""
+        self.shared: dict[Hashable, Element] = {}
+        self._origins: dict[str, str] = {}
+        self._said: set[str] = set()
+        for element in sorted(circuit.elements, key=lambda element: element.STAGE):
+            if element.enabled and not element.is_broken:
+                try:
+                    self.records[element] = list(element.build(self))
+                except InputError as error:
+                    problems.refuse(element.origin, f"{element.label}: {error}")
+                except (ArithmeticError, ValueError):
+                    text = "its values give no finite model; look for a zero or a wrong unit."
+                    problems.refuse(element.origin, f"{element.label}: {text}")
+
+    def name(self, kind: type[Element], source: DssObject, suffix: str = "") -> str:
+        """A name for a record: that of its `source`, unless another class has taken it."""
+        table, name = (
+            kind_of(LineType if issubclass(kind, LineType) else kind),
+            source.name + suffix,
+        )
+        if f"{table}.{name}" in self._origins:
+            stem, tries = f"{source.KIND.lower()}_{name}", 1
+            name = stem
+            while f"{table}.{name}" in self._origins:
+                tries = len(self._origins) + tries
+                name = f"{stem}_{tries}"
+        self._origins[f"{table}.{name}"] = self._origins[f"{kind_of(kind)}.{name}"] = source.origin
+        return name
+
+    def share(self, key: Hashable, make: Callable[[], Element]) -> str:
+        """The name of a record that many elements use, which is made when it is first needed."""
+        if (record := self.shared.get(key)) is None:
+            record = self.shared[key] = make()
+        return record.name
+
+    def warn(self, source: DssObject, text: str) -> None:
+        self.problems.warn(source.origin, f"{source.label}: {text}")
+
+    def warn_once(self, source: DssObject, text: str) -> None:
+        """For what holds of many elements alike: only the first is named."""
+        if text not in self._said:
+            self._said.add(text)
+            self.warn(source, text)
+
+    def unmodelled(self, source: DssObject, what: str = "") -> None:
+        self.problems.unmodelled(source.origin, f"{source.label}{what and ': '}{what}")
+
+    def network(self) -> Network:
+        records = [record for made in self.records.values() for record in made]
+        return Network(
+            [*self.shared.values(), *records, *self._buses()],
+            name=self.circuit.name or "",
+            frequency_hz=self.frequency_hz,
+            voltage_bases_kv=self.options.voltagebases,
+            warnings=tuple(self.problems.lines("warning", most=10)),
+            origins=self._origins,
+        )
+
+    def _buses(self) -> list[Bus]:
+        places, bases = self.circuit.places, self.circuit.bases_kv
+        if not (places or bases):
+            return []
+        present = {
+            terminal.bus: None
+            for element in self.circuit.elements
+            if self.records.get(element)
+            for terminal in element.terminals()
+        }
+        buses = []
+        for name in present:
+            if name in places or name in bases:
+                x, y = places.get(name, (None, None))
+                buses.append(Bus(name=name, kv=bases.get(name), x=x, y=y))
+        return buses

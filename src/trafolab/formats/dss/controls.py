@@ -1,0 +1,355 @@
+"""RegControl and CapControl, and the devices that switch a circuit."""
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Annotated, Any
+
+from trafolab.equipment.compensation import Capacitor
+from trafolab.equipment.controls import CapacitorControl, TapChanger, VoltageRelay
+from trafolab.equipment.parts import Element
+from trafolab.errors import InputError
+from trafolab.formats.dss import syntax
+from trafolab.formats.dss.impedances import DssCapacitor
+from trafolab.formats.dss.objects import (
+    LAST,
+    BusName,
+    CircuitElement,
+    Count,
+    Flag,
+    Integer,
+    NonNegative,
+    Number,
+    Positive,
+    Word,
+    packed,
+)
+from trafolab.formats.dss.syntax import Terminal
+from trafolab.formats.dss.transformers import DssAutoTransformer, DssTransformer
+from trafolab.network.network import key_of
+
+if TYPE_CHECKING:
+    from trafolab.formats.dss.assembly import Assembly
+
+_extreme = syntax.choice({"max": "max", "min": "min", "avg": "mean"})
+_is_open = syntax.choice({"c": False, "o": True, "t": True})
+
+
+def _phase(text: str) -> int | str:
+    return _extreme(text) if syntax.word(text)[:1].isalpha() else syntax.count(text)
+
+
+Phase = Annotated[Any, _phase]
+
+
+class Control(CircuitElement):
+    STAGE = 2
+
+    def terminals(self) -> Sequence[Terminal]:
+        return ()
+
+
+class DssRegulatorControl(Control):
+    KIND = "RegControl"
+    PROPERTIES = f"""transformer winding vreg band ptratio ctprim r x bus delay reversible revvreg
+        revband revr revx -tapdelay -debugtrace maxtapchange inversetime tapwinding vlimit ptphase
+        revthreshold revdelay revneutral -eventlog remoteptratio tapnum -reset ldc_z rev_z cogen
+        {LAST}"""
+
+    transformer: DssTransformer | None = None
+    winding: Count = 1
+    tapwinding: Count = 1
+    vreg: Positive = 120.0
+    band: Positive = 3.0
+    ptratio: Positive = 60.0
+    remoteptratio: Positive = 60.0
+    ctprim: NonNegative = 300.0
+    r: Number = 0.0
+    x: Number = 0.0
+    ldc_z: Number = 0.0
+    bus: BusName = None
+    delay: NonNegative = 15.0
+    maxtapchange: Integer = 16
+    vlimit: Number = 0.0
+    ptphase: Phase = 1
+    inversetime: Flag = False
+    reversible: Flag = False
+    cogen: Flag = False
+    revneutral: Flag = False
+    revvreg: Number = 120.0
+    revband: Number = 3.0
+    revr: Number = 0.0
+    revx: Number = 0.0
+    rev_z: Number = 0.0
+    revthreshold: Number = 100.0
+    revdelay: NonNegative = 60.0
+
+    def on_transformer(self, text: str) -> None:
+        name, objects = syntax.word(text), self.circuit.objects
+        is_auto = name not in objects[DssTransformer] and name in objects[DssAutoTransformer]
+        self.transformer = self.other(DssAutoTransformer if is_auto else DssTransformer, text)
+
+    def on_winding(self, text: str) -> None:
+        self.tapwinding = self.winding
+
+    def on_ptratio(self, text: str) -> None:
+        self.remoteptratio = self.ptratio
+
+    def on_tapnum(self, text: str) -> None:
+        side = self._controlled().sides[self.tapwinding - 1]
+        step = (side.maxtap - side.mintap) / side.numtaps
+        tap = (side.maxtap + side.mintap) / 2 + syntax.integer(text) * step
+        side.tap = min(max(tap, side.mintap), side.maxtap)
+
+    def _controlled(self) -> DssTransformer:
+        if self.transformer is None:
+            raise InputError("it needs a transformer.")
+        if max(self.winding, self.tapwinding) > len(self.transformer.sides):
+            raise InputError(
+                f"{self.transformer.label} has {len(self.transformer.sides)} windings."
+            )
+        return self.transformer
+
+    def build(self, assembly: "Assembly") -> Iterable[Element]:
+        transformer = self._controlled()
+        units, side = assembly.records.get(transformer), transformer.sides[self.tapwinding - 1]
+        if not units or side.numtaps <= 0 or side.maxtap == side.mintap:
+            return
+        if len(units) > 1:
+            assembly.unmodelled(self, f"the control of {transformer.phases} phases so connected")
+            return
+        if self.ptphase == "mean":
+            raise InputError("ptphase is a phase, max or min.")
+        is_absent = isinstance(self.ptphase, int) and self.ptphase > transformer.phases
+        yield TapChanger(
+            name=assembly.name(TapChanger, self),
+            transformer=units[0].name,
+            winding=self.tapwinding,
+            sensed_winding=None if self.winding == self.tapwinding else self.winding,
+            sensed_phase=1 if is_absent else self.ptphase,
+            min_tap=side.mintap,
+            max_tap=side.maxtap,
+            steps=side.numtaps,
+            relay=self._relay(assembly, transformer) if assembly.options.controls_act else None,
+        )
+
+    def _relay(self, assembly: "Assembly", transformer: DssTransformer) -> VoltageRelay:
+        fields: dict[str, Any] = {"pt_ratio": self.ptratio}
+        if self.bus is not None:
+            fields = {"pt_ratio": self.remoteptratio, "bus": self.bus.bus}
+            if transformer.phases == 1 and self.bus.nodes:
+                is_delta = transformer.sides[self.winding - 1].conn == "d"
+                fields["conductors"] = packed(self.bus.conductors(1 + is_delta))
+        elif self.r or self.x or self.ldc_z:
+            fields |= {"ct_amps": self.ctprim, "z_volts": self.ldc_z}
+            if not self.ldc_z:
+                fields |= {"r_volts": self.r, "x_volts": self.x}
+        most = 1 if assembly.options.controlmode == "event" else self.maxtapchange
+        return VoltageRelay(
+            volts=self.vreg,
+            band_volts=self.band,
+            limit_volts=self.vlimit if self.vlimit > 0 else None,
+            delay_s=self.delay,
+            max_steps=max(min(self.maxtapchange, most), 0),
+            **fields,
+        )
+
+
+_MEASURES = {"c": "amps", "v": "volts", "k": "kvar", "t": "time", "p": "pf", "f": "follow"}
+
+
+class DssCapacitorControl(Control):
+    KIND = "CapControl"
+    PROPERTIES = f"""element terminal capacitor type ptratio ctratio onsetting offsetting delay
+        voltoverride vmax vmin delayoff deadtime ctphase ptphase vbus -eventlog usermodel -userdata
+        pctminkvar -reset -controlsignal {LAST}"""
+    NOT_COPIED = "delay delayoff deadtime vmax vmin"
+
+    element: CircuitElement | None = None
+    capacitor: DssCapacitor | None = None
+    end: int = 1
+    type: Annotated[Any, syntax.choice(_MEASURES)] = "amps"
+    ptratio: Positive = 60.0
+    ctratio: Positive = 60.0
+    onsetting: Number = 300.0
+    offsetting: Number = 200.0
+    pf_settings = (0.95, -0.95)
+    delay: NonNegative = 15.0
+    delayoff: NonNegative = 15.0
+    deadtime: NonNegative = 300.0
+    voltoverride: Flag = False
+    vmax: Number = 126.0
+    vmin: Number = 115.0
+    ctphase: Phase = 1
+    ptphase: Phase = 1
+    vbus: BusName = None
+    usermodel: Word = ""
+    pctminkvar: NonNegative = 50.0
+
+    def on_element(self, text: str) -> None:
+        self.element = self.circuit.element(syntax.word(text))
+
+    def on_terminal(self, text: str) -> None:
+        self.end = syntax.count(text)
+
+    def on_capacitor(self, text: str) -> None:
+        self.capacitor = self.other(DssCapacitor, syntax.word(text).removeprefix("capacitor."))
+
+    def on_onsetting(self, text: str) -> None:
+        if self.type == "pf":
+            self.pf_settings = (syntax.power_factor(text), self.pf_settings[1])
+
+    def on_offsetting(self, text: str) -> None:
+        if self.type == "pf":
+            self.pf_settings = (self.pf_settings[0], syntax.power_factor(text))
+
+    def build(self, assembly: "Assembly") -> Iterable[Element]:
+        if self.capacitor is None:
+            raise InputError("it needs a capacitor.")
+        banks = assembly.records.get(self.capacitor)
+        if not banks or not assembly.options.controls_act:
+            return
+        if self.type in ("time", "follow") or self.usermodel:
+            assembly.unmodelled(self, "usermodel" if self.usermodel else f"type={self.type}")
+            return
+        if self.element is None:
+            raise InputError("it needs an element to measure.")
+        measured, terminals = assembly.records.get(self.element, []), self.element.terminals()
+        if len(measured) != 1 or not isinstance(banks[0], Capacitor):
+            if not self.element.is_broken:
+                assembly.unmodelled(self, "the control of this bank by a disabled or split element")
+            return
+        if self.end > len(terminals):
+            raise InputError(f"{self.element.label} has no terminal {self.end}.")
+        ratio = {"volts": self.ptratio, "amps": self.ctratio}.get(self.type, 1.0)
+        settings = (self.onsetting * ratio, self.offsetting * ratio)
+        on, off = self.pf_settings if self.type == "pf" else settings
+        overrides = self.voltoverride and self.type != "volts"
+        yield CapacitorControl(
+            name=assembly.name(CapacitorControl, self),
+            capacitor=banks[0].name,
+            measures=self.type,
+            on=on,
+            off=off,
+            element=key_of(measured[0]),
+            bus=terminals[self.end - 1].bus,
+            voltage_phase=self._present(self.ptphase),
+            current_phase=self._present(self.ctphase),
+            min_volts=self.vmin * self.ptratio if overrides and self.vmin > 0 else None,
+            max_volts=self.vmax * self.ptratio if overrides else None,
+            override_bus=self.vbus.bus if overrides and self.vbus else None,
+            min_kvar_share=self.pctminkvar / 100,
+            on_delay_s=self.delay,
+            off_delay_s=self.delayoff,
+            dead_time_s=self.deadtime,
+        )
+
+    def _present(self, phase: Any) -> Any:
+        phases = self.element.phases if self.element else 1
+        return 1 if isinstance(phase, int) and phase > phases else phase
+
+
+class Switching(Control):
+    """A device that holds a terminal of another element open or closed."""
+
+    switched: CircuitElement | None = None
+    switchedterm: Count = 1
+    poles: tuple[bool, ...] | None = None
+    """Which phases are to be opened at the end of the line; the last value holds for the rest."""
+
+    def on_switchedobj(self, text: str) -> None:
+        self.switched = self.circuit.element(syntax.word(text))
+
+    def on_state(self, text: str) -> None:
+        self.poles = (_is_open(text),)
+
+    def finish(self) -> None:
+        if self.switched is not None and self.poles is not None:
+            self.operate(self.switched, self.poles)
+            self.poles = None
+
+    def operate(self, element: CircuitElement, poles: tuple[bool, ...]) -> None:
+        for phase in range(element.phases):
+            is_open = poles[min(phase, len(poles) - 1)]
+            element.switch(self.switchedterm - 1, [phase], is_open=is_open)
+
+
+_MONITORED = "monitoredobj monitoredterm switchedobj switchedterm"
+
+
+class Protection(Switching):
+    """Its state counts, but it never trips."""
+
+    def on_monitoredobj(self, text: str) -> None:
+        self.on_switchedobj(text)
+
+    def on_monitoredterm(self, text: str) -> None:
+        self.switchedterm = syntax.count(text)
+
+    def on_action(self, text: str) -> None:
+        Switching.on_state(self, text)
+
+    def build(self, assembly: "Assembly") -> Iterable[Element]:
+        if assembly.options.controls_act:
+            assembly.warn_once(self, "fuses, reclosers and relays keep their state and never trip.")
+        return ()
+
+
+class DssFuse(Protection):
+    KIND = "Fuse"
+    PROPERTIES = f"{_MONITORED} -fusecurve -ratedcurrent -delay action -normal state {LAST}"
+
+    def on_state(self, text: str) -> None:
+        self.poles = (*map(_is_open, syntax.items(text)), False)
+
+
+class DssRecloser(Protection):
+    KIND = "Recloser"
+    PROPERTIES = f"""{_MONITORED} -numfast -phasefast -phasedelayed -groundfast -grounddelayed
+        -phasetrip -groundtrip -phaseinst -groundinst -reset -shots -recloseintervals -delay action
+        -tdphfast -tdgrfast -tdphdelayed -tdgrdelayed -normal state {LAST}"""
+
+
+class DssRelay(Protection):
+    KIND = "Relay"
+    PROPERTIES = f"""{_MONITORED} -type -phasecurve -groundcurve -phasetrip -groundtrip -tdphase
+        -tdground -phaseinst -groundinst -reset -shots -recloseintervals -delay -overvoltcurve
+        -undervoltcurve -kvbase -47%pickup -46baseamps -46%pickup -46isqt -variable -overtrip
+        -undertrip -breakertime action -z1mag -z1ang -z0mag -z0ang -mphase -mground -eventlog
+        -debugtrace -distreverse -normal state -doc_tiltanglelow -doc_tiltanglehigh
+        -doc_tripsettinglow -doc_tripsettinghigh -doc_tripsettingmag -doc_delayinner
+        -doc_phasecurveinner -doc_phasetripinner -doc_tdphaseinner -doc_p1blocking {LAST}"""
+
+
+class DssSwitchControl(Switching):
+    """`state` acts at once. `action` and `normal` wait for a solution with the controls on."""
+
+    KIND = "SwtControl"
+    PROPERTIES = f"switchedobj switchedterm action lock -delay normal state reset {LAST}"
+
+    lock: Flag = False
+    pending: bool | None = None
+    is_normally_open: bool | None = None
+
+    def on_action(self, text: str) -> None:
+        if not self.lock:
+            self.pending = _is_open(text)
+            if self.is_normally_open is None:
+                self.is_normally_open = self.pending
+
+    def on_normal(self, text: str) -> None:
+        if not self.lock:
+            self.pending = self.is_normally_open = _is_open(text)
+
+    def on_state(self, text: str) -> None:
+        if not self.lock:
+            self.on_action(text)
+            self.poles, self.pending = (_is_open(text),), None
+
+    def on_reset(self, text: str) -> None:
+        if syntax.flag(text):
+            self.lock, self.pending, self.poles = False, None, (bool(self.is_normally_open),)
+
+    def act(self) -> None:
+        """Carry out what is pending, as a solution does."""
+        if self.enabled and not self.lock and self.pending is not None:
+            self.poles, self.pending = (self.pending,), None
+            self.edit([])

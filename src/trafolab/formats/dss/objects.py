@@ -1,0 +1,295 @@
+"""The objects of a script while it is read, and the tables of properties that drive them."""
+
+from collections.abc import Callable, Iterable, Sequence
+from copy import copy
+from enum import Enum
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self, TypeVar
+
+from trafolab.equipment.parts import GROUND, Element
+from trafolab.errors import InputError, suggestion
+from trafolab.formats.dss import syntax
+from trafolab.formats.dss.syntax import Pairs, Terminal
+
+if TYPE_CHECKING:
+    from trafolab.formats.dss.assembly import Assembly
+    from trafolab.formats.dss.circuit import Circuit
+
+Number = Annotated[float, syntax.number]
+Positive = Annotated[float, syntax.positive]
+NonNegative = Annotated[float, syntax.non_negative]
+PowerFactor = Annotated[float, syntax.power_factor]
+Integer = Annotated[int, syntax.integer]
+Count = Annotated[int, syntax.count]
+Impedance = Annotated[complex, syntax.impedance]
+Flag = Annotated[bool, syntax.flag]
+IsDelta = Annotated[bool, syntax.is_delta]
+Word = Annotated[str, syntax.word]
+BusName = Annotated[Terminal | None, syntax.terminal]
+
+Rows = tuple[tuple[float, ...], ...]
+"""The lower triangle of a symmetric matrix."""
+
+Other = TypeVar("Other", bound="DssObject")
+
+RELIABILITY = "-emergamps -faultrate -pctperm -repair"
+LAST = "basefreq enabled like"
+"""The properties that every circuit element ends with."""
+
+
+class Support(Enum):
+    SUPPORTED = ""
+    IGNORED = "-"
+    """It cannot change a snapshot or a daily or yearly run."""
+    REFUSED = "!"
+
+
+class Property(NamedTuple):
+    name: str
+    position: int
+    support: Support
+    attribute: str
+    parse: Callable[[str], Any] | None
+    action: Callable[[Any, str], None] | None
+
+
+class DssObject:
+    """An object that takes assignments in order.
+
+    `PROPERTIES` lists the class's properties in OpenDSS's order, with "-" before those that are
+    ignored and "!" before those that are refused. An annotated attribute of the same name gives a
+    property its reader and its default, and a method `on_<name>` runs after it is assigned.
+    """
+
+    KIND: ClassVar[str]
+    """The name of the class in OpenDSS."""
+    PROPERTIES: ClassVar[str] = ""
+    NOT_COPIED: ClassVar[str] = ""
+    """The attributes that `like` leaves as they are."""
+    BEARS_ON_FLOW: ClassVar[bool] = True
+    table: ClassVar[tuple[Property, ...]]
+    _spellings: ClassVar[dict[str, Property]]
+
+    is_broken = False
+    """An assignment failed, so that it cannot be built."""
+
+    def __init_subclass__(cls) -> None:
+        hints: dict[str, Any] = {}
+        for base in reversed(cls.__mro__):
+            hints |= vars(base).get("__annotations__", {})
+        table = []
+        for position, entry in enumerate(cls.PROPERTIES.split()):
+            name = entry.lstrip("-!")
+            support = Support(entry[: len(entry) - len(name)])
+            attribute = name.replace("%", "percent_").replace("-", "_")
+            parse = getattr(hints.get(attribute), "__metadata__", [None])[0]
+            action = getattr(cls, f"on_{attribute}", None)
+            if support is not Support.SUPPORTED:
+                parse, action = None, cls._refuse_property if support is Support.REFUSED else None
+            table.append(Property(name, position, support, attribute, parse, action))
+        cls.table = tuple(table)
+        cls._spellings = {entry.name: entry for entry in table}
+
+    def __init__(self, name: str, circuit: "Circuit") -> None:
+        self.name = name
+        self.circuit = circuit
+        self.origin = circuit.origin
+
+    @property
+    def label(self) -> str:
+        return f"{self.KIND}.{self.name}"
+
+    def edit(self, pairs: Pairs) -> None:
+        """Make the assignments of one line. A value without a name sets the next property."""
+        state, spellings, position = self.__dict__, self._spellings, -1
+        for name, text in pairs:
+            if len(text) < 3 and not syntax.bare(text):
+                if (name, text) != pairs[-1]:
+                    self.warn("an empty value ends the line, as in OpenDSS; the rest is not read.")
+                break
+            try:
+                entry = spellings.get(name) or self._property(name, position + 1)
+                name, position, _, attribute, parse, action = entry
+                if parse is not None:
+                    state[attribute] = parse(text)
+                if action is not None:
+                    action(self, text)
+            except (InputError, ArithmeticError) as error:
+                shown = f"{name}={text}" if name else text
+                self.fail(f"{shown if len(shown) < 60 else shown[:57] + '...'}: ", error)
+        try:
+            self.finish()
+        except (InputError, ArithmeticError) as error:
+            self.fail("", error)
+
+    def finish(self) -> None:
+        """What follows from the assignments of a line together."""
+
+    def build(self, assembly: "Assembly") -> Iterable[Element]:
+        """The records that stand for this object in a network."""
+        return ()
+
+    def warn(self, text: str) -> None:
+        self.circuit.problems.warn(self.circuit.origin, f"{self.label}: {text}")
+
+    def fail(self, context: str, error: Exception) -> None:
+        self.is_broken = True
+        cause = error if isinstance(error, InputError) else "its values give no finite result."
+        self.circuit.problems.refuse(self.circuit.origin, f"{self.label}: {context}{cause}")
+
+    def other(self, kind: type[Other], text: str) -> Other:
+        """The object that a property names."""
+        found = self.circuit.get(kind, syntax.word(text))
+        self.is_broken = self.is_broken or found.is_broken
+        return found
+
+    def optional(self, kind: type[Other], text: str) -> Other | None:
+        is_none = syntax.word(text) == "none" and "none" not in self.circuit.objects[kind]
+        return None if is_none else self.other(kind, text)
+
+    def numbers(self, text: str) -> list[float]:
+        values: list[float] = self.circuit.files.array(text).tolist()
+        return values
+
+    def matrix(self, text: str, order: int) -> Rows:
+        """Rows are divided by "|". What is missing is zero, and further rows are dropped."""
+        written = syntax.bare(text).split("|")
+        rows = [[syntax.number(item) for item in syntax.items(f"[{row}]")] for row in written]
+        if any(len(row) > order for row in rows[:order]):
+            raise InputError(
+                f"a row is longer than the {order} phases; set those first, and divide rows by '|'."
+            )
+        rows += [[] for _ in range(order - len(rows))]
+        if any(len(rows[k]) <= k for k in range(order)) and any(map(any, rows)):
+            self.warn(f"a matrix has too few values for {order} phases; the rest are zero.")
+        return tuple(tuple((rows[k] + [0.0] * order)[: k + 1]) for k in range(order))
+
+    def on_like(self, text: str) -> None:
+        self.copy_from(self.other(type(self), text))
+
+    def copy_from(self, other: Self) -> None:
+        kept = {"name", "circuit", "origin", "is_broken", "enabled", "opened", "bus1", "bus2"}
+        kept.update(self.NOT_COPIED.split())
+        values = {key: _copied(value) for key, value in vars(other).items() if key not in kept}
+        for key in set(vars(self)) - kept:
+            delattr(self, key)
+        vars(self).update(values)
+
+    def _property(self, name: str, following: int) -> Property:
+        """By its place if it has no name; else the first that begins with the name."""
+        if not name:
+            if following >= len(self.table):
+                raise InputError("there is no further property for this value; write name=value.")
+            return self.table[following]
+        lower = name.lower()
+        found = self._spellings.get(lower) or next(
+            (entry for entry in self.table if entry.name.startswith(lower)), None
+        )
+        if found is None:
+            hint = suggestion(lower, (entry.name for entry in self.table))
+            raise InputError(f"{self.KIND} has no such property.{hint}")
+        if len(self._spellings) < 1000:
+            self._spellings[name] = found
+        return found
+
+    def _refuse_property(self, text: str) -> None:
+        raise InputError("this property is not supported, and it would change the answer.")
+
+
+def _copied(value: Any) -> Any:
+    """Lists belong to their object, and so do the parts in them, but not other objects."""
+    if isinstance(value, list):
+        return [item if isinstance(item, DssObject) else copy(item) for item in value]
+    return value
+
+
+class CircuitElement(DssObject):
+    """An object that is connected to buses, or that acts on one that is."""
+
+    STAGE: ClassVar[int] = 0
+    """Classes of a later stage are built after those that they refer to, or yield names to."""
+
+    phases: Count = 3
+    bus1: BusName = None
+    bus2: BusName = None
+    basefreq: Positive
+    enabled: Flag = True
+    opened: frozenset[tuple[int, int]] = frozenset()
+    """The (terminal, conductor) pairs that are open, each counted from 0."""
+
+    def __init__(self, name: str, circuit: "Circuit") -> None:
+        self.name = name
+        self.circuit = circuit
+        self.origin = circuit.origin
+        self.basefreq = circuit.options.basefrequency
+
+    def copy_from(self, other: Self) -> None:
+        super().copy_from(other)
+        self.enabled = True
+
+    def terminals(self) -> Sequence[Terminal]:
+        return (self.terminal(self.bus1, 1),)
+
+    def terminal(self, given: Terminal | None, number: int) -> Terminal:
+        if given is None:
+            text = f"{self.label} has no bus for terminal {number}, so it is left unconnected."
+            self.circuit.problems.warn(self.origin, text)
+        return given or Terminal(f"{self.name}_{number}")
+
+    def switch(self, terminal: int, conductors: Iterable[int], *, is_open: bool) -> None:
+        """Open or close conductors of a terminal, all counted from 0."""
+        if not 0 <= terminal < (count := len(self.terminals())):
+            raise InputError(f"{self.label} has {count} terminals, so there is no {terminal + 1}.")
+        poles = {(terminal, conductor) for conductor in conductors}
+        self.opened = self.opened | poles if is_open else self.opened - poles
+
+    def is_open_at(self, terminal: int) -> bool:
+        """Whether all phases of a terminal are open."""
+        return all((terminal, phase) in self.opened for phase in range(self.phases))
+
+    def loosened(self, terminal: int, conductors: tuple[str, ...]) -> tuple[str, ...]:
+        """`conductors`, with a node of its own in the place of each that is open."""
+        if not self.opened:
+            return conductors
+        return tuple(
+            f"{self.name}:{terminal + 1}.{k + 1}" if (terminal, k) in self.opened else name
+            for k, name in enumerate(conductors)
+        )
+
+    def placement(self, *, is_delta: bool = False, may_be_delta: bool = True) -> dict[str, Any]:
+        """The fields that connect a two-terminal device: in delta, to one node, or in series."""
+        first, phases = self.terminal(self.bus1, 1), self.phases
+        if is_delta:
+            lines = self.loosened(0, first.conductors(phases, phases + (phases < 3)))
+            connection = "open-delta" if phases == 2 else "delta"
+            return {"bus": first.bus, "conductors": packed(lines), "connection": connection}
+        second = self.bus2 or Terminal(first.bus, (GROUND,) * phases)
+        lines = self.loosened(0, first.conductors(phases))
+        ends = self.loosened(1, second.conductors(phases))
+        fields: dict[str, Any] = {"bus": first.bus, "conductors": packed(lines)}
+        if second.bus == first.bus and len(set(ends)) == 1:
+            return fields | {"neutral": ends[0]}
+        is_ring = second.bus == first.bus and phases > 2 and ends == (*lines[1:], lines[0])
+        if is_ring and may_be_delta:
+            return fields | {"connection": "delta"}
+        return fields | {
+            "to_bus": second.bus,
+            "to_conductors": None if ends == lines else packed(ends),
+        }
+
+
+def packed(conductors: tuple[str, ...]) -> str | tuple[str, ...]:
+    """Conductors as one string, where their names allow it."""
+    joined = "".join(conductors)
+    return joined if len(joined) == len(conductors) else conductors
+
+
+def scaled(rows: Rows, factor: float, offset: float = 0.0) -> Rows:
+    return tuple(tuple(value * factor + offset for value in row) for row in rows)
+
+
+def lower_triangle(matrix: Any) -> Rows:
+    return tuple(tuple(row[: k + 1]) for k, row in enumerate(matrix.tolist()))
+
+
+def full(rows: Rows) -> list[list[float]]:
+    return [[rows[max(i, j)][min(i, j)] for j in range(len(rows))] for i in range(len(rows))]

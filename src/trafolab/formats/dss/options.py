@@ -1,0 +1,122 @@
+"""The options of the commands Set and Solve."""
+
+from typing import TYPE_CHECKING, Annotated
+
+from trafolab.errors import InputError
+from trafolab.formats.dss import syntax
+from trafolab.formats.dss.conductors import EarthModel
+from trafolab.formats.dss.loads import DssLoad
+from trafolab.formats.dss.objects import DssObject, Flag, Integer, Number, Positive, Support
+
+if TYPE_CHECKING:
+    from trafolab.formats.dss.circuit import Circuit
+
+_MODES = (
+    "snapshot daily yearly m1 ld1 peakday dutycycle direct mf faultstudy m2 m3 ld2 autoadd dynamic "
+    "harmonic time harmonict"
+)
+_NO_CHANGE = ("mode", "voltagebases", "datapath", "allowduplicates", "earthmodel")
+_CONTROL_MODES = ("off", "static", "event", "time", "multirate")
+
+
+class Options(DssObject):
+    KIND = "Set"
+    PROPERTIES = """
+        -type -element -hour -sec year frequency -stepsize mode -random -number -time -class -object
+        -circuit -editor -tolerance -maxiterations -h loadmodel loadmult -normvminpu -normvmaxpu
+        -emergvminpu -emergvmaxpu -%mean -%stddev -ldcurve %growth -genkw -genpf -capkvar -addtype
+        allowduplicates -zonelock -ueweight -lossweight -ueregs -lossregs voltagebases -algorithm
+        -trapezoidal -autobuslist controlmode -tracecontrol genmult -defaultdaily -defaultyearly
+        allocationfactors cktmodel pricesignal -pricecurve -terminal basefrequency -harmonics
+        -maxcontroliter -bus datapath -keeplist -reduceoption -demandinterval -%normal -diverbose
+        -casename -markercode -nodewidth -log -recorder -overloadreport -voltexceptionreport
+        cfactors -showexport -numallociterations defaultbasefrequency -markswitches
+        -switchmarkercode -daisysize -marktransformers -transmarkercode -transmarkersize
+        -loadshapeclass earthmodel -querylog -markcapacitors -markregulators -markpvsystems
+        -markstorage -capmarkercode -regmarkercode -pvmarkercode -storemarkercode -capmarkersize
+        -regmarkersize -pvmarkersize -storemarkersize -neglectloady -markfuses -fusemarkercode
+        -fusemarkersize -markreclosers -reclosermarkercode -reclosermarkersize -registryupdate
+        -markrelays -relaymarkercode -relaymarkersize -processtime -totaltime -steptime
+        -sampleenergymeters -miniterations -dssvisualizationtool -keepload -zmag -seasonrating
+        -seasonsignal -linetypes -eventlogdefault longlinecorrection -showreports -numcpus
+        -numcores -numactors -activeactor -cpu -actorprogress -parallel -concatenatereports
+        -numanodes"""
+
+    year: Integer = 0
+    frequency: Positive
+    basefrequency: Positive
+    defaultbasefrequency: Positive
+    mode: Annotated[str, syntax.choice({mode: mode for mode in _MODES.split()})] = "snapshot"
+    loadmodel: Annotated[str, syntax.choice({"p": "powerflow", "a": "admittance"})] = "powerflow"
+    loadmult: Number = 1.0
+    genmult: Number = 1.0
+    percent_growth: Number = 2.5
+    pricesignal: Number = 25.0
+    allowduplicates: Flag = False
+    controlmode: Annotated[str, syntax.choice({m: m for m in _CONTROL_MODES})] = "static"
+    earthmodel: EarthModel = "deri"
+    longlinecorrection: Flag = False
+    voltagebases: tuple[float, ...] = ()
+
+    def __init__(self, circuit: "Circuit", frequency_hz: float) -> None:
+        super().__init__("", circuit)
+        self.frequency = self.basefrequency = self.defaultbasefrequency = frequency_hz
+
+    @property
+    def label(self) -> str:
+        return self.KIND
+
+    @property
+    def growth(self) -> float:
+        """The factor on loads that have no growth shape. Year 1 is the base year."""
+        return float((1 + self.percent_growth / 100) ** (self.year - 1)) if self.year else 1.0
+
+    @property
+    def controls_act(self) -> bool:
+        """Under the modes that follow a clock, no delay runs out in a snapshot."""
+        return self.controlmode in ("static", "event")
+
+    def changes_answer(self, pairs: syntax.Pairs) -> bool:
+        """Whether these assignments may change a solution."""
+        for name, _ in pairs:
+            entry = next((e for e in self.table if e.name.startswith(name.lower())), None)
+            if entry and entry.support is Support.SUPPORTED and entry.name not in _NO_CHANGE:
+                return True
+        return False
+
+    def on_percent_growth(self, text: str) -> None:
+        if self.percent_growth <= -100:
+            self.percent_growth = 0.0
+            raise InputError("loads cannot shrink by 100 % a year or more.")
+
+    def on_defaultbasefrequency(self, text: str) -> None:
+        self.frequency = self.basefrequency = self.defaultbasefrequency
+
+    def on_basefrequency(self, text: str) -> None:
+        self.frequency = self.basefrequency
+
+    def on_voltagebases(self, text: str) -> None:
+        self.voltagebases = tuple(kv for kv in self.numbers(text) if kv > 0)
+
+    def on_allocationfactors(self, text: str) -> None:
+        for load in self.circuit.all(DssLoad):
+            load.edit([("allocationfactor", text)])
+
+    def on_cfactors(self, text: str) -> None:
+        for load in self.circuit.all(DssLoad):
+            load.edit([("cfactor", text)])
+
+    def on_cktmodel(self, text: str) -> None:
+        if syntax.word(text).startswith("p"):
+            raise InputError("a positive-sequence model is not supported; use the full circuit.")
+
+    def on_longlinecorrection(self, text: str) -> None:
+        if self.longlinecorrection:
+            raise InputError("it is not supported; divide long lines into several sections.")
+
+    def on_datapath(self, text: str) -> None:
+        files = self.circuit.files
+        try:
+            files.folder = files.find(text)
+        except InputError:
+            self.warn(f"there is no folder {text}; files are looked for in {files.folder}.")

@@ -1,0 +1,42 @@
+"""The regular expressions of BatchEdit, held to those that cannot take long."""
+
+import math
+import re
+import warnings
+from collections.abc import Collection
+
+from trafolab.errors import InputError
+
+MAX_PATTERN_STEPS = 200_000_000
+"""The most steps that a pattern could need over all the names."""
+
+_ESCAPES_AND_SETS = re.compile(r"\\[^1-9]|\[\^?\]?(?:\\.|[^\]\\])*+\]")
+
+
+def matching(pattern: str, names: Collection[str]) -> list[str]:
+    """The `names` in which `pattern` is found, in any case."""
+    # What stands at the ends and may match nothing cannot change whether it is found.
+    core = re.sub(r"^(?:\.\*(?![?+*{]))+", "", pattern)
+    skeleton = _ESCAPES_AND_SETS.sub("x", core).replace("(?:", "(").removesuffix(".*")
+    repeats = len(re.findall(r"[*+{]", skeleton))
+    choices = 2 ** min(skeleton.count("?"), 64)
+    for alternatives in re.split(r"[()]", skeleton):
+        choices *= alternatives.count("|") + 1
+    if skeleton.count("(") > 1:
+        choices = 2 ** min(skeleton.count("?") + skeleton.count("|"), 64)
+    steps = choices * sum(math.comb(len(name) + min(repeats, 64) + 1, len(name)) for name in names)
+    if (
+        len(pattern) > 1000
+        or re.search(r"\)[*+{]|\\\d|\(\?", skeleton)
+        or steps > MAX_PATTERN_STEPS
+    ):
+        raise InputError(
+            f"the pattern '{pattern[:60]}' could take very long; write it without repeated groups "
+            "and back-references, and with fewer of * + ? and |."
+        )
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            compiled = re.compile(core, re.IGNORECASE)
+    except (re.error, OverflowError, RecursionError) as error:
+        raise InputError(f"'{pattern}' is no regular expression ({error}); .* means all.") from None
+    return [name for name in names if compiled.search(name)]

@@ -1,0 +1,103 @@
+"""Reads an OpenDSS script into a network. Nothing in a script is ever executed or written."""
+
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from trafolab.formats.dss.assembly import Assembly
+from trafolab.formats.dss.interpreter import Interpreter, Settle
+from trafolab.formats.dss.problems import AbandonedError, Problems
+from trafolab.formats.dss.sources import DssVoltageSource
+from trafolab.formats.output import PathLike
+from trafolab.formats.text import find_file
+from trafolab.network.network import Network
+
+DEFAULT_FREQUENCY_HZ = 60.0
+
+
+class Reading(NamedTuple):
+    network: Network | None
+    """None if there are errors."""
+    problems: Problems
+    files: set[Path]
+    """Every file that was read."""
+
+
+def read_dss(path: PathLike, *, lenient: bool = False, settle: Settle | None = None) -> Network:
+    """The circuit as a script leaves it, for a snapshot.
+
+    What would change the answer and is not supported raises `InputError` with file and line. With
+    `lenient`, a control that is not modelled is left out with a warning instead. `settle` gives a
+    network with its taps and capacitors where its controls leave them; it is called only for a
+    Solve that is followed by edits.
+    """
+    network, problems, _ = inspect_dss(path, lenient=lenient, settle=settle)
+    problems.raise_errors()
+    assert network is not None
+    return network
+
+
+def inspect_dss(path: PathLike, *, lenient: bool = False, settle: Settle | None = None) -> Reading:
+    """Read a script to its end, whatever is wrong on the way, and gather the problems."""
+    master, frequency_hz = find_file(path), DEFAULT_FREQUENCY_HZ
+    settle = _guarded(settle)
+    with _without_collection(), np.errstate(all="raise", under="ignore"):
+        for is_second_pass in (False, True):
+            problems = Problems(lenient=lenient)
+            script = Interpreter(master.parent, problems, settle, frequency_hz)
+            script.files.read.add(master)
+            try:
+                script.run(master)
+                if not is_second_pass and _sets_frequency_late(script):
+                    # OpenDSS keeps the setting, so that authors see the result of a second run.
+                    frequency_hz = script.circuit.options.defaultbasefrequency
+                    continue
+                network = _network(script, str(master))
+            except AbandonedError:
+                network = None
+            break
+    return Reading(None if problems.error_count else network, problems, script.files.read)
+
+
+def _sets_frequency_late(script: Interpreter) -> bool:
+    default = script.circuit.options.defaultbasefrequency
+    sources = script.circuit.all(DssVoltageSource)
+    return default != DEFAULT_FREQUENCY_HZ and any(s.frequency != default for s in sources[:1])
+
+
+def _network(script: Interpreter, name: str) -> Network:
+    options, problems = script.circuit.options, script.problems
+    if script.circuit.name is None:
+        problems.abandon(name, "there is no New Circuit; open the master file of the circuit.")
+    if options.controls_act:
+        script.operate_switches()
+    elif options.controlmode != "off":
+        problems.warn(
+            name,
+            f"under controlmode={options.controlmode} no control acts in a snapshot, so taps and "
+            "capacitors are held; end with Set controlmode=static to let them move.",
+        )
+    if options.mode not in ("snapshot", "direct"):
+        problems.warn(name, f"the script ends in mode={options.mode}; it is read as a snapshot.")
+    return Assembly(script.circuit, problems).network()
+
+
+def _guarded(settle: Settle | None) -> Settle | None:
+    """`settle` under the caller's handling of floating-point errors, not the reader's."""
+    return settle and np.errstate(**np.geterr())(settle)
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Every object made here stays in use, and searching them for garbage takes a third of the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
