@@ -31,7 +31,12 @@ from .flow.power_flow import power_flow as power_flow
 from .network.network import Network as Network
 
 __version__: str
+from .equipment.autotransformer import as_autotransformer as as_autotransformer
+from .equipment.bank import Bank as Bank
+from .equipment.bank import BankUnit as BankUnit
 from .equipment.sag import Sag as Sag
+from .flow.bench.study import TransformerStudy as TransformerStudy
+from .flow.bench.study import transformer_study as transformer_study
 from .flow.series.study import TimeSeries as TimeSeries
 from .flow.series.study import time_series as time_series
 from .transients.study import Transient as Transient

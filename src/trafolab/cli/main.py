@@ -1,6 +1,7 @@
 """The command line. Exit status: 0 done, 1 no solution, 2 bad input."""
 
 import io
+import re
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -25,6 +26,8 @@ COMMANDS = (
 )
 """Each is a module here, with a function or a group of commands called `command`."""
 
+_LIST_FLAGS = ("--kv", "--z-percent", "--load-loss-kw", "--taps", "--parallel-kv")
+
 
 def application(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -43,6 +46,7 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # A legacy console has no Ω.
+    arguments = _with_lists_spread(arguments)
     wanted = tuple(name for name in arguments[:1] if name in COMMANDS)
     try:
         application(wanted or COMMANDS)(arguments, prog_name="trafolab")
@@ -58,6 +62,20 @@ def main(arguments: list[str] | None = None) -> None:
             err=True,
         )
         sys.exit(1)
+
+
+def _with_lists_spread(arguments: list[str]) -> list[str]:
+    """Turn `--kv 13.8 0.38` into `--kv 13.8 --kv 0.38`, since Click takes no open-ended lists."""
+    spread: list[str] = []
+    for argument in arguments:
+        if (
+            len(spread) > 1
+            and spread[-2] in _LIST_FLAGS
+            and re.fullmatch(r"[\d.][\d.eE+-]*", argument)
+        ):
+            spread.append(spread[-2])
+        spread.append(argument)
+    return spread
 
 
 def _print_version(wanted: bool) -> None:

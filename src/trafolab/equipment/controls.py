@@ -47,7 +47,7 @@ class TapChanger(Element, frozen=True, kw_only=True):
     """An on-load tap changer on a winding of a transformer. Position 0 is mid-range."""
 
     transformer: Name
-    """The transformer that it belongs to."""
+    """The transformer or bank that it belongs to."""
     winding: Ordinal = 2
     """The winding that carries the taps, counted from 1."""
     relay: VoltageRelay | None = None

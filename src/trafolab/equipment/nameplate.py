@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from itertools import combinations
 from operator import attrgetter
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from msgspec import Meta
@@ -98,6 +98,8 @@ class EquivalentCircuit(NamedTuple):
     """Windings × windings. Diagonal for two or three windings, unless a leg would be negative."""
     magnetising: complex
     """An admittance."""
+    no_load: complex
+    """The admittance that the open-circuit test sees."""
     pairs: Complexes
     """The short-circuit impedance of each pair of windings."""
 
@@ -124,6 +126,7 @@ def equivalent_circuit(
             resistance = np.diag(plate.r_percent) / 100 * _heating(plate)
         leakage = resistance + 1j * _star(pairs.imag, count)
     admittance, fed = _no_load_admittance(plate, kv, phases)
+    no_load = admittance
     if admittance and not core_at_terminals:
         behind = 1 / admittance - leakage[fed, fed]
         if abs(admittance * leakage[fed, fed]) >= 1:
@@ -133,7 +136,7 @@ def equivalent_circuit(
             )
         admittance = 1 / behind
         admittance = complex(max(admittance.real, 0), min(admittance.imag, 0))
-    return EquivalentCircuit(leakage, admittance, pairs)
+    return EquivalentCircuit(leakage, admittance, no_load, pairs)
 
 
 def _heating(plate: Nameplate) -> float:
@@ -143,7 +146,7 @@ def _heating(plate: Nameplate) -> float:
 def _pair_impedances(plate: Nameplate, kv: Sequence[float], phases: int) -> Complexes:
     pairs = list(combinations(range(len(kv)), 2)) or [(0, 0)]
 
-    def per_pair(field: str) -> list:  # type: ignore[type-arg]
+    def per_pair(field: str) -> list[Any]:
         value = getattr(plate, field)
         values = list(value) if isinstance(value, tuple) else [value]
         if len(values) != len(pairs):

@@ -12,7 +12,7 @@ from trafolab.equipment.record import Conductors, Name, NonNegative, Ordinal, Po
 from trafolab.equipment.shunt import OPEN, star_node
 from trafolab.equipment.transformer_model import Design, TransformerModel, transformer_model
 from trafolab.equipment.vector_group import Connection
-from trafolab.equipment.wiring import STAR, Terminal
+from trafolab.equipment.wiring import CENTRE, STAR, Terminal
 from trafolab.errors import InputError
 
 MAX_WINDINGS = 24
@@ -37,6 +37,8 @@ class Winding(Record, frozen=True, kw_only=True):
     """Turns per unit of the rated turns, for all phases or for each."""
     kva: Positive | None = None
     """Its own rating, for its loading; the transformer's if not given."""
+    centre_tap: Name | None = None
+    """For a single-phase winding: the conductor at its middle, such as "n" or "g"."""
     end_bus: Name | None = None
     """For a single-phase or wye winding in series with a line: the bus where its coils end."""
 
@@ -69,7 +71,7 @@ class Transformer(Nameplate, frozen=True, kw_only=True):
         for number, (winding, connection) in enumerate(
             zip(self.windings, connections, strict=True), 1
         ):
-            if fault := _misfit(winding, connection, single_phase=self._phases == 1):
+            if fault := misfit(winding, connection, single_phase=self._phases == 1):
                 self._refuse(f"winding {number} {fault}")
 
     @property
@@ -77,7 +79,9 @@ class Transformer(Nameplate, frozen=True, kw_only=True):
         return 1 if self.group is None or "I" in self.group else 3
 
     def _model(self) -> TransformerModel:
-        sides = tuple([(w.kv, w.tap, w.end_bus is not None) for w in self.windings])
+        sides = tuple(
+            [(w.kv, w.tap, w.end_bus is not None, w.centre_tap is not None) for w in self.windings]
+        )
         return transformer_model(
             Design(
                 self._nameplate_values(),
@@ -102,10 +106,9 @@ class Transformer(Nameplate, frozen=True, kw_only=True):
             far = lines[-1] if len(lines) > 1 or winding.end_bus else GROUND
             return winding.end_bus or winding.bus, far
         if place == STAR:
-            solid = model.connections[number].has_neutral and winding.grounding_ohm is None
-            shares_bus = any(other.bus == winding.bus for other in self.windings[:number])
-            owner = f"{self.name}{number + 1}" if shares_bus else self.name
-            return star_node(winding.bus, owner, winding.neutral or (GROUND if solid else OPEN))
+            return star_of(self.name, self.windings, number, model.connections[number].has_neutral)
+        if place == CENTRE and winding.centre_tap:
+            return winding.bus, winding.centre_tap
         if winding.end_bus is not None and place.startswith("end"):
             return winding.end_bus, lines[int(place[-1])]
         return self._inner(f"{number} {place}")
@@ -116,10 +119,8 @@ class Transformer(Nameplate, frozen=True, kw_only=True):
         parts = [Part(nodes, branches) for branches in model.branches]
         for number, winding in enumerate(self.windings):
             if winding.grounding_ohm is not None:
-                star = self._node((number, STAR), model)
-                ohms = complex(*winding.grounding_ohm)
                 parts.append(
-                    between([(star, (INNER, GROUND))], ohms, Role.SERIES, is_impedance=True)
+                    grounding_part(self._node((number, STAR), model), winding.grounding_ohm)
                 )
         return parts
 
@@ -141,7 +142,7 @@ class Transformer(Nameplate, frozen=True, kw_only=True):
         for winding in self.windings:
             yield winding.bus, 1e3 * winding.kv / SQRT3
             if self._phases == 1:
-                yield winding.bus, 1e3 * winding.kv
+                yield winding.bus, 1e3 * winding.kv / (2 if winding.centre_tap else 1)
 
     def _rated_amps(self) -> Mapping[str, float]:
         factor = SQRT3 if self._phases == 3 else 1
@@ -151,7 +152,20 @@ class Transformer(Nameplate, frozen=True, kw_only=True):
         return self._model().assumptions
 
 
-def _misfit(winding: Winding, connection: Connection, *, single_phase: bool) -> str | None:
+def star_of(name: str, windings: Sequence[Winding], number: int, has_neutral: bool) -> Node:
+    """The node of a winding's star point, in the transformer or bank called `name`."""
+    winding = windings[number]
+    solid = has_neutral and winding.grounding_ohm is None
+    shares_bus = any(other.bus == winding.bus for other in windings[:number])
+    owner = f"{name}{number + 1}" if shares_bus else name
+    return star_node(winding.bus, owner, winding.neutral or (GROUND if solid else OPEN))
+
+
+def grounding_part(star: Node, ohms: tuple[float, float]) -> Part:
+    return between([(star, (INNER, GROUND))], complex(*ohms), Role.SERIES, is_impedance=True)
+
+
+def misfit(winding: Winding, connection: Connection, *, single_phase: bool) -> str | None:
     """What is wrong with a winding's terminals for its connection, if anything."""
     count = len(winding.conductors or ())
     sets_star = winding.neutral is not None or winding.grounding_ohm is not None
@@ -162,6 +176,8 @@ def _misfit(winding: Winding, connection: Connection, *, single_phase: bool) -> 
         )
     if not single_phase and count not in (0, 3):
         return f"is three-phase but has {count} conductors; name a neutral conductor in neutral."
+    if winding.centre_tap is not None and (connection.letter != "i" or count != 2):
+        return 'has a centre tap, so it must be single-phase with both ends named, such as "ab".'
     if connection.letter == "a" and (sets_star or (single_phase and count == 2)):
         return "shares the neutral of the autotransformer's high side; set it there."
     if winding.end_bus is not None and (sets_star or connection.letter not in "yi"):

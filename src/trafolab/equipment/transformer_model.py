@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trafolab.equipment.coils import WoundCoil, coil_incidence, leakage_branches
+from trafolab.equipment.leakage import CENTRE_TAP_ASSUMPTION, leakage_per_unit
 from trafolab.equipment.nameplate import (
     NAMEPLATE_FIELDS,
     EquivalentCircuit,
@@ -16,7 +17,7 @@ from trafolab.equipment.nameplate import (
 from trafolab.equipment.parts import Branches, Role
 from trafolab.equipment.phasors import SQRT3
 from trafolab.equipment.vector_group import Connection, parse_group
-from trafolab.equipment.wiring import STAR, Coil, Terminal, wire
+from trafolab.equipment.wiring import STAR, Coil, Terminal, halves, wire
 from trafolab.equipment.zero_sequence import ZeroSequence, zero_sequence
 from trafolab.errors import InputError
 from trafolab.numerics.arrays import Complexes, Reals
@@ -26,8 +27,8 @@ class Design(NamedTuple):
     """All that the model depends on, so that equal units share one model."""
 
     nameplate: tuple[Any, ...]
-    sides: tuple[tuple[float, float | tuple[float, ...], bool], ...]
-    """For each winding: kV, tap, and whether it is open-ended."""
+    sides: tuple[tuple[float, float | tuple[float, ...], bool, bool], ...]
+    """For each winding: kV, tap, whether it is open-ended, and whether it has a centre tap."""
     group: str | None
     shift_deg: float | None
     core: str | None
@@ -68,17 +69,19 @@ def transformer_model(design: Design) -> TransformerModel:
             f"no real windings have these pairwise impedances on {plate.kva:g} kVA: {shown}. "
             "If the pairs were tested on different ratings, give pair_kva."
         )
-    wired = wire(connections)
+    wired = [
+        piece
+        for coil in wire(connections)
+        for piece in (halves(coil) if design.sides[coil.winding][3] else [coil])
+    ]
+    if any(side[3] for side in design.sides) and any(c.letter == "a" for c in connections):
+        raise InputError("an autotransformer takes no centre tap; describe its coils as windings.")
     zero = zero_sequence(connections, wired, circuit, design.core, design.z0_percent, at_terminals)
     volts = [1e3 * value / (SQRT3 if phases == 3 else 1) for value in kv]
     coils = [_wound(coil, design, volts, phases) for coil in wired]
     limb_va, limb_volts = 1e3 * plate.kva / phases, max(volts)
     turns = np.array([coil.turns for coil in coils])
-    ohms = (
-        _leakage_per_unit(wired, circuit.leakage, zero.leakage_factor)
-        * np.outer(turns, turns)
-        / limb_va
-    )
+    ohms = leakage_per_unit(wired, circuit, zero.leakage_factor) * np.outer(turns, turns) / limb_va
     core = circuit.magnetising * np.eye(phases) + (zero.magnetising - circuit.magnetising) / 3
     inner_core = bool(core.any()) and not at_terminals
 
@@ -97,6 +100,8 @@ def transformer_model(design: Design) -> TransformerModel:
         *stray,
     )
     assumptions = (*_nameplate_assumptions(plate), *zero.assumptions)
+    if any(side[3] for side in design.sides):
+        assumptions += (CENTRE_TAP_ASSUMPTION,)
     return TransformerModel(
         connections,
         phases,
@@ -121,7 +126,7 @@ def _connections(design: Design, kv: list[float]) -> tuple[Connection, ...]:
 
 
 def _wound(coil: Coil, design: Design, volts: list[float], phases: int) -> WoundCoil[Terminal]:
-    _, tap, open_ended = design.sides[coil.winding]
+    _, tap, open_ended, _ = design.sides[coil.winding]
     if isinstance(tap, tuple) and phases == 1:
         raise InputError(f"winding {coil.winding + 1} is single-phase and has one tap, not three.")
     start, end = (
@@ -130,32 +135,6 @@ def _wound(coil: Coil, design: Design, volts: list[float], phases: int) -> Wound
     )
     ratio = tap[coil.phase] if isinstance(tap, tuple) else tap
     return WoundCoil(coil.limb, start, end, coil.turns * volts[coil.winding] * ratio)
-
-
-def _leakage_per_unit(coils: list[Coil], star: Complexes, zero_factor: float) -> Complexes:
-    """Leakage between coils, per unit of their own turns.
-
-    The halves of a zigzag share their winding's leg in proportion to their turns, which gives
-    Z0/Z1 = (1 + (K2 − K1)²)/2 for YNzn. What all windings have in common stays with the limb.
-    """
-    windings = np.array([coil.winding for coil in coils])
-    limbs = np.array([coil.limb for coil in coils])
-    between_windings = star[np.ix_(windings, windings)]
-    common = star[0, -1] if len(star) > 1 else 0
-    places = []
-    for k, coil in enumerate(coils):
-        halves = [other for other in coils if other[:2] == coil[:2]]
-        places.append(halves.index(coil))
-        if len(halves) > 1:
-            own = star[coil.winding, coil.winding] - common
-            between_windings[k, windings == coil.winding] = common
-            between_windings[k, k] += own / (coil.turns * sum(half.turns for half in halves))
-    # The coil that stands on a limb as coil k stands on its own: the same winding and half.
-    place_keys = 2 * windings + np.array(places)
-    first = {key: k for k, key in enumerate(place_keys) if limbs[k] == 0}
-    twins = [first[key] for key in place_keys]
-    one_limb = between_windings[np.ix_(twins, twins)]
-    return np.asarray(one_limb * ((limbs[:, None] == limbs) + (zero_factor - 1) / 3))
 
 
 def _limb_rows(

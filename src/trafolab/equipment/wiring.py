@@ -13,6 +13,8 @@ Terminal = tuple[int, str]
 ends of an open-ended winding, and "joint0" to "joint2" where the halves of a zigzag meet."""
 
 STAR = "star"
+CENTRE = "centre"
+"""The place of a centre tap."""
 _ANGLE_TOLERANCE = 1e-9
 
 
@@ -58,6 +60,12 @@ def wire(connections: Sequence[Connection]) -> list[Coil]:
         for phase in range(3)
         for coil in _phase_coils(k, phase, connection.letter, layout, high)
     ]
+
+
+def halves(coil: Coil) -> list[Coil]:
+    """A coil with a centre tap."""
+    centre, turns = (coil.winding, CENTRE), coil.turns / 2
+    return [coil._replace(end=centre, turns=turns), coil._replace(start=centre, turns=turns)]
 
 
 def zigzag_turns(angle_deg: float) -> tuple[float, float]:

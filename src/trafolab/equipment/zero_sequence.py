@@ -50,10 +50,12 @@ def zero_sequence(
     admittance, assumed = circuit.magnetising, ""
     if core == "three-limb":
         admittance += 1 / (1j * THREE_LIMB_REACTANCE_PU)
-        assumed = f"a zero-sequence magnetising reactance of {100 * THREE_LIMB_REACTANCE_PU:g} % (three limbs)"
+        assumed = f"a zero-sequence magnetising reactance of {100 * THREE_LIMB_REACTANCE_PU:g} % (3 limbs)"
     elif core == "five-limb":
         admittance *= FIVE_LIMB_ADMITTANCE_RATIO
-        assumed = f"{FIVE_LIMB_ADMITTANCE_RATIO:g} times the exciting current in zero sequence (five limbs)"
+        assumed = (
+            f"{FIVE_LIMB_ADMITTANCE_RATIO:g} times the exciting current in zero sequence (5 limbs)"
+        )
     deltas = [k for k, connection in enumerate(connections) if connection.letter == "d"]
     neutrals = [k for k, connection in enumerate(connections) if connection.has_neutral]
     if z0_percent is None:

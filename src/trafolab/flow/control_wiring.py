@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from trafolab.equipment.bank import Bank
 from trafolab.equipment.compensation import Capacitor
 from trafolab.equipment.controls import CapacitorControl, TapChanger, VoltageRelay
 from trafolab.equipment.parts import GROUND, INNER, Node
@@ -53,9 +54,12 @@ def _regulator_controls(circuit: Circuit, position: int, regulator: Regulator) -
 
 
 def _tap_changer_control(circuit: Circuit, changer: TapChanger) -> TapControl:
-    position = circuit.position_of(circuit.network.get(Transformer, changer.transformer))
+    banks = {bank.name: bank for bank in circuit.network.all(Bank)}
+    position = circuit.position_of(
+        banks.get(changer.transformer) or circuit.network.get(Transformer, changer.transformer)
+    )
     transformer = circuit.elements[position]
-    assert isinstance(transformer, Transformer)
+    assert isinstance(transformer, Transformer | Bank)
     sensed = changer.sensed_winding or changer.winding
     if max(sensed, changer.winding) > len(transformer.windings):
         raise InputError(f"{transformer.label} has only {len(transformer.windings)} windings.")

@@ -12,6 +12,7 @@ from typing import Protocol
 
 import numpy as np
 
+from trafolab.equipment.bank import Bank
 from trafolab.equipment.controls import CapacitorControl, TapChanger, VoltageRelay
 from trafolab.equipment.parts import Element, Node
 from trafolab.equipment.regulator import Regulator
@@ -115,7 +116,7 @@ class TapControl:
             positions[self.device] = round(position)
             return element.replace(position=tuple(positions))
         changer = self.device
-        assert isinstance(element, Transformer) and isinstance(changer, TapChanger)
+        assert isinstance(element, Transformer | Bank) and isinstance(changer, TapChanger)
         tap = (changer.max_tap + changer.min_tap) / 2 + position * changer._step
         windings = list(element.windings)
         windings[changer.winding - 1] = windings[changer.winding - 1].replace(tap=tap)

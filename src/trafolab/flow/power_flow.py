@@ -8,6 +8,7 @@ import numpy as np
 from trafolab.equipment.parts import Role
 from trafolab.errors import InputError, suggestion
 from trafolab.flow import diagnosis
+from trafolab.flow.compensator import compensator_settings
 from trafolab.flow.control_wiring import controls_of
 from trafolab.flow.controls import TapControl
 from trafolab.flow.iteration import mismatch
@@ -142,6 +143,13 @@ class PowerFlow(Result):
     def capacitors(self) -> "pd.DataFrame":
         """Per controlled capacitor: the steps that are on."""
         return frame_of(self._capacitors)
+
+    def compensator_settings(self, regulator: str, load_centre: str) -> "pd.DataFrame":
+        """R and X in volts with which a regulator or tap changer holds the bus `load_centre`.
+
+        One row per unit: (V_output − V_centre)/I in this flow, times ct_amps/pt_ratio.
+        """
+        return frame_of(compensator_settings(self._settled, self._controls, regulator, load_centre))
 
     @cached_property
     def _taps(self) -> Columns:

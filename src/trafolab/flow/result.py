@@ -97,6 +97,10 @@ def records_of(columns: Columns) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) for row in rows_of(columns)]
 
 
+def columns_of(names: Sequence[str], rows: Sequence[Sequence[Any]]) -> Columns:
+    return {name: [row[k] for row in rows] for k, name in enumerate(names)}
+
+
 def frame_of(columns: Columns) -> "pd.DataFrame":
     import pandas as pd
 

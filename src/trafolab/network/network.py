@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Self, TypeVar
 
+from trafolab.equipment.bank import Bank
 from trafolab.equipment.bus import Bus
 from trafolab.equipment.compensation import Capacitor, Reactor
 from trafolab.equipment.controls import CapacitorControl, TapChanger
@@ -26,6 +27,7 @@ _ELEMENT_TYPES: tuple[type[Element], ...] = (
     Line,
     Switch,
     Transformer,
+    Bank,
     TapChanger,
     Regulator,
     Capacitor,

@@ -1,0 +1,163 @@
+"""Banks of single-phase units: closed or open, equal or not, four-wire delta, and Scott-T."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Annotated
+
+from msgspec import Meta
+
+from trafolab.equipment.nameplate import NAMEPLATE_FIELDS, Nameplate
+from trafolab.equipment.parts import GROUND, PHASES, Element, Node, Part, Setting
+from trafolab.equipment.phasors import SQRT3
+from trafolab.equipment.record import Name, Positive
+from trafolab.equipment.transformer import Transformer, Winding, grounding_part, misfit, star_of
+from trafolab.equipment.vector_group import Connection, parse_group
+from trafolab.equipment.wiring import STAR, Coil, wire
+from trafolab.errors import InputError
+
+SCOTT = "Scott"
+
+
+class BankUnit(Nameplate, frozen=True, kw_only=True):
+    """One single-phase unit of a bank. Its `name` is its place on the first side: the conductor
+    of a wye ("a"), the two conductors of a delta ("ab"), or "main" and "teaser" of a Scott-T."""
+
+    taps: tuple[Positive, Positive] = (1.0, 1.0)
+    """Its own taps on the two sides, which multiply those of the bank's windings."""
+    centre_tap: Name | None = None
+    """The conductor at the middle of its second winding: "n" or "g" for a four-wire delta."""
+
+
+class Bank(Element, frozen=True, kw_only=True):
+    """Two or three single-phase transformers, wired as a group. With two the bank is open."""
+
+    group: Name
+    """The group of the closed bank, such as "YNd1" or "Dd0"; or "Scott"."""
+    windings: tuple[Winding, Winding]
+    """Its two sides, with kV line to line. The second side of a Scott-T has each coil's own kV, and
+    its conductors are the two phases ("ab"), or the four ends of the teaser and the main."""
+    units: Annotated[tuple[BankUnit, ...], Meta(min_length=2, max_length=3)]
+    """The nameplate of each unit."""
+
+    def _check(self) -> None:
+        try:
+            self._transformers()
+        except InputError as error:
+            self._refuse(str(error))
+
+    def _transformers(self) -> list[Transformer]:
+        for number, winding in enumerate(self.windings, 1):
+            if (
+                isinstance(winding.tap, tuple)
+                or winding.end_bus
+                or winding.centre_tap
+                or winding.kva
+            ):
+                raise InputError(f"winding {number} takes one tap; the rest belongs to the units.")
+        places = self._scott_places() if self.group == SCOTT else self._group_places()
+        transformers = []
+        free = dict(places)
+        for unit in self.units:
+            place = next((p for p in free if p in (unit.name, unit.name[::-1])), None)
+            if place is None:
+                raise InputError(
+                    f"unit '{unit.name}' has no free place; name each unit one of {', '.join(places)}."
+                )
+            first, second = free.pop(place)
+            windings = (
+                first.replace(tap=first.tap * unit.taps[0]),  # type: ignore[operator]
+                second.replace(tap=second.tap * unit.taps[1], centre_tap=unit.centre_tap),  # type: ignore[operator]
+            )
+            plate = dict(zip(NAMEPLATE_FIELDS, unit._nameplate_values(), strict=True))
+            transformers.append(
+                Transformer(name=f"{self.name}.{unit.name}", windings=windings, **plate)
+            )  # type: ignore[arg-type]
+        return transformers
+
+    def _connections(self) -> tuple[Connection, ...]:
+        return parse_group(self.group, [winding.kv for winding in self.windings])
+
+    def _group_places(self) -> dict[str, list[Winding]]:
+        """The two windings of the unit in each place."""
+        connections = self._connections()
+        if any(connection.letter not in "yd" for connection in connections):
+            raise InputError(
+                f"{self.group} is not made of wyes and deltas; describe it as a transformer."
+            )
+        for number, pair in enumerate(zip(self.windings, connections, strict=True), 1):
+            if fault := misfit(*pair, single_phase=False):
+                raise InputError(f"winding {number} {fault}")
+
+        def placed(coil: Coil) -> tuple[str, Winding]:
+            winding = self.windings[coil.winding]
+            lines = winding.conductors or PHASES
+            ends = [
+                self._star(coil.winding)[1] if place == STAR else lines[int(place)]
+                for _, place in (coil.start, coil.end)
+            ]
+            name = "".join(
+                lines[int(place)] for _, place in (coil.start, coil.end) if place != STAR
+            )
+            kv = winding.kv * coil.turns / SQRT3
+            return name, Winding(bus=winding.bus, kv=kv, conductors=tuple(ends), tap=winding.tap)
+
+        coils = wire(connections)
+        by_limb = [[placed(coil) for coil in coils if coil.limb == limb] for limb in range(3)]
+        return {first[0]: [first[1], second[1]] for first, second in by_limb}
+
+    def _scott_places(self) -> dict[str, list[Winding]]:
+        """The main lies across b and c; the teaser, with √3/2 of its turns, from a to its middle."""
+        three, two = self.windings
+        lines, ends = tuple(three.conductors or PHASES), tuple(two.conductors or "ab")
+        if len(lines) != 3 or len(ends) not in (2, 4) or three.neutral or three.grounding_ohm:
+            raise InputError(
+                "a Scott-T has three conductors and no neutral on its first side, and two or four on its second."
+            )
+        if len(ends) == 2:
+            common = self._star(1)[1]
+            ends = (ends[0], common, ends[1], common)
+        middle = f"{self.name}:middle"
+        return {
+            "teaser": [
+                three.replace(kv=three.kv * SQRT3 / 2, conductors=(lines[0], middle)),
+                Winding(bus=two.bus, kv=two.kv, tap=two.tap, conductors=ends[:2]),
+            ],
+            "main": [
+                three.replace(conductors=lines[1:], centre_tap=middle),
+                Winding(bus=two.bus, kv=two.kv, tap=two.tap, conductors=ends[2:]),
+            ],
+        }
+
+    def _star(self, number: int) -> Node:
+        has_neutral = self.group == SCOTT or self._connections()[number].has_neutral
+        return star_of(self.name, self.windings, number, has_neutral)
+
+    def _parts(self, setting: Setting) -> Sequence[Part]:
+        parts = [part for unit in self._transformers() for part in unit._parts(setting)]
+        for number, winding in enumerate(self.windings):
+            if winding.grounding_ohm is not None:
+                parts.append(grounding_part(self._star(number), winding.grounding_ohm))
+        return parts
+
+    def _sensed(self, number: int) -> tuple[list[tuple[Node, Node]], float]:
+        sensed = [unit._sensed(number) for unit in self._transformers()]
+        pairs = [pair[::-1] if pair[0][1] == GROUND else pair for (pair,), _ in sensed]
+        return pairs, sensed[0][1]
+
+    def _rated_volts(self) -> Iterable[tuple[str, float]]:
+        first, second = self.windings
+        yield first.bus, 1e3 * first.kv / SQRT3
+        yield second.bus, 1e3 * second.kv / (1 if self.group == SCOTT else SQRT3)
+
+    def _rated_amps(self) -> Mapping[str, float]:
+        """Only equal units have one rated line current."""
+        if len({unit.kva for unit in self.units}) > 1:
+            return {}
+        ratings = {}
+        for number, coil in enumerate(self._transformers()[0].windings):
+            closed_delta = len(self.units) == 3 and self._connections()[number].letter == "d"
+            kv = self.windings[0].kv * SQRT3 / 2 if self.group == SCOTT and number == 0 else coil.kv
+            ratings[coil.bus] = self.units[0].kva / kv * (SQRT3 if closed_delta else 1)
+        return ratings
+
+    def _assumptions(self) -> Iterable[str]:
+        return dict.fromkeys(text for unit in self._transformers() for text in unit._assumptions())

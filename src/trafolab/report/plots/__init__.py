@@ -1,0 +1,1 @@
+"""Plots. Each takes a result and, if wanted, Matplotlib axes, and returns the axes."""

@@ -1,0 +1,37 @@
+"""The look that all plots share."""
+
+from matplotlib.axes import Axes
+
+PHASE_COLOURS = {"a": "#0072B2", "b": "#E69F00", "c": "#AA3377", "n": "#555555"}
+"""They differ in lightness as well as in hue, so they need no red-green vision."""
+PHASE_DASHES = {"a": "-", "b": "--", "c": "-.", "n": ":"}
+PHASE_MARKERS = {"a": "o", "b": "s", "c": "^", "n": "x"}
+OTHER_COLOURS = ("#222222", "#009E73", "#56B4E9", "#D55E00", "#999933", "#888888")
+"""For curves that belong to no phase."""
+LIMIT_COLOUR = "#666666"
+FAINT_COLOUR = "#BBBBBB"
+
+
+def axes(ax: Axes | None, title: str, x_label: str = "", y_label: str = "") -> Axes:
+    """`ax`, or the axes of a new pyplot figure, with its labels and a light grid."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=(8, 4.5), layout="constrained")[1]
+    ax.set_title(plain(title), loc="left", fontsize="medium", fontweight="bold")
+    ax.set(xlabel=plain(x_label), ylabel=plain(y_label), axisbelow=True)
+    ax.grid(color="#E6E6E6", linewidth=0.8)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def legend(ax: Axes) -> None:
+    """A legend beside the axes, where it hides no data."""
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+
+
+def plain(text: str) -> str:
+    """A user's text as Matplotlib must get it to draw it as written: no maths, no hidden label."""
+    escaped = text.replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
