@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -30,6 +30,20 @@ Lenient = Annotated[
 ]
 Tolerance = Annotated[float, typer.Option(metavar="PU", help="Largest error in a voltage.")]
 Controls = Annotated[bool, typer.Option(help="Let regulators and switched capacitors act.")]
+FaultOhms = Annotated[
+    float,
+    typer.Option(
+        "--ohms",
+        help="Fault resistance: from each faulted phase to ground, or for ll between the two.",
+    ),
+]
+FaultReactance = Annotated[
+    float, typer.Option("--x-ohms", help="Fault reactance, in series with that.")
+]
+LoadsInFault = Annotated[
+    Literal["impedance", "none"],
+    typer.Option(help="Loads as the impedances of the power flow, or left out."),
+]
 
 
 def _output(flag: str, metavar: str | None, text: str) -> Any:

@@ -110,7 +110,7 @@ class Bank(Element, frozen=True, kw_only=True):
         lines, ends = tuple(three.conductors or PHASES), tuple(two.conductors or "ab")
         if len(lines) != 3 or len(ends) not in (2, 4) or three.neutral or three.grounding_ohm:
             raise InputError(
-                "a Scott-T has three conductors and no neutral on its first side, and two or four on its second."
+                "a Scott-T has three conductors and no neutral on one side, and two or four on the other."
             )
         if len(ends) == 2:
             common = self._star(1)[1]

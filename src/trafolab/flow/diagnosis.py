@@ -13,7 +13,7 @@ from trafolab.network.nodes import Nodes
 from trafolab.numerics.arrays import Flags, Reals
 from trafolab.numerics.null_space import components
 
-_MOST_SECTIONS = 5
+_MOST_SECTIONS = 8
 
 
 def structural_warnings(circuit: Circuit) -> list[str]:
@@ -30,13 +30,14 @@ def structural_warnings(circuit: Circuit) -> list[str]:
     if floating.any():
         section = components(circuit.grounding.floating.T)
         labels = np.unique(section[floating])
-        groups = [section == label for label in labels[:_MOST_SECTIONS]]
-        groups += [np.isin(section, labels[_MOST_SECTIONS:])] * (len(labels) > _MOST_SECTIONS)
-        warnings += [
-            f"Floating section, with no path to ground but stray capacitance: "
-            f"{_places(nodes, floating & group)}. Use its line-to-line voltages."
-            for group in groups
+        places = [
+            _places(nodes, floating & (section == label)) for label in labels[:_MOST_SECTIONS]
         ]
+        places += [f"and {len(labels) - _MOST_SECTIONS} more"] * (len(labels) > _MOST_SECTIONS)
+        warnings.append(
+            f"Floating section{'s' * (len(labels) > 1)}, with no path to ground but stray capacitance: "
+            f"{'; '.join(places)}. Use line-to-line voltages there."
+        )
     if (stranded := legs_without_return(circuit)).any():
         warnings.append(
             f"{no_return_message(circuit, stranded)}; the loads alone set its voltages to ground."

@@ -75,7 +75,7 @@ def read_native(path: Path) -> Network:
     settings = msgspec.structs.asdict(header) | {"name": header.name or path.stem}
     del settings["format"]
     try:
-        return Network(elements, origins=origins, **settings)
+        return Network(elements, origins=origins, files=(str(path.resolve()),), **settings)
     except InputError as error:
         raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
 

@@ -144,23 +144,30 @@ class Circuit:
                 "resonance, or impedances cancel. Add the resistance that real parts have."
             ) from error
 
+    @cached_property
+    def floating_balance(self) -> Sparse | None:
+        """Floating modes × nodes: the current that leaves each through its stray admittances.
+
+        None if no mode has any.
+        """
+        table, modes = self.branches, self.grounding.floating
+        if modes.shape[1] == self.grounding.free.shape[1]:
+            return None
+        stray = sparse.diags_array(1.0 * (table.role == Role.STRAY)) @ table.incidence
+        siemens = stray.T @ table.admittance @ stray
+        own = np.abs(siemens.diagonal())
+        return modes.T @ (siemens + structure.reference_admittance(self.grounding.references, own))
+
     def with_floating_settled(self, state: Complexes) -> Complexes:
         """`state` with the voltage of floating sections set from their stray admittances alone.
 
         In Y those are lost in the rounding error of the series admittances beside them.
         """
-        table, modes = self.branches, self.grounding.floating
-        if modes.shape[1] == self.grounding.free.shape[1]:
+        if self.floating_balance is None:
             return state
-        stray = sparse.diags_array(1.0 * (table.role == Role.STRAY)) @ table.incidence
-        siemens = stray.T @ table.admittance @ stray
-        siemens = siemens + structure.reference_admittance(
-            self.grounding.references, np.abs(siemens.diagonal())
-        )
-        settled, opposed = state.copy(), modes.T @ siemens
-        settled[: len(self.nodes)] -= modes @ Factors(opposed @ modes).solve(
-            opposed @ state[: len(self.nodes)]
-        )
+        modes, settled = self.grounding.floating, state.copy()
+        leaving = self.floating_balance @ state[: len(self.nodes)]
+        settled[: len(self.nodes)] -= modes @ Factors(self.floating_balance @ modes).solve(leaving)
         return settled
 
     def names_of(self, owners: Indices) -> str:

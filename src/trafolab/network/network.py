@@ -67,6 +67,8 @@ class Network:
     """What reading the file gave cause to say. Every result repeats them."""
     origins: Mapping[str, str] = field(default_factory=dict, compare=False)
     """File and line of each element, by "kind.name", for messages."""
+    files: tuple[str, ...] = field(default=(), compare=False)
+    """The absolute path of every file that reading it opened."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "elements", tuple(self.elements))

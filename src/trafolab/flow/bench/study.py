@@ -315,7 +315,7 @@ class TransformerStudy(Result):
                 ("In parallel", f"{'yes' if both.possible else 'no'}: {both.reason}"),
                 (
                     "Circulating",
-                    f"{both.circulating_amps:.1f} A, {both.circulating_percent:.1f} % of the smaller unit's rating",
+                    f"{both.circulating_amps:.1f} A, {both.circulating_percent:.1f} % of the smaller rating",
                 ),
                 (
                     "Load sharing",

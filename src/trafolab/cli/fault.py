@@ -1,0 +1,60 @@
+"""trafolab fault"""
+
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+import trafolab as tl
+from trafolab.cli.common import Case, FaultOhms, FaultReactance, Lenient, LoadsInFault, study
+from trafolab.errors import InputError
+
+if TYPE_CHECKING:
+    from trafolab.flow.result import Result
+
+
+@study
+def command(
+    case: Case,
+    bus: Annotated[str | None, typer.Option(help="The faulted bus.", show_default=False)] = None,
+    line: Annotated[
+        str | None, typer.Option(help="The faulted line, in place of a bus.", show_default=False)
+    ] = None,
+    fraction: Annotated[
+        float | None,
+        typer.Option(help="How far along the line; 0.5 if not given.", show_default=False),
+    ] = None,
+    every_bus: Annotated[bool, typer.Option("--all", help="Scan all buses.")] = False,
+    kind: Annotated[
+        Literal["3ph", "slg", "ll", "llg"] | None,
+        typer.Option(
+            help="Three-phase, line to ground, line to line, or two lines to ground. A scan takes all if not given.",
+            show_default=False,
+        ),
+    ] = None,
+    phases: Annotated[
+        str | None,
+        typer.Option(
+            help="Conductors, such as b, bc or a,n. With --all also: each.", show_default=False
+        ),
+    ] = None,
+    ohms: FaultOhms = 0.0,
+    x_ohms: FaultReactance = 0.0,
+    loads: LoadsInFault = "impedance",
+    lenient: Lenient = False,
+) -> "Result":
+    """Place a fault at a bus or along a line, or scan all buses."""
+    if (bus is not None) + (line is not None) + every_bus != 1:
+        raise InputError("say where the fault is, with one of --bus NAME, --line NAME and --all.")
+    if fraction is not None and line is None:
+        raise InputError("--fraction goes with --line.")
+    if kind is None and (not every_bus or phases not in (None, "each")):
+        raise InputError("say which fault it is, with --kind 3ph, slg, ll or llg.")
+    network, impedance = tl.read(case, lenient=lenient), complex(ohms, x_ohms) if x_ohms else ohms
+    if kind is None:
+        return tl.fault_scan(network, phases=phases, ohms=impedance, loads=loads)
+    if every_bus:
+        return tl.fault_scan(network, kinds=[kind], phases=phases, ohms=impedance, loads=loads)
+    place = 0.5 if fraction is None else fraction
+    return tl.fault(
+        network, bus, kind, line=line, fraction=place, phases=phases, ohms=impedance, loads=loads
+    )

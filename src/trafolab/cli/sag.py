@@ -1,0 +1,200 @@
+"""trafolab sag"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+import trafolab as tl
+from trafolab.cli.common import Case, FaultOhms, FaultReactance, Lenient, LoadsInFault, study
+from trafolab.errors import InputError, suggestion
+
+if TYPE_CHECKING:
+    from trafolab.flow.result import Result
+
+command = typer.Typer(
+    no_args_is_help=True,
+    help="Voltage sags: through transformers, at a bus, by area, and in recordings.",
+)
+
+Type = Annotated[
+    Literal["A", "B", "C", "D", "E", "F", "G"],
+    typer.Option(
+        "--type",
+        case_sensitive=False,
+        metavar="A-G",
+        help="A: three-phase. B: one phase. C, D: between two phases. E, F, G: two phases to ground.",
+    ),
+]
+Residual = Annotated[
+    float, typer.Option(metavar="PU", help="The characteristic voltage that remains: 0.7 for 70 %.")
+]
+Jump = Annotated[float, typer.Option(help="Phase-angle jump.")]
+Phase = Annotated[
+    Literal["a", "b", "c"], typer.Option(case_sensitive=False, help="Characteristic phase.")
+]
+_CURVES = "itic, semi-f47, or a table with the columns duration_s and pu."
+
+
+def _optional(text: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=text, metavar=metavar, show_default=False)
+
+
+@command.command()
+@study
+def through(
+    sag_type: Type,
+    residual: Residual,
+    groups: Annotated[
+        list[str] | None,
+        typer.Argument(
+            help="Vector groups in the order that the sag meets them: Dd0 Dyn1. A zigzag at any angle is YNzn@15.",
+            show_default=False,
+        ),
+    ] = None,
+    jump_deg: Jump = 0.0,
+    phase: Phase = "a",
+) -> "Result":
+    """Follow a sag through a chain of transformers, as wye and delta loads see it."""
+    return tl.sag_through(
+        tl.Sag(type=sag_type, residual=residual, jump_deg=jump_deg, phase=phase), groups or []
+    )
+
+
+@command.command()
+@study
+def inject(
+    case: Case,
+    bus: Annotated[str, typer.Option(help="Where the sag is imposed.")],
+    sag_type: Type,
+    residual: Residual,
+    jump_deg: Jump = 0.0,
+    phase: Phase = "a",
+    loads: LoadsInFault = "impedance",
+    lenient: Lenient = False,
+) -> "Result":
+    """Impose a sag at one bus, and get its depth, jump and type at every bus."""
+    sag = tl.Sag(type=sag_type, residual=residual, jump_deg=jump_deg, phase=phase)
+    return tl.inject_sag(tl.read(case, lenient=lenient), bus, sag, loads=loads)
+
+
+@command.command()
+@study
+def area(
+    case: Case,
+    bus: Annotated[str, typer.Option(help="The bus of the sensitive load.")],
+    threshold: Annotated[
+        float | None, _optional("The load trips below this voltage.", "PU")
+    ] = None,
+    curve: Annotated[str | None, _optional(f"In place of a threshold: {_CURVES}")] = None,
+    connection: Annotated[
+        Literal["wye", "delta"] | None, _optional("Of the load; wye unless the bus floats.")
+    ] = None,
+    clearing_s: Annotated[
+        float | None, _optional("How long a fault lasts; 0.1 is assumed.")
+    ] = None,
+    faults_per_km_year: Annotated[
+        float | None, _optional("Fault rate of lines; 0.1 is assumed.")
+    ] = None,
+    faults_per_bus_year: Annotated[float, typer.Option(help="Fault rate of buses.")] = 0.0,
+    line_data: Annotated[
+        Path | None,
+        _optional(
+            "A table with the columns line, and faults_per_km_year or clearing_s or both.", "FILE"
+        ),
+    ] = None,
+    shares: Annotated[
+        str | None, _optional("Of the kinds of fault; slg=70,ll=15,llg=10,3ph=5 is assumed.")
+    ] = None,
+    ohms: FaultOhms = 0.0,
+    x_ohms: FaultReactance = 0.0,
+    loads: LoadsInFault = "impedance",
+    lenient: Lenient = False,
+) -> "Result":
+    """Find the faults that trip a sensitive load, and how many to expect a year."""
+    by_line: dict[str, Any] = {"clearing_s": clearing_s, "faults_per_km_year": faults_per_km_year}
+    if line_data is not None:
+        from trafolab.formats.tables import read_table
+
+        table = read_table(line_data)
+        columns = [name for name in by_line if table.find(name) is not None]
+        if not columns:
+            raise InputError(f"{line_data} has neither of the columns {' and '.join(by_line)}.")
+        for name in columns:
+            rest = {} if by_line[name] is None else {"*": by_line[name]}
+            by_line[name] = rest | dict(
+                zip(table.texts("line"), table.column(name).tolist(), strict=True)
+            )
+    return tl.vulnerable_area(
+        tl.read(case, lenient=lenient),
+        bus,
+        threshold_pu=threshold,
+        curve=curve,
+        connection=connection,
+        faults_per_bus_year=faults_per_bus_year,
+        shares=None if shares is None else _numbers_by_name("--shares", shares, "slg=70,3ph=30"),
+        ohms=complex(ohms, x_ohms),
+        loads=loads,
+        **by_line,
+    )
+
+
+@command.command()
+@study
+def recording(
+    file: Annotated[
+        Path,
+        typer.Argument(
+            help="COMTRADE (.cfg or .cff), or a table of a time and three voltages.",
+            show_default=False,
+        ),
+    ],
+    nominal_volts: Annotated[
+        float | None, _optional("The rms of one channel at 1 pu; as at the start if not given.")
+    ] = None,
+    frequency_hz: Annotated[
+        float | None, _optional("Nominal frequency, in place of the file's.")
+    ] = None,
+    channels: Annotated[
+        str | None, _optional("The three voltages in the order a, b, c.", "VA,VB,VC")
+    ] = None,
+    curve: Annotated[str, typer.Option(help=_CURVES)] = "itic",
+    through: Annotated[
+        str | None, _optional("Transformers between the meter and the load.", "Dd0,Dyn1")
+    ] = None,
+    limits: Annotated[
+        str | None,
+        _optional(
+            "Change sag_pu, swell_pu, hysteresis_pu, interruption_pu, momentary_s or temporary_s.",
+            "sag_pu=0.85",
+        ),
+    ] = None,
+) -> "Result":
+    """Find the sags and swells in a meter's recording, and judge them."""
+    own_limits = None
+    if limits is not None:
+        changes = _numbers_by_name("--limits", limits, "sag_pu=0.85,momentary_s=1")
+        if unknown := changes.keys() - set(tl.EventLimits.__struct_fields__):
+            raise InputError(
+                f"--limits: there is no '{min(unknown)}'.{suggestion(min(unknown), tl.EventLimits.__struct_fields__)}"
+            )
+        own_limits = tl.EventLimits(**changes)
+    return tl.sag_recording(
+        file,
+        nominal_volts=nominal_volts,
+        frequency_hz=frequency_hz,
+        channels=None if channels is None else [name.strip() for name in channels.split(",")],
+        curve=curve,
+        through=(through or "").replace(",", " ").split(),
+        limits=own_limits,
+    )
+
+
+def _numbers_by_name(flag: str, text: str, example: str) -> dict[Any, float]:
+    try:
+        return {
+            name.strip(): float(value)
+            for name, value in (pair.split("=") for pair in text.split(","))
+        }
+    except ValueError:
+        raise InputError(f"{flag} {text}: write names and numbers, as in {example}.") from None

@@ -1,0 +1,102 @@
+"""A fault as branches put on the Thévenin equivalent of the conductors that it touches."""
+
+from itertools import combinations
+from typing import Literal, NamedTuple, get_args
+
+import numpy as np
+
+from trafolab.equipment.parts import PHASES
+from trafolab.errors import InputError, suggestion
+from trafolab.numerics.arrays import Complexes, Flags, Reals
+
+Kind = Literal["3ph", "slg", "ll", "llg"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
+CONDUCTOR_COUNT: dict[Kind, int] = {"3ph": 3, "slg": 1, "ll": 2, "llg": 2}
+KIND_NAMES: dict[Kind, str] = {
+    "3ph": "three-phase",
+    "slg": "line-to-ground",
+    "ll": "line-to-line",
+    "llg": "double line-to-ground",
+}
+
+_NO_OHMS = 1e-11
+"""A Thévenin impedance below this is the rounding error of an ideal source."""
+
+
+def check_fault(kind: str, ohms: complex) -> None:
+    if kind not in KINDS:
+        raise InputError(f"there is no fault kind '{kind}'.{suggestion(str(kind), KINDS)}")
+    if not (0 <= ohms.real < 1e30 and abs(ohms.imag) < 1e30):
+        raise InputError(f"ohms = {ohms}: the fault resistance must be finite and not negative.")
+
+
+def conductors_of(kind: Kind, phases: str | tuple[str, ...]) -> tuple[str, ...]:
+    """The conductors that "bc", "a,n" or ("a", "5") names, checked against the kind."""
+    names = tuple(phases.split(",") if isinstance(phases, str) and "," in phases else phases)
+    if isinstance(phases, str):
+        names = tuple(
+            name.strip().lower()
+            for name in ((phases,) if kind == "slg" and phases.isdigit() else names)
+        )
+    if len(set(names)) != len(names) or len(names) != CONDUCTOR_COUNT[kind]:
+        raise InputError(
+            f"a {KIND_NAMES[kind]} fault takes {CONDUCTOR_COUNT[kind]} different conductor(s), "
+            f"such as '{''.join(phase_choices(kind)[0])}', not '{','.join(names)}'."
+        )
+    return names
+
+
+def phase_choices(kind: Kind) -> list[tuple[str, ...]]:
+    """Every set of phases for this kind. The first, symmetrical about phase a, is the default."""
+    choices = list(combinations(PHASES, CONDUCTOR_COUNT[kind]))
+    return choices[-1:] + choices[:-1] if CONDUCTOR_COUNT[kind] == 2 else choices
+
+
+def fault_incidence(kind: Kind) -> Reals:
+    """Fault branches × faulted conductors: one between the two for "ll", else each to ground."""
+    return np.array([[1.0, -1.0]]) if kind == "ll" else np.eye(CONDUCTOR_COUNT[kind])
+
+
+class FaultSolution(NamedTuple):
+    """With Z the inverse of Y and M the free modes, v = v_before − Z·amps + M·Mᵀ·shift."""
+
+    amps: Complexes
+    """From each faulted conductor into the fault."""
+    shift: Complexes
+    is_finite: Flags
+
+
+def solve_faults(
+    kind: Kind, thevenin: Complexes, volts: Complexes, overlap: Reals | None, ohms: complex
+) -> FaultSolution:
+    """Many faults of one kind; the arrays are cases × conductors (× conductors).
+
+    `overlap` is M·Mᵀ on the faulted conductors. A free mode can carry no current, so the fault
+    current lies in the null space of that, and the mode moves until the fault's own law holds.
+    """
+    incidence = fault_incidence(kind)
+    identity = np.eye(len(incidence))
+
+    def on_branches(matrix: Complexes) -> Complexes:
+        if kind != "ll":
+            return matrix
+        return (matrix[:, 0, 0] - matrix[:, 0, 1] - matrix[:, 1, 0] + matrix[:, 1, 1])[
+            :, None, None
+        ]
+
+    impedance = on_branches(thevenin) + (ohms + 1e-3 * _NO_OHMS) * identity
+    driving = (volts @ incidence.T)[..., None]
+    amps = driving / impedance if len(identity) == 1 else np.linalg.solve(impedance, driving)
+    shift = np.zeros_like(amps)
+    if overlap is not None and (floats := overlap.any(axis=(1, 2))).any():
+        sizes, vectors = np.linalg.eigh(on_branches(overlap[floats]))  # type: ignore[arg-type]
+        moves = sizes > 1e-9 * overlap[floats].max(axis=(1, 2))[:, None]
+        allowed = (vectors * ~moves[:, None]) @ vectors.mT
+        reduced = allowed @ impedance[floats] @ allowed + identity - allowed
+        amps[floats] = allowed @ np.linalg.solve(reduced, allowed @ driving[floats])
+        inverse = (
+            vectors * np.divide(1, sizes, out=np.zeros_like(sizes), where=moves)[:, None]
+        ) @ vectors.mT
+        shift[floats] = inverse @ (impedance[floats] @ amps[floats] - driving[floats])
+    is_finite = _NO_OHMS * np.abs(amps).max(axis=(1, 2)) <= np.abs(driving).max(axis=(1, 2))
+    return FaultSolution(amps[..., 0] @ incidence, shift[..., 0] @ incidence, is_finite)

@@ -1,0 +1,329 @@
+"""The events in a meter's recording, and what they would be behind transformers."""
+
+import math
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from trafolab.equipment.phasors import BALANCED, SQRT3, TO_SEQUENCE
+from trafolab.errors import InputError
+from trafolab.flow.result import Columns, Result, columns_of, frame_of, records_of, taken
+from trafolab.formats.output import PathLike
+from trafolab.formats.recordings import Waveforms, read_waveforms
+from trafolab.numerics.arrays import Complexes
+from trafolab.sags.classification import LINE_TO_LINE, PAIRS, SagFit, classify_sag
+from trafolab.sags.metering import Meter, dominant_frequency, runs, tuned_meter
+from trafolab.sags.propagation import Stepdown, transfer_matrix
+from trafolab.sags.tolerance import EventLimits, ToleranceCurve, tolerance_curve
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_LEAST_CYCLES = 3
+_LEAST_SAMPLES_PER_CYCLE = 8
+_FIT = ("type", "phase", "characteristic_pu", "jump_deg", "misfit_pu", "coincides_with")
+
+
+def sag_recording(
+    path: PathLike,
+    *,
+    nominal_volts: float | None = None,
+    frequency_hz: float | None = None,
+    channels: Sequence[str] | None = None,
+    curve: ToleranceCurve | PathLike = "itic",
+    through: Iterable[Stepdown] = (),
+    limits: EventLimits | None = None,
+) -> "SagRecording":
+    """Find the sags and swells in a COMTRADE file, or in a table of a time and three voltages.
+
+    `nominal_volts` is the rms of one channel at 1 pu; without it, the start of the recording is.
+    """
+    for name, value in (("nominal_volts", nominal_volts), ("frequency_hz", frequency_hz)):
+        if value is not None and not 0 < value < 1e30:
+            raise InputError(f"{name} = {value}: expected a finite number > 0.")
+    waves, assumed = read_waveforms(path, channels), []
+    meter = _checked_meter(path, waves, frequency_hz or waves.frequency_hz)
+    typical = float(np.median(meter.rms))
+    if nominal_volts is None:
+        opening = meter.rms[:3]
+        nominal_volts = float(np.median(opening))
+        if np.ptp(opening) > 0.1 * nominal_volts or nominal_volts < 0.85 * np.median(
+            meter.rms[-3:]
+        ):
+            raise InputError(
+                f"{path}: the channels start at {', '.join(f'{v:.5g}' for v in opening[0])} V rms, which is "
+                "no steady supply to take as 1 pu. Check the channels, or give the nominal voltage."
+            )
+        assumed.append(
+            f"a nominal voltage of {nominal_volts:.5g} V, as at the start of the recording"
+        )
+    elif (
+        not np.median(meter.rms.max(axis=0)) / nominal_volts > 0.75 or typical > 1.5 * nominal_volts
+    ):
+        raise InputError(
+            f"{path}: the channels read about {typical:.5g} V rms, far from the nominal {nominal_volts:g} V. "
+            f"Give the voltage of one channel: for phase voltages, line to line over √3 ({nominal_volts / SQRT3:.5g} V)."
+        )
+    if limits is None:
+        assumed.append(
+            "event limits from secondary sources on IEC 61000-4-30 and PRODIST; no claim of compliance"
+        )
+    per_unit = Meter(meter.time_s, meter.volts / nominal_volts, meter.frequency_hz)
+    chain = [
+        transfer_matrix(transformer)
+        for transformer in ([through] if isinstance(through, str) else through)
+    ]
+    return SagRecording(
+        Path(path).name,
+        waves.channels,
+        per_unit,
+        nominal_volts,
+        tolerance_curve(curve),
+        limits or EventLimits(),
+        chain,
+        assumed,
+    )
+
+
+def _checked_meter(path: PathLike, waves: Waveforms, stated_hz: float | None) -> Meter:
+    time, volts = waves.time_s, waves.volts
+    if len(time) < _LEAST_CYCLES * _LEAST_SAMPLES_PER_CYCLE or not np.ptp(volts, axis=0).any():
+        raise InputError(
+            f"{path}: its {len(time)} samples hold no waveform of {_LEAST_CYCLES} cycles; is it truncated?"
+        )
+    found = dominant_frequency(time, volts)
+    if (volts >= 0).all():
+        raise InputError(
+            f"{path}: no voltage is ever negative, so these are rms values, not waveforms."
+        )
+    if not 10 <= found <= 1000 or abs(found / (stated_hz or found) - 1) > 0.08:
+        stated = f", not the stated {stated_hz:g} Hz" if stated_hz else ""
+        raise InputError(
+            f"{path}: the waveforms have {found:.4g} Hz{stated}. Check the frequency, and the unit of the time."
+        )
+    if (time[-1] - time[0]) * found < _LEAST_CYCLES:
+        raise InputError(f"{path}: it lasts less than {_LEAST_CYCLES} cycles; is it truncated?")
+    widest = int(np.argmax(np.diff(time)))
+    if (gap := time[widest + 1] - time[widest]) * found > 1.05 / _LEAST_SAMPLES_PER_CYCLE:
+        raise InputError(
+            f"{path}: {1e3 * gap:.4g} ms pass after sample {widest + 1}, at {time[widest]:.6g} s. Samples are "
+            f"missing, or there are fewer than {_LEAST_SAMPLES_PER_CYCLE} to a cycle."
+        )
+    meter = tuned_meter(time, volts, found)
+    zero, positive, negative = np.abs(meter.sequences[np.argmax(meter.rms.min(axis=1))])
+    if max(zero, negative) > 0.3 * positive:
+        cause = (
+            "in the sequence a-c-b"
+            if negative > 3 * max(zero, positive)
+            else "not a three-phase set: one is reversed, repeated or dead"
+        )
+        raise InputError(
+            f"{path}: the channels {', '.join(waves.channels)} are {cause}. Name the three channels in the order a, b, c."
+        )
+    return meter
+
+
+class SagRecording(Result):
+    """The events of a recording. Voltages are per unit of `nominal_volts`."""
+
+    _title = "Recording"
+
+    def __init__(
+        self,
+        name: str,
+        channels: tuple[str, ...],
+        meter: Meter,
+        nominal_volts: float,
+        curve: ToleranceCurve,
+        limits: EventLimits,
+        chain: list[tuple[str, Complexes]],
+        assumed: list[str],
+    ) -> None:
+        self._subject, self._channels, self._meter = name, channels, meter
+        self._curve, self._limits, self._chain = curve, limits, chain
+        self.nominal_volts = nominal_volts
+        self.frequency_hz = meter.frequency_hz
+        """As measured."""
+        low, high, back = meter.rms.min(axis=1), meter.rms.max(axis=1), limits.hysteresis_pu
+        sags = runs(low < limits.sag_pu, low < limits.sag_pu + back)
+        swells = runs(high > limits.swell_pu, high > limits.swell_pu - back)
+        self._spans = sorted(
+            [(*span, "sag") for span in sags] + [(*span, "swell") for span in swells]
+        )
+        self._is_normal = (low >= limits.sag_pu) & (high <= limits.swell_pu)
+        self.assumptions = tuple(assumed)
+        self.warnings = tuple(
+            f"Event {number} is cut by the {'start' if start == 0 else 'end'} of the recording, so it lasted longer than shown."
+            for number, (start, stop, _) in enumerate(self._spans, 1)
+            if start == 0 or stop == len(low)
+        )
+
+    @cached_property
+    def events(self) -> "pd.DataFrame":
+        """Per event: start, duration, residual (or highest) voltage, type, verdict and PRODIST class."""
+        return frame_of(self._events)
+
+    @cached_property
+    def loads(self) -> "pd.DataFrame":
+        """Per event: what a wye and a delta load see, at the meter and behind each transformer."""
+        return frame_of(self._loads)
+
+    @cached_property
+    def rms(self) -> "pd.DataFrame":
+        """The one-cycle rms of each phase, every half cycle, at the end of its window."""
+        return frame_of(self._rms())
+
+    def _rms(self) -> Columns:
+        return {
+            "time_s": self._meter.stamps_s,
+            **{f"{p}_pu": self._meter.rms[:, k] for k, p in enumerate("abc")},
+        }
+
+    def _judged(self, meter: Meter, start: int, stop: int, kind: str) -> tuple[Any, ...]:
+        """The extreme voltage in these windows, the verdict, and the columns `_FIT`."""
+        duration, rms = (stop - start) / (2 * meter.frequency_hz), meter.rms[start:stop]
+        if kind == "swell":
+            highest = self._curve.highest_pu(duration)
+            return (
+                float(rms.max()),
+                None if math.isinf(highest) else bool(rms.max() <= highest),
+                *_fit_columns(None),
+            )
+        rides = bool(rms.min() >= self._curve.lowest_pu(duration))
+        return float(rms.min()), rides, *_fit_columns(self._fit(meter, start, stop))
+
+    def _fit(self, meter: Meter, start: int, stop: int) -> SagFit:
+        """Of the deepest steady windows, against the phasor from just before the event."""
+        inner = np.arange(start + 2, stop - 2) if stop - start > 4 else np.arange(start, stop)
+        earlier = np.flatnonzero(self._is_normal[: max(start - 2, 0)])[-4:]
+        later = stop + 2 + np.flatnonzero(self._is_normal[stop + 2 :])[:4]
+        reference = earlier if len(earlier) else later
+        before = complex(meter.sequences[reference, 1].mean()) if len(reference) else None
+        depth = meter.rms[inner].min(axis=1)
+        deepest = (
+            inner[depth <= depth.min() + 0.02][:8]
+            if stop - start > 4
+            else inner[[np.argmin(depth)]]
+        )
+        return classify_sag(meter.phasors[deepest].mean(axis=0), before)
+
+    @cached_property
+    def _events(self) -> Columns:
+        meter, rows = self._meter, []
+        for number, (start, stop, kind) in enumerate(self._spans, 1):
+            duration = (stop - start) / (2 * meter.frequency_hz)
+            extreme, rides, *fit = self._judged(meter, start, stop, kind)
+            prodist = self._limits._prodist_class(extreme, duration, 1 / meter.frequency_hz)
+            rows.append(
+                (number, kind, meter.stamps_s[start], duration, extreme, rides, prodist, *fit)
+            )
+        names = (
+            "event",
+            "kind",
+            "start_s",
+            "duration_s",
+            "residual_pu",
+            "rides_through",
+            "prodist",
+            *_FIT,
+        )
+        return columns_of(names, rows)
+
+    @cached_property
+    def _loads(self) -> Columns:
+        meter, rows, matrix = self._meter, [], np.eye(3)
+        for name, transfer in [("meter", np.eye(3)), *self._chain]:
+            # With no load the transfer is real, so it holds sample by sample.
+            matrix = transfer.real @ matrix / abs(TO_SEQUENCE[1] @ transfer @ BALANCED)
+            for load, view in (("wye", matrix), ("delta", LINE_TO_LINE.real @ matrix)):
+                seen = Meter(meter.time_s, meter.volts @ view.T, meter.frequency_hz)
+                for number, span in enumerate(self._spans, 1):
+                    extreme, rides, kind, phase, *rest = self._judged(seen, *span)
+                    rows.append(
+                        (
+                            number,
+                            name,
+                            load,
+                            extreme,
+                            rides,
+                            kind,
+                            PAIRS.get(phase) if load == "delta" else phase,
+                            *rest,
+                        )
+                    )
+        rows.sort(key=lambda row: row[0])
+        return columns_of(("event", "behind", "load", "residual_pu", "rides_through", *_FIT), rows)
+
+    def _tables(self) -> dict[str, Columns]:
+        return {"events": self._events, "loads": self._loads, "rms": self._rms()}
+
+    def _json(self) -> dict[str, Any]:
+        return {
+            "nominal_volts": self.nominal_volts,
+            "frequency_hz": self.frequency_hz,
+            "channels": list(self._channels),
+            "curve": self._curve.name,
+            "events": records_of(self._events),
+            "loads": records_of(self._loads),
+        }
+
+    def _findings(self) -> list[tuple[str, str]]:
+        events, meter = records_of(self._events), self._meter
+        sags = [event for event in events if event["kind"] == "sag"]
+        outside = sum(event["rides_through"] is False for event in events)
+        findings = [
+            (
+                "Events",
+                f"{len(sags)} sag(s), {len(events) - len(sags)} swell(s); {outside} outside the {self._curve.name} curve",
+            )
+        ]
+        if sags:
+            worst = min(sags, key=lambda event: event["residual_pu"])
+            findings.append(
+                (
+                    "Deepest",
+                    f"{worst['residual_pu']:.3f} pu for {1e3 * worst['duration_s']:.0f} ms, type {worst['type']}",
+                )
+            )
+        length = meter.time_s[-1] - meter.time_s[0]
+        return [
+            *findings,
+            (
+                "Recorded",
+                f"{', '.join(self._channels)}: {length:.3f} s at {self.frequency_hz:.2f} Hz, 1 pu = {self.nominal_volts:.5g} V",
+            ),
+        ]
+
+    def _highlights(self) -> dict[str, Columns]:
+        events = [
+            "event",
+            "start_s",
+            "duration_s",
+            "residual_pu",
+            "type",
+            "rides_through",
+            "prodist",
+        ]
+        loads = ["event", "behind", "load", "residual_pu", "type", "phase", "rides_through"]
+        last = self._chain[-1][0] if self._chain else None
+        behind = [k for k, name in enumerate(self._loads["behind"]) if name == last]
+        return {
+            "Events": taken(self._events, range(min(len(self._spans), 12)), events),
+            "Behind the transformers": taken(self._loads, behind[:12], loads),
+        }
+
+
+def _fit_columns(fit: SagFit | None) -> tuple[Any, ...]:
+    if fit is None:
+        return None, None, np.nan, np.nan, np.nan, None
+    return (
+        fit.type,
+        fit.phase,
+        fit.residual,
+        fit.jump_deg,
+        fit.misfit_pu,
+        "".join(fit.coincides_with),
+    )
