@@ -37,6 +37,8 @@ class Winding(Record, frozen=True, kw_only=True):
     """Turns per unit of the rated turns, for all phases or for each."""
     kva: Positive | None = None
     """Its own rating, for its loading; the transformer's if not given."""
+    antifloat_star: bool = True
+    """Whether `antifloat_ppm` counts once more at its star point, or at its second end."""
     centre_tap: Name | None = None
     """For a single-phase winding: the conductor at its middle, such as "n" or "g"."""
     end_bus: Name | None = None
@@ -80,7 +82,10 @@ class Transformer(Nameplate, frozen=True, kw_only=True):
 
     def _model(self) -> TransformerModel:
         sides = tuple(
-            [(w.kv, w.tap, w.end_bus is not None, w.centre_tap is not None) for w in self.windings]
+            [
+                (w.kv, w.tap, w.end_bus is not None, w.centre_tap is not None, w.antifloat_star)
+                for w in self.windings
+            ]
         )
         return transformer_model(
             Design(

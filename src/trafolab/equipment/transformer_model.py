@@ -27,8 +27,8 @@ class Design(NamedTuple):
     """All that the model depends on, so that equal units share one model."""
 
     nameplate: tuple[Any, ...]
-    sides: tuple[tuple[float, float | tuple[float, ...], bool, bool], ...]
-    """For each winding: kV, tap, whether it is open-ended, and whether it has a centre tap."""
+    sides: tuple[tuple[float, float | tuple[float, ...], bool, bool, bool], ...]
+    """For each winding: kV, tap, and whether it is open-ended, has a centre tap, has `antifloat_star`."""
     group: str | None
     shift_deg: float | None
     core: str | None
@@ -126,7 +126,7 @@ def _connections(design: Design, kv: list[float]) -> tuple[Connection, ...]:
 
 
 def _wound(coil: Coil, design: Design, volts: list[float], phases: int) -> WoundCoil[Terminal]:
-    _, tap, open_ended, _ = design.sides[coil.winding]
+    _, tap, open_ended, *_ = design.sides[coil.winding]
     if isinstance(tap, tuple) and phases == 1:
         raise InputError(f"winding {coil.winding + 1} is single-phase and has one tap, not three.")
     start, end = (
@@ -194,8 +194,9 @@ def _antifloat(
     for coil in wired:
         half = -0.5e-6j * design.antifloat_ppm * limb_va / (coil.turns * volts[coil.winding]) ** 2
         placed = _wound(coil, design, volts, 3)
+        counts_twice = coil.phase == 0 and design.sides[coil.winding][4]
         for end in (placed.start, placed.end):
-            siemens[terminals.index(end)] += half * (2 if end[1] == STAR and coil.phase == 0 else 1)
+            siemens[terminals.index(end)] += half * (2 if end[1] == STAR and counts_twice else 1)
     return [Branches(np.eye(len(terminals)), np.diag(siemens), False, Role.STRAY)]
 
 
