@@ -8,6 +8,26 @@ from trafolab.equipment.parts import Element
 from trafolab.equipment.record import Conductors, Name, NonNegative, Ordinal, Positive, Real, Record
 
 
+class ReverseFlow(Record, frozen=True, kw_only=True):
+    """What a relay does while power flows from its output towards its source."""
+
+    threshold_kw: NonNegative = 0.0
+    """The reverse power, of all phases together, beyond which these settings hold."""
+    holds: Literal["output", "input", "neutral"] = "output"
+    """The voltage of the output, as with generation beyond it; that of the input, as when it is fed
+    from the other side; or the middle position."""
+    volts: Positive | None = None
+    """Centre of the band; as forwards if not given."""
+    band_volts: Positive | None = None
+    """Full width of the band; as forwards if not given."""
+    r_volts: Real = 0.0
+    """Resistive line-drop compensation, with the current counted as forwards."""
+    x_volts: Real = 0.0
+    """Reactive line-drop compensation."""
+    z_volts: Real = 0.0
+    """Compensation by the magnitude of the current alone, in place of R and X."""
+
+
 class VoltageRelay(Record, frozen=True, kw_only=True):
     """Holds |V/pt_ratio − (r_volts + j·x_volts)·I/ct_amps| in a band, with I towards the load."""
 
@@ -35,9 +55,12 @@ class VoltageRelay(Record, frozen=True, kw_only=True):
     """Of the controls that want to act, those with the shortest delay act first."""
     max_steps: Annotated[int, Meta(ge=0)] = 16
     """The most steps in one action. Zero holds the tap."""
+    reverse: ReverseFlow | None = None
+    """Other settings for reverse power."""
 
     def _check(self) -> None:
-        if self.ct_amps is None and (self.r_volts or self.x_volts or self.z_volts):
+        ways = (self, self.reverse or self)
+        if self.ct_amps is None and any(way.r_volts or way.x_volts or way.z_volts for way in ways):
             self._refuse("line-drop compensation needs ct_amps.")
         if self.conductors is not None and (self.bus is None or len(self.conductors) > 2):
             self._refuse("conductors names one or two conductors of a remote bus, and needs bus.")

@@ -26,6 +26,10 @@ class VoltageLimits(Record, frozen=True, kw_only=True):
     """The load drops out below this voltage."""
     edge_exponents: tuple[Real, Real] | None = None
     """Exponents of P and Q that size the impedances at the edges, in place of the load's model."""
+    zip_below: tuple[Real, Real, Real, Real, Real, Real] | None = None
+    """In place of an impedance below `min_pu`: impedance, current and power shares of P, then of Q."""
+    zip_above: tuple[Real, Real, Real, Real, Real, Real] | None = None
+    """Likewise above `max_pu`."""
 
     def _check(self) -> None:
         if self.max_pu is not None and self.max_pu < self.min_pu:
@@ -68,11 +72,17 @@ def voltage_response(
 
         below = above = terms
         if lower > low:
-            slope = (power(lower) / lower - low) / (lower - low)
-            below = (slope, low * (1 - slope), 0.0, 0.0)
+            rated = power(1.0)
+            slope = (power(lower) / lower - rated * low) / (lower - low)
+            below = (slope, low * (rated - slope), 0.0, 0.0)
         if upper < math.inf:
             above = (power(upper) / upper**2, 0.0, 0.0, 0.0)
-        return IMPEDANCE_TERMS, below, terms, above
+        return (
+            IMPEDANCE_TERMS,
+            _shares(limits.zip_below, side) or below,
+            terms,
+            _shares(limits.zip_above, side) or above,
+        )
 
     return VoltageResponse(
         (low, max(low, lower), max(low, upper)),
@@ -80,6 +90,13 @@ def voltage_response(
         exponents,
         limits.cutoff_pu or 0.0,
     )
+
+
+def _shares(shares: tuple[float, ...] | None, side: int) -> Terms | None:
+    if shares is None:
+        return None
+    impedance, current, power = shares[3 * side : 3 * side + 3]
+    return impedance, current, power, 0.0
 
 
 IMPEDANCE_TERMS: Terms = (1.0, 0.0, 0.0, 0.0)

@@ -36,17 +36,20 @@ def _regulator_controls(circuit: Circuit, position: int, regulator: Regulator) -
     for k, unit in enumerate(units):
         relay = regulator.relay[k] if isinstance(regulator.relay, tuple) else regulator.relay
         suffix = f".{unit.name}" if len(units) > 1 else ""
+        read = regulator._units() if regulator.ganged and relay and relay.reverse else [unit]
         controls.append(
             TapControl(
                 name=regulator.name + suffix,
                 label=f"regulator '{regulator.name}{suffix}'",
                 element=position,
                 start=regulator._positions[k],
-                sensors=_tap_sensors(circuit, position, [(unit.load, unit.common_out)], relay),
+                sensors=_tap_sensors(
+                    circuit, position, [(u.load, u.common_out) for u in read], relay
+                ),
                 relay=relay,
                 reach=regulator.max_position,
                 volts_per_step=(relay.volts if relay else 1) * regulator.step_percent / 100,
-                pick="max",
+                pick="1",
                 device=k if len(units) > 1 else None,
             )
         )
@@ -72,7 +75,8 @@ def _tap_changer_control(circuit: Circuit, changer: TapChanger) -> TapControl:
             raise InputError(
                 f"sensed_phase = {changer.sensed_phase}, but there are {len(pairs)} phases."
             )
-        pairs = [pairs[changer.sensed_phase - 1]]
+        if changer.relay is None or changer.relay.reverse is None:
+            pairs = [pairs[changer.sensed_phase - 1]]
     volts_per_step = rated_volts * changer._step / (changer.relay.pt_ratio if changer.relay else 1)
     return TapControl(
         name=changer.name,

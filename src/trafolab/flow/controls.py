@@ -13,11 +13,11 @@ from typing import Protocol
 import numpy as np
 
 from trafolab.equipment.bank import Bank
-from trafolab.equipment.controls import CapacitorControl, TapChanger, VoltageRelay
+from trafolab.equipment.controls import CapacitorControl, ReverseFlow, TapChanger, VoltageRelay
 from trafolab.equipment.parts import Element, Node
 from trafolab.equipment.regulator import Regulator
 from trafolab.equipment.transformer import Transformer
-from trafolab.numerics.arrays import Complexes, Reals
+from trafolab.numerics.arrays import Complexes, Flags, Reals
 
 _SHARE_OF_STEPS_PER_ACTION = 0.7
 """Taps go this share of the way at once, so that regulators in series do not overshoot."""
@@ -74,6 +74,7 @@ class TapControl:
     volts_per_step: float
     """On the relay's side. Negative if a higher position lowers the voltage."""
     pick: str
+    """Either "max" or "min", or the number of the phase that is regulated, if several are read."""
     device: TapChanger | int | None
     """The tap changer, or the unit of a regulator, or None for all its units."""
 
@@ -82,25 +83,65 @@ class TapControl:
         relay = self.relay
         assert relay is not None
         output, regulated, into_element = np.split(readings, 3)
-        choose = np.argmin if self.pick == "min" else np.argmax
-        phase = choose(np.abs(regulated), axis=0), np.arange(readings.shape[1])
+        if self.pick.isdigit():
+            row = np.full(readings.shape[1], min(int(self.pick), len(output)) - 1)
+        else:
+            row = (np.argmin if self.pick == "min" else np.argmax)(np.abs(regulated), axis=0)
+        phase = row, np.arange(readings.shape[1])
         volts = regulated[phase] / relay.pt_ratio
         amps = -into_element[phase] / relay.ct_amps if relay.ct_amps and not relay.bus else 0
-        if relay.z_volts:
-            compensated = np.abs(volts) - relay.z_volts * np.abs(amps)
-        else:
-            compensated = np.abs(volts - complex(relay.r_volts, relay.x_volts) * amps)
+        compensated = _compensated(volts, amps, relay)
+        if relay.reverse is not None:
+            backwards = _compensated(volts, amps, relay.reverse)
+            compensated = np.where(self._is_reversed(readings), backwards, compensated)
         return compensated, np.abs(output[phase]) / relay.pt_ratio
+
+    def _is_reversed(self, readings: Complexes) -> Flags:
+        """Whether more than the threshold flows back. With `reverse`, every phase is read."""
+        assert self.relay is not None and self.relay.reverse is not None
+        volts, _, into_element = np.split(readings, 3)
+        starts, ends = zip(*self.sensors.volts[: len(volts)], strict=True)
+        if len(volts) == 3 and ends in (starts[1:] + starts[:1], starts[2:] + starts[:2]):
+            # From the sides of a delta to its phases: (V_ab − V_ca)/3.
+            volts = (volts - volts[[ends.index(start) for start in starts]]) / 3
+        kw = (volts * into_element.conj()).real.sum(axis=0) / 1e3
+        return np.asarray(kw > self.relay.reverse.threshold_kw)
+
+    def steps_needed(self, readings: Complexes, position: float) -> Reals:
+        """How many steps would bring it to the centre of its band; zero within the band."""
+        relay = self.relay
+        assert relay is not None
+        volts, output = self.relay_volts(readings)
+
+        def steps(seen: Reals, centre: float, band: float, per_step: float) -> Reals:
+            lack = np.where(np.abs(centre - seen) > band / 2, centre - seen, 0)
+            if relay.limit_volts is not None:
+                lack = np.where(output > relay.limit_volts, relay.limit_volts - output, lack)
+            return np.asarray(lack / per_step)
+
+        forwards = steps(volts, relay.volts, relay.band_volts, self.volts_per_step)
+        if (reverse := relay.reverse) is None:
+            return forwards
+        band = reverse.volts or relay.volts, reverse.band_volts or relay.band_volts
+        if reverse.holds == "neutral":
+            backwards = np.full(len(volts), -position)
+        elif reverse.holds == "output":
+            backwards = steps(volts, *band, self.volts_per_step)
+        else:
+            backwards = steps(volts / self._ratio(position), *band, -abs(self.volts_per_step))
+        return np.where(self._is_reversed(readings), backwards, forwards)
+
+    def _ratio(self, position: float) -> float:
+        """The tap per unit, by which the input's voltage follows from the output's."""
+        if isinstance(changer := self.device, TapChanger):
+            return (changer.max_tap + changer.min_tap) / 2 + position * changer._step or 1.0
+        return 1 + position * self.volts_per_step / (self.relay.volts if self.relay else 1)
 
     def wanted(self, readings: Complexes, position: float) -> Reals:
         relay = self.relay
         if relay is None:
             return np.full(readings.shape[1], position)
-        volts, output = self.relay_volts(readings)
-        lack = np.where(np.abs(relay.volts - volts) > relay.band_volts / 2, relay.volts - volts, 0)
-        if relay.limit_volts is not None:
-            lack = np.where(output > relay.limit_volts, relay.limit_volts - output, lack)
-        needed = np.round(lack / self.volts_per_step)
+        needed = np.round(self.steps_needed(readings, position))
         steps = np.maximum(np.trunc(_SHARE_OF_STEPS_PER_ACTION * np.abs(needed)), 1)
         move = np.sign(needed) * np.minimum(steps, relay.max_steps)
         return np.where(move == 0, position, np.clip(position + move, -self.reach, self.reach))
@@ -174,6 +215,12 @@ class StepControl:
 
     def moved(self, element: Element, position: float) -> Element:
         return element.replace(steps_on=round(position))
+
+
+def _compensated(volts: Complexes, amps: Complexes | int, way: VoltageRelay | ReverseFlow) -> Reals:
+    if way.z_volts:
+        return np.asarray(np.abs(volts) - way.z_volts * np.abs(amps))
+    return np.asarray(np.abs(volts - complex(way.r_volts, way.x_volts) * amps))
 
 
 def _picked(phasors: Complexes, phase: int | str) -> Reals:

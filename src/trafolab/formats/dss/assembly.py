@@ -78,6 +78,7 @@ class Assembly:
             voltage_bases_kv=self.options.voltagebases,
             warnings=tuple(self.problems.lines("warning", most=10)),
             origins=self._origins,
+            files=tuple(sorted(str(file.resolve()) for file in self.circuit.files.read)),
         )
 
     def _buses(self) -> list[Bus]:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
 from trafolab.equipment.compensation import Capacitor
-from trafolab.equipment.controls import CapacitorControl, TapChanger, VoltageRelay
+from trafolab.equipment.controls import CapacitorControl, ReverseFlow, TapChanger, VoltageRelay
 from trafolab.equipment.parts import Element
 from trafolab.errors import InputError
 from trafolab.formats.dss import syntax
@@ -51,7 +51,7 @@ class DssRegulatorControl(Control):
     KIND = "RegControl"
     PROPERTIES = f"""transformer winding vreg band ptratio ctprim r x bus delay reversible revvreg
         revband revr revx -tapdelay -debugtrace maxtapchange inversetime tapwinding vlimit ptphase
-        revthreshold revdelay revneutral -eventlog remoteptratio tapnum -reset ldc_z rev_z cogen
+        revthreshold -revdelay revneutral -eventlog remoteptratio tapnum -reset ldc_z rev_z cogen
         {LAST}"""
 
     transformer: DssTransformer | None = None
@@ -74,13 +74,12 @@ class DssRegulatorControl(Control):
     reversible: Flag = False
     cogen: Flag = False
     revneutral: Flag = False
-    revvreg: Number = 120.0
-    revband: Number = 3.0
+    revvreg: NonNegative = 120.0
+    revband: NonNegative = 3.0
     revr: Number = 0.0
     revx: Number = 0.0
     rev_z: Number = 0.0
     revthreshold: Number = 100.0
-    revdelay: NonNegative = 60.0
 
     def on_transformer(self, text: str) -> None:
         name, objects = syntax.word(text), self.circuit.objects
@@ -118,30 +117,56 @@ class DssRegulatorControl(Control):
             return
         if self.ptphase == "mean":
             raise InputError("ptphase is a phase, max or min.")
-        is_absent = isinstance(self.ptphase, int) and self.ptphase > transformer.phases
         yield TapChanger(
             name=assembly.name(TapChanger, self),
             transformer=units[0].name,
             winding=self.tapwinding,
             sensed_winding=None if self.winding == self.tapwinding else self.winding,
-            sensed_phase=1 if is_absent else self.ptphase,
+            sensed_phase=self._phase(transformer.phases),
             min_tap=side.mintap,
             max_tap=side.maxtap,
             steps=side.numtaps,
             relay=self._relay(assembly, transformer) if assembly.options.controls_act else None,
         )
 
+    def _phase(self, phases: int) -> Any:
+        return 1 if isinstance(self.ptphase, int) and self.ptphase > phases else self.ptphase
+
+    def _reverse(self) -> ReverseFlow:
+        """As in OpenDSS, the forward settings decide whether it compensates, and how."""
+        is_resistive = bool(self.r or self.x) and not self.ldc_z
+        return ReverseFlow(
+            threshold_kw=abs(self.revthreshold),
+            holds="neutral" if self.revneutral else "output" if self.cogen else "input",
+            volts=self.revvreg or None,
+            band_volts=self.revband or None,
+            r_volts=self.revr * is_resistive,
+            x_volts=self.revx * is_resistive,
+            z_volts=self.rev_z if self.ldc_z else 0.0,
+        )
+
     def _relay(self, assembly: "Assembly", transformer: DssTransformer) -> VoltageRelay:
         fields: dict[str, Any] = {"pt_ratio": self.ptratio}
         if self.bus is not None:
             fields = {"pt_ratio": self.remoteptratio, "bus": self.bus.bus}
-            if transformer.phases == 1 and self.bus.nodes:
+            phases = transformer.phases
+            if isinstance(self.ptphase, int):
+                phase, nodes = self._phase(phases) - 1, self.bus.conductors(phases, phases + 1)
                 is_delta = transformer.sides[self.winding - 1].conn == "d"
-                fields["conductors"] = packed(self.bus.conductors(1 + is_delta))
+                far = transformer.next_phase(phase) if phases > 1 else 1
+                fields["conductors"] = packed((nodes[phase], nodes[far])[: 1 + is_delta])
         elif self.r or self.x or self.ldc_z:
             fields |= {"ct_amps": self.ctprim, "z_volts": self.ldc_z}
             if not self.ldc_z:
                 fields |= {"r_volts": self.r, "x_volts": self.x}
+        if self.bus is None and (self.reversible or self.cogen):
+            fields["reverse"] = reverse = self._reverse()
+            if reverse.r_volts or reverse.x_volts or reverse.z_volts:
+                fields["ct_amps"] = self.ctprim
+        if self.inversetime:
+            assembly.warn_once(
+                self, "its delay is taken as fixed, so it may rest elsewhere in its band."
+            )
         most = 1 if assembly.options.controlmode == "event" else self.maxtapchange
         return VoltageRelay(
             volts=self.vreg,
@@ -207,8 +232,9 @@ class DssCapacitorControl(Control):
         banks = assembly.records.get(self.capacitor)
         if not banks or not assembly.options.controls_act:
             return
-        if self.type in ("time", "follow") or self.usermodel:
-            assembly.unmodelled(self, "usermodel" if self.usermodel else f"type={self.type}")
+        has_model = self.usermodel not in ("", "none")
+        if self.type in ("time", "follow") or has_model:
+            assembly.unmodelled(self, "usermodel" if has_model else f"type={self.type}")
             return
         if self.element is None:
             raise InputError("it needs an element to measure.")

@@ -178,6 +178,8 @@ class DssCapacitor(TwoTerminal):
             return
         if self.stated_as == "kvar" and len({step.kvar for step in steps}) > 1:
             assembly.warn(self, "as in OpenDSS, every step has the kvar of the first.")
+        if self.conn and len(steps) > 1:
+            assembly.warn(self, "each step counts once; in a delta, OpenDSS counts some again.")
         ratio = assembly.frequency_hz / self.basefreq
         kvar = [self.steps[0].kvar * ratio] * len(steps)
         if self.stated_as == "cuf":
@@ -185,12 +187,16 @@ class DssCapacitor(TwoTerminal):
         opened, self.opened = self.opened, frozenset() if is_open else self.opened
         fields, self.opened = self._fields(assembly, Capacitor), opened
         is_polyphase_wye = "connection" not in fields and self.phases > 1
+        # In a closed delta, r and xl stand in the lines, which is three times as much in a leg.
+        leads = {1: 1, 3: 3}.get(self.phases, 0) if self.conn else 1
+        if not leads and any(step.r or step.x for step in steps):
+            raise InputError("an open delta cannot have r or xl; put a Reactor in series with it.")
         yield Capacitor(
             kv=self._leg_kv * SQRT3 if is_polyphase_wye else self._leg_kv,
             kvar=tuple(kvar) if len(steps) > 1 else kvar[0],
             steps_on=None if steps_on == len(steps) else steps_on,
-            r_ohm=_common([step.r for step in steps]),
-            x_ohm=_common([step.x * ratio for step in steps]),
+            r_ohm=_common([step.r * leads for step in steps]),
+            x_ohm=_common([step.x * leads * ratio for step in steps]),
             **fields,
         )
 

@@ -10,7 +10,7 @@ from trafolab.equipment.parts import Element
 from trafolab.equipment.profile import Profile
 from trafolab.errors import InputError
 from trafolab.formats.dss import syntax
-from trafolab.formats.dss.loads import Fields, PowerDevice, generator_model, tangent
+from trafolab.formats.dss.loads import LIMITED, Fields, PowerDevice, generator_model, tangent
 from trafolab.formats.dss.objects import LAST, Flag, NonNegative, Number, PowerFactor
 from trafolab.formats.dss.shapes import Course, DssCurve, DssLoadShape, DssTemperatureShape
 from trafolab.numerics.arrays import Flags, Reals
@@ -129,7 +129,7 @@ class Inverter(PowerDevice):
             assembly.unmodelled(self, "balanced=yes")
         if self.controlmode == "gfm":
             assembly.unmodelled(self, "controlmode=GFM")
-        model = 7 if self.limitcurrent and self.model == 1 else self.model
+        model = LIMITED if self.limitcurrent and self.model == 1 else self.model
         if assembly.options.loadmodel == "admittance":
             model = 2
         return Generator(
@@ -138,7 +138,7 @@ class Inverter(PowerDevice):
             kvar=power.imag * self.kva,
             kva=self.kva or None,
             **self.legs(),
-            **generator_model(model, self.vminpu, self.vmaxpu),
+            **generator_model(model, self.vminpu, self.vmaxpu, self.impedance_share),
             **fields,
         )
 
@@ -182,6 +182,8 @@ class DssPhotovoltaic(Inverter):
     derating: DssCurve | None = None
     tdaily: DssTemperatureShape | None = None
     tyearly: DssTemperatureShape | None = None
+
+    on_phases = PowerDevice.on_kv
 
     def on_p_tcurve(self, text: str) -> None:
         self.derating = self.optional(DssCurve, text)
@@ -272,7 +274,7 @@ class DssStorage(Inverter):
     PROPERTIES = f"""phases bus1 kv conn kw kvar pf kva %cutin %cutout effcurve varfollowinverter
         kvarmax kvarmaxabs wattpriority pfpriority %pminnovars %pminkvarmax kwrated %kwrated
         kwhrated kwhstored %stored %reserve state %discharge %charge -%effcharge -%effdischarge
-        %idlingkw -%idlingkvar -%r -%x model vminpu vmaxpu balanced limitcurrent yearly daily -duty
+        %idlingkw -%idlingkvar -%r -%x model vminpu vmaxpu balanced -limitcurrent yearly daily -duty
         dispmode dischargetrigger chargetrigger -timechargetrig -class -dynadll -dynadata
         -usermodel -userdata -debugtrace {_DYNAMICS}"""
     NOT_COPIED: ClassVar[str] = "kvar holds_pf percent_kwrated wattpriority pfpriority"

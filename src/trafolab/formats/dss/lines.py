@@ -108,7 +108,7 @@ class DssLineCode(Constants):
     KIND = "LineCode"
     PROPERTIES = f"""nphases r1 x1 r0 x0 c1 c0 units rmatrix xmatrix cmatrix basefreq normamps
         {RELIABILITY} kron rg xg rho neutral b1 b0 -seasons -ratings -linetype like"""
-    NOT_COPIED = "units"
+    NOT_COPIED = "units is_symmetrical"
     BEARS_ON_FLOW = False
 
     neutral: Integer = 3
@@ -128,6 +128,11 @@ class DssLineCode(Constants):
         r, x, c = self.matrices
         self.matrices = (r, x, c and scaled(c, self.capacitance_hz / self.basefreq))
         self.capacitance_hz = self.basefreq
+
+    def on_like(self, text: str) -> None:
+        super().on_like(text)
+        if self.is_symmetrical and not self.other(DssLineCode, text).is_symmetrical:
+            self.warn("as in OpenDSS, like does not carry matrices over unless one is given again.")
 
     def on_kron(self, text: str) -> None:
         if not syntax.flag(text) or self.is_symmetrical or not self.neutral:

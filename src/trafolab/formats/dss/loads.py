@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 from trafolab.equipment.load import Generator, Load
 from trafolab.equipment.parts import Element
 from trafolab.equipment.phasors import SQRT3
+from trafolab.equipment.profile import Profile
 from trafolab.equipment.voltage_response import VoltageLimits
 from trafolab.errors import InputError
 from trafolab.formats.dss import syntax
@@ -27,6 +28,9 @@ from trafolab.formats.dss.shapes import DssGrowthShape, DssLoadShape
 
 if TYPE_CHECKING:
     from trafolab.formats.dss.assembly import Assembly
+
+LIMITED = -1
+"""The model of an inverter that limits its current, which has no number in OpenDSS."""
 
 Fields = dict[str, Any]
 Status = Annotated[str, syntax.choice({"v": "variable", "f": "fixed", "e": "exempt"})]
@@ -55,6 +59,14 @@ class PowerDevice(CircuitElement):
     status: Status = "variable"
     daily: DssLoadShape | None = None
     yearly: DssLoadShape | None = None
+    base_kv = 7.2
+    """To neutral, as it followed from `kv` and `phases` when `kv` or `conn` was last assigned."""
+
+    def on_kv(self, text: str) -> None:
+        self.base_kv = self.kv / SQRT3 if self.phases in (2, 3) else self.kv
+
+    def on_conn(self, text: str) -> None:
+        self.on_kv(text)
 
     def on_daily(self, text: str) -> None:
         self.daily = self.optional(DssLoadShape, text)
@@ -81,20 +93,30 @@ class PowerDevice(CircuitElement):
         """The fields that connect it, and its rated voltage."""
         terminal, phases = self.terminal(self.bus1, 1), self.phases
         nodes = terminal.conductors(phases, phases + 1)
+        factor = SQRT3 if phases in (2, 3) else 1
+        kv = self.kv if self.base_kv == self.kv / factor else self.base_kv * factor
+        if not math.isclose(kv, self.kv, rel_tol=0.01):
+            text = f"as in OpenDSS, it is rated at {kv:.4g} kV; give phases first and then kv."
+            self.circuit.problems.warn(self.origin, f"{self.label}: {text}")
         if self.conn:
             lines, connection = nodes[: max(phases, 3)], "open-delta" if phases == 2 else "delta"
             return {
                 "bus": terminal.bus,
                 "conductors": packed(lines),
                 "connection": connection,
-                "kv": self.kv,
+                "kv": kv,
             }
         return {
             "bus": terminal.bus,
             "conductors": packed(nodes[:-1]),
             "neutral": nodes[-1],
-            "kv": self.kv * SQRT3 if phases > 3 else self.kv,
+            "kv": kv * SQRT3 if phases > 3 else kv,
         }
+
+    @property
+    def impedance_share(self) -> float:
+        """OpenDSS divides a generator's impedance by three in any delta, even of one leg."""
+        return 1 / 3 if self.conn and self.phases == 1 else 1.0
 
     def profiles(self, assembly: "Assembly") -> Fields:
         daily, yearly = self.daily, self.yearly
@@ -102,6 +124,21 @@ class PowerDevice(CircuitElement):
             "daily": daily and daily.profile(assembly),
             "yearly": yearly.profile(assembly) if yearly and yearly is not daily else None,
         }
+
+
+def _with_impedances(
+    band: VoltageLimits, *, has_fixed_kvar: bool, shares: tuple[float, float] = (1.0, 1.0)
+) -> VoltageLimits:
+    """Outside the band, `shares` of the impedances that draw the rated power at its edges.
+
+    With a fixed kvar, the reactance is the one that draws it at the rated voltage.
+    """
+
+    def beyond(edge: float | None) -> tuple[float, ...]:
+        gain = 1 / edge**2 if edge else 1.0
+        return shares[0] * gain, 0.0, 0.0, shares[1] * (1.0 if has_fixed_kvar else gain), 0.0, 0.0
+
+    return band.replace(zip_below=beyond(band.min_pu), zip_above=beyond(band.max_pu))
 
 
 @lru_cache(maxsize=256)
@@ -113,7 +150,7 @@ def load_model(
         return {"model": "impedance"}
     band = VoltageLimits(min_pu=lower, max_pu=max(upper, lower), low_pu=low)
     as_power = band.replace(edge_exponents=(0.0, 0.0))
-    unramped = band.replace(low_pu=None, edge_exponents=(0.0, 2.0))
+    unramped = _with_impedances(band, has_fixed_kvar=True)
     if model == 8:
         if len(parameters) < 7:
             raise InputError("model=8 needs zipv, with seven values.")
@@ -164,6 +201,8 @@ class DssLoad(PowerDevice):
     stated_as = "kw"
     has_pf = False
     pf_changed = False
+
+    on_phases = PowerDevice.on_kv
 
     def on_kw(self, text: str) -> None:
         self.stated_as = "kw"
@@ -240,18 +279,27 @@ class DssLoad(PowerDevice):
 
 
 @lru_cache(maxsize=256)
-def generator_model(model: int, lower: float, upper: float) -> Fields:
-    """The fields for one of OpenDSS's generator models, between its vminpu and vmaxpu."""
+def generator_model(model: int, lower: float, upper: float, share: float = 1.0) -> Fields:
+    """The fields for one of OpenDSS's generator models, between its vminpu and vmaxpu.
+
+    Whatever it models as an impedance has only `share` of its power.
+    """
     if model == 2 or not upper:
-        return {"model": "impedance"}
+        third = {"model": "zip", "zip_shares": (share, 0.0, 0.0) * 2}
+        return {"model": "impedance"} if share == 1 else third
     band = VoltageLimits(min_pu=lower, max_pu=max(upper, lower))
-    fixed_kvar = band.replace(edge_exponents=(0.0, 2.0))
+    shares, most = (share, share), 1 / (lower or 1)
+    fixed_kvar = _with_impedances(band, has_fixed_kvar=True, shares=shares)
+    if share != 1:
+        band = _with_impedances(band, has_fixed_kvar=False, shares=shares)
     models: dict[int, Fields] = {
         1: {"limits": band},
         3: {},
         4: {"limits": fixed_kvar},
-        5: {"model": "exponential", "exponents": (0.0, 2.0), "limits": fixed_kvar},
-        7: {"limits": VoltageLimits(min_pu=lower)},
+        5: {"model": "zip", "zip_shares": (0.0, 0.0, 1.0, share, 0.0, 0.0), "limits": fixed_kvar},
+        # At its current limit, OpenDSS's generator turns its reactive power round.
+        7: {"limits": VoltageLimits(min_pu=lower, zip_below=(0.0, most, 0.0, 0.0, -most, 0.0))},
+        LIMITED: {"limits": VoltageLimits(min_pu=lower, zip_below=(0.0, most, 0.0) * 2)},
     }
     if model not in models:
         raise InputError(f"model={model} is not supported; models 1 to 5 and 7 are.")
@@ -299,6 +347,10 @@ class DssGenerator(PowerDevice):
             self.kw, self.kvar = shape.pmax, shape.qmax
             self.on_kvar("")
 
+    def _constant(self, assembly: "Assembly") -> Profile:
+        """Unlike a load, a generator does not follow its daily shape through a year."""
+        return Profile(name=assembly.name(Profile, self, "_constant"), values=(1.0,))
+
     def _is_dispatched(self, assembly: "Assembly") -> bool:
         if self.forceon or not self.dispmode or self.dispvalue <= 0:
             return True
@@ -312,7 +364,9 @@ class DssGenerator(PowerDevice):
             return
         model = 2 if assembly.options.loadmodel == "admittance" else self.model
         fields = self.legs() | self.profiles(assembly)
-        fields |= generator_model(model, self.vminpu, self.vmaxpu)
+        if self.daily and not self.yearly:
+            fields["yearly"] = assembly.share(Profile, lambda: self._constant(assembly))
+        fields |= generator_model(max(model, 0), self.vminpu, self.vmaxpu, self.impedance_share)
         scale = 1.0 if self.status == "fixed" else assembly.options.genmult
         kw, kvar = self.kw * scale, self.kvar if model in (4, 5) else self.kvar * scale
         fixed = "all" if self.status == "fixed" else "kvar" if model in (4, 5) else "none"

@@ -7,6 +7,7 @@ from trafolab.formats.dss import syntax
 from trafolab.formats.dss.conductors import EarthModel
 from trafolab.formats.dss.loads import DssLoad
 from trafolab.formats.dss.objects import DssObject, Flag, Integer, Number, Positive, Support
+from trafolab.formats.text import find_file
 
 if TYPE_CHECKING:
     from trafolab.formats.dss.circuit import Circuit
@@ -117,6 +118,6 @@ class Options(DssObject):
     def on_datapath(self, text: str) -> None:
         files = self.circuit.files
         try:
-            files.folder = files.find(text)
+            files.folder = find_file(syntax.bare(text), files.folder)
         except InputError:
             self.warn(f"there is no folder {text}; files are looked for in {files.folder}.")

@@ -3,7 +3,6 @@
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -23,8 +22,6 @@ class Reading(NamedTuple):
     network: Network | None
     """None if there are errors."""
     problems: Problems
-    files: set[Path]
-    """Every file that was read."""
 
 
 def read_dss(path: PathLike, *, lenient: bool = False, settle: Settle | None = None) -> Network:
@@ -35,7 +32,7 @@ def read_dss(path: PathLike, *, lenient: bool = False, settle: Settle | None = N
     network with its taps and capacitors where its controls leave them; it is called only for a
     Solve that is followed by edits.
     """
-    network, problems, _ = inspect_dss(path, lenient=lenient, settle=settle)
+    network, problems = inspect_dss(path, lenient=lenient, settle=settle)
     problems.raise_errors()
     assert network is not None
     return network
@@ -60,7 +57,7 @@ def inspect_dss(path: PathLike, *, lenient: bool = False, settle: Settle | None 
             except AbandonedError:
                 network = None
             break
-    return Reading(None if problems.error_count else network, problems, script.files.read)
+    return Reading(None if problems.error_count else network, problems)
 
 
 def _sets_frequency_late(script: Interpreter) -> bool:

@@ -204,7 +204,7 @@ class DssTransformer(Windings, CircuitElement):
         for phase in range(phases):
             windings = []
             for side, terminal, lines in places:
-                far = self._next_phase(phase) if side.conn == "d" and phases > 1 else phases
+                far = self.next_phase(phase) if side.conn == "d" and phases > 1 else phases
                 ends = (lines[phase], lines[far])
                 windings.append(self._coil(assembly, side, terminal.bus, ends, is_first=not phase))
             suffix = f"_{phase + 1}" if phases > 1 else ""
@@ -219,7 +219,7 @@ class DssTransformer(Windings, CircuitElement):
         high = first if first.kv >= second.kv else second
         return 1 if (high.conn == "y") != self.leadlag else -1
 
-    def _next_phase(self, phase: int) -> int:
+    def next_phase(self, phase: int) -> int:
         return (phase + self.delta_step) % max(self.phases, 3)
 
     def _group(self, kv: list[float]) -> str:
@@ -270,6 +270,7 @@ class DssTransformer(Windings, CircuitElement):
             grounding_ohm=self._grounding(assembly, side, ends[1]) if is_first else None,
             tap=side.tap or SMALLEST_TAP,
             kva=self._rating(side, 1 / self.phases),
+            antifloat_star=is_first and side.conn == "y",
         )
 
     def _pairs(self) -> tuple[list[float], list[float] | None]:

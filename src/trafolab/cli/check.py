@@ -1,0 +1,90 @@
+"""trafolab check"""
+
+import re
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from trafolab.cli.common import Case, Json, Lenient, print_json
+from trafolab.errors import InputError, TrafolabError
+
+if TYPE_CHECKING:
+    from trafolab.network.network import Network
+
+Finding = tuple[str, str, str]
+"""Severity, "file:line" or nothing, and the message."""
+
+
+def command(case: Case, lenient: Lenient = False, as_json: Json = False) -> None:
+    """List all that is wrong, unsupported or suspicious in a case, without solving it."""
+    network, findings = _read(case, lenient)
+    if network is not None:
+        findings += _structure(network)
+    errors = sum(severity == "error" for severity, _, _ in findings)
+    elements = len(tuple(network.elements)) if network else 0
+    if as_json:
+        problems = [_row(*finding) for finding in findings]
+        print_json({"ok": not errors, "elements": elements, "problems": problems})
+    else:
+        for severity, origin, text in findings:
+            typer.echo(f"{origin}{origin and ': '}{severity}: {text}")
+        counts = [_counted(errors, "error"), _counted(len(findings) - errors, "warning")]
+        typer.echo(
+            f"{case}: {', '.join([_counted(elements, 'element')] * bool(elements) + counts)}."
+        )
+    if errors:
+        raise typer.Exit(2)
+
+
+def _read(case: str, lenient: bool) -> tuple["Network | None", list[Finding]]:
+    from trafolab import cases
+    from trafolab.formats.dss.reader import inspect_dss
+
+    path = cases.case_path(case)
+    if path.suffix.lower() not in (".toml", ".json"):
+        network, problems = inspect_dss(path, lenient=lenient, settle=cases._settled)
+        return network, list(problems.found)
+    try:
+        network = cases.read(path)
+    except InputError as error:
+        return None, [_placed("error", line) for line in str(error).splitlines()]
+    return network, [_placed("warning", text) for text in network.warnings]
+
+
+def _structure(network: "Network") -> list[Finding]:
+    """What the compiled circuit shows: dead and floating sections, misfit ratings, loose controls."""
+    import numpy as np
+
+    from trafolab.flow import diagnosis
+    from trafolab.flow.control_wiring import controls_of
+    from trafolab.network.circuit import compile_network
+
+    findings = []
+    try:
+        circuit = compile_network(replace(network, warnings=()))
+        findings += [_placed("warning", text) for text in diagnosis.structural_warnings(circuit)]
+        no_load = np.abs(circuit.legs @ circuit.factors.solve(circuit.right))
+        findings += [
+            _placed("warning", text) for text in diagnosis.rating_warnings(circuit, no_load)
+        ]
+        controls_of(circuit)
+    except TrafolabError as error:
+        findings.append(_placed("error", str(error)))
+    return findings
+
+
+def _placed(severity: str, text: str) -> Finding:
+    """Take the place off the front of a message."""
+    match = re.match(r"((?:(?!: ).)+:\d+): (.*)", text, re.DOTALL)
+    return (severity, match[1], match[2]) if match else (severity, "", text)
+
+
+def _row(severity: str, origin: str, text: str) -> dict[str, Any]:
+    match = re.fullmatch(r"(.*):(\d+)", origin)
+    file, line = (match[1], int(match[2])) if match else (origin or None, None)
+    return {"severity": severity, "file": file, "line": line, "message": text}
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

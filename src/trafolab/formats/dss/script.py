@@ -1,0 +1,119 @@
+"""An OpenDSS script as it is written: its names, its node numbers and its lines."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from trafolab.equipment.parts import GROUND, INNER, Element, Node, Setting
+from trafolab.errors import listing
+
+TINY_OHM = 1e-7
+"""Stands for no impedance at all, which OpenDSS cannot have."""
+
+_NUMBERS = {GROUND: 0, "a": 1, "b": 2, "c": 3, "n": 4}
+_UNSAFE = re.compile(r"""[^\x21-\x7e]|[,=!"'()\[\]{}|@*]|/(?=/)""")
+
+
+def written(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value + 0:.13g}"
+    if isinstance(value, complex):
+        return written([value.real, value.imag])
+    if isinstance(value, list | tuple):
+        if value and isinstance(value[0], list | tuple):
+            return f"[{' | '.join(written(row)[1:-1] for row in value)}]"
+        return f"[{' '.join(map(written, value))}]"
+    return str(value)
+
+
+class Script:
+    def __init__(self, setting: Setting) -> None:
+        self.setting = setting
+        self.lines: list[str] = []
+        self.terminals: dict[Element, tuple[str, list[str]]] = {}
+        """For an element that became one object: its "Class.name" and the bus of each terminal."""
+        self._names: defaultdict[str, dict[object, str]] = defaultdict(dict)
+        self._taken: defaultdict[str, set[str]] = defaultdict(set)
+        self._nodes: defaultdict[str, dict[object, int]] = defaultdict(dict)
+        self._said: defaultdict[str, list[str]] = defaultdict(list)
+
+    def say(self, element: Element | str, text: str) -> None:
+        """Note something that the script does not express."""
+        self._said[text].append(element if isinstance(element, str) else element.label)
+
+    def warnings(self) -> list[str]:
+        return [f"{listing(labels, most=3)}: {text}" for text, labels in self._said.items()]
+
+    def name(self, kind: str, wanted: str, key: object = None) -> str:
+        """A name that OpenDSS can read and that differs from the others in more than its case."""
+        names, key = self._names[kind], wanted if key is None else key
+        if key not in names:
+            stem = _UNSAFE.sub("_", wanted.replace(".", "_") if kind == "bus" else wanted)
+            name, tries = stem, 1
+            while name.lower() in self._taken[kind] or name.lower() == "none":
+                tries += 1
+                name = f"{stem}_{tries}"
+            if name != wanted and key == wanted:
+                self.say(f"'{wanted}' is '{name}'", "renamed, so that OpenDSS can read the names.")
+            names[key] = name
+            self._taken[kind].add(name.lower())
+        return names[key]
+
+    def has_bus(self, bus: str) -> bool:
+        return bus in self._names["bus"]
+
+    def own_bus(self, wanted: str) -> str:
+        """A bus inside a device, which has the same name in the network's terms."""
+        key = f"\0{wanted}\0{len(self._names['bus'])}"
+        self.name("bus", wanted, key)
+        return key
+
+    def bus(self, bus: str, nodes: Iterable[Node]) -> str:
+        """The bus with the number of each node. A node of another bus is reached by a jumper."""
+        return ".".join([self.name("bus", bus), *(str(self._number(bus, n)) for n in nodes)])
+
+    def _number(self, bus: str, node: Node) -> int:
+        home, conductor = node
+        if conductor == GROUND or (home == bus and conductor in _NUMBERS):
+            return _NUMBERS[conductor]
+        numbers = self._nodes[bus]
+        if node not in numbers:
+            is_number = home == bus and re.fullmatch(r"[5-9]|[1-9]\d{1,2}", conductor)
+            numbers[node] = int(conductor) if is_number else 1000 + len(numbers)
+            if home not in (bus, INNER):
+                self.jumper(f"{bus}_to_{home}", (bus, node), (home, node))
+        return numbers[node]
+
+    def jumper(self, name: str, *ends: tuple[str, Node]) -> None:
+        first, second = (self.bus(bus, [node]) for bus, node in ends)
+        name = self.name("Reactor", name, object())
+        self.add(f"New Reactor.{name}", phases=1, bus1=first, bus2=second, r=TINY_OHM, x=0)
+
+    def ends(self, pairs: Sequence[tuple[Node, Node]]) -> dict[str, Any]:
+        """The properties that place one branch between each pair of nodes."""
+        starts, ends = zip(*pairs, strict=True)
+        first = self.bus(starts[0][0], starts)
+        return {
+            "phases": len(pairs),
+            "bus1": first,
+            "bus2": self.bus(ends[0][0] or starts[0][0], ends),
+        }
+
+    def new(self, kind: str, element: Element, suffix: str = "", /, **properties: Any) -> str:
+        """Define an object for `element`, or for a part of it, and return its "Class.name"."""
+        key = None if not suffix and element.name not in self._names[kind] else (element, suffix)
+        full_name = f"{kind}.{self.name(kind, element.name + suffix, key)}"
+        self.add(f"New {full_name}", **properties)
+        return full_name
+
+    def add(self, command: str, /, **properties: Any) -> None:
+        """A line. In the name of a property, "percent_" stands for "%"; None leaves it out."""
+        pairs = (
+            f"{name.replace('percent_', '%')}={written(value)}"
+            for name, value in properties.items()
+            if value is not None
+        )
+        self.lines.append(" ".join([command, *pairs]))

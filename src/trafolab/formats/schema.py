@@ -1,0 +1,89 @@
+"""The JSON Schema of the native case file, for editors.
+
+It is made from the records. After changing one, renew the shipped copy by
+
+    python -m trafolab.formats.schema
+"""
+
+import ast
+import inspect
+import json
+import textwrap
+from functools import cache
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from trafolab.equipment.record import LARGEST, Record
+from trafolab.formats.native import FORMAT, Header
+from trafolab.formats.output import write_text
+from trafolab.network.network import KINDS
+
+SHIPPED = Path(__file__).with_name("case.schema.json")
+
+
+def case_schema() -> dict[str, Any]:
+    """The schema, with the docstring of each record and field as its description."""
+    references, definitions = msgspec.json.schema_components([Header, *KINDS.values()])
+    records = {record.__name__: record for record in _descendants(Record)}
+    for name, definition in definitions.items():
+        definition["description"] = " ".join(definition.get("description", "").split())
+        for base in reversed(records[name].__mro__):
+            for field, text in _field_docs(base).items() if issubclass(base, Record) else ():
+                definition["properties"].get(field, {})["description"] = text
+    top = definitions.pop(Header.__name__)
+    top["properties"]["format"]["const"] = FORMAT
+    top["properties"]["$schema"] = {"type": "string"}
+    for kind, reference in zip(KINDS, references[1:], strict=True):
+        top["properties"][kind] = {"type": "array", "items": reference}
+    schema = {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        **top,
+        "$defs": definitions,
+    }
+    return dict(_without_infinite_bounds(schema | {"title": "trafolab case"}))
+
+
+def schema_text() -> str:
+    return json.dumps(case_schema(), indent=1, ensure_ascii=False) + "\n"
+
+
+def _descendants(base: type) -> list[type]:
+    children: list[type] = base.__subclasses__()
+    return [kind for child in children for kind in (child, *_descendants(child))]
+
+
+@cache
+def _field_docs(record: type) -> dict[str, str]:
+    """The string that follows each field in the source of a class."""
+    definition = ast.parse(textwrap.dedent(inspect.getsource(record))).body[0]
+    assert isinstance(definition, ast.ClassDef)
+    return {
+        field.target.id: " ".join(str(after.value.value).split())
+        for field, after in pairwise(definition.body)
+        if isinstance(field, ast.AnnAssign)
+        and isinstance(field.target, ast.Name)
+        and isinstance(after, ast.Expr)
+        and isinstance(after.value, ast.Constant)
+    }
+
+
+def _without_infinite_bounds(value: Any) -> Any:
+    """The bounds that only keep out NaN and infinity, which JSON lacks, would be noise."""
+    if isinstance(value, dict):
+        return {
+            key: _without_infinite_bounds(item)
+            for key, item in value.items()
+            if item not in (LARGEST, -LARGEST)
+        }
+    return (
+        [_without_infinite_bounds(item) for item in value]
+        if isinstance(value, list | tuple)
+        else value
+    )
+
+
+if __name__ == "__main__":
+    write_text(SHIPPED, schema_text())

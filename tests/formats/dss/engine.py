@@ -1,0 +1,50 @@
+"""OpenDSS itself. Run as a script, it prints its answer for the file that it is given."""
+
+import json
+import os
+import sys
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from dss import DSS
+
+
+@cache
+def _context() -> Any:
+    DSS.AllowEditor = DSS.AllowDOScmd = DSS.AllowForms = False
+    return DSS.NewContext()
+
+
+def solve(script: Path, *commands: str) -> tuple[dict[str, list[float]], float]:
+    """Volts by node, and losses in kW, after the script, `commands` and one tight solution."""
+    engine, folder = _context(), Path.cwd()
+    try:
+        for command in (
+            "Clear",
+            "New Circuit.fresh",
+            "Set DefaultBaseFrequency=60 EarthModel=deri",
+            "Clear",
+            f'Redirect "{script}"',
+            *commands,
+            "Set tolerance=1e-10 maxiterations=1000 maxcontroliter=1000",
+            "Solve",
+        ):
+            engine.Text.Command = command
+    finally:
+        os.chdir(folder)
+    circuit = engine.ActiveCircuit
+    assert circuit.Solution.Converged
+    volts = circuit.AllBusVolts.reshape(-1, 2).tolist()
+    return dict(zip(circuit.AllNodeNames, volts, strict=True)), float(circuit.Losses[0]) / 1e3
+
+
+def schema() -> Any:
+    from dss_python_backend import ffi, lib
+
+    return json.loads(ffi.string(lib.DSS_ExtractSchema(DSS._api_util.ctx, False)))
+
+
+if __name__ == "__main__":
+    print(json.dumps(solve(Path(sys.argv[1]))), flush=True)
+    os._exit(0)

@@ -1,0 +1,70 @@
+"""Solves a script in OpenDSS, and measures how far a power flow lies from that."""
+
+import cmath
+import json
+import math
+import subprocess
+import sys
+from collections import defaultdict
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import trafolab as tl
+from tests.formats.dss import engine
+
+NODE_NUMBERS = {"a": "1", "b": "2", "c": "3", "n": "4"}
+
+
+class Answer(NamedTuple):
+    volts: dict[str, complex]
+    losses_kw: float
+
+
+def answer(script: Path, *commands: str) -> Answer:
+    if "New Fuse." in script.read_text():
+        # Setting the state of a fuse damages the peer's memory, so it gets a process of its own.
+        command = [sys.executable, engine.__file__, str(script)]
+        volts, losses_kw = json.loads(subprocess.check_output(command, timeout=60))
+    else:
+        volts, losses_kw = engine.solve(script, *commands)
+    return Answer({node: complex(*parts) for node, parts in volts.items()}, losses_kw)
+
+
+@cache
+def property_names() -> dict[str, list[str]]:
+    return {
+        kind["name"].lower(): [entry["name"].lower() for entry in kind["properties"]]
+        for kind in engine.schema()["classes"]
+    }
+
+
+def rows_of(flow: tl.PowerFlow) -> dict[str, tuple[complex, bool]]:
+    """The voltage of each node and whether it floats, by its name in OpenDSS."""
+    return {
+        f"{row['bus']}.{NODE_NUMBERS.get(row['conductor'], row['conductor'])}": (
+            cmath.rect(row["volts"], math.radians(row["angle_deg"])),
+            row["floating"],
+        )
+        for row in flow.to_dict()["voltages"]
+    }
+
+
+def shared_with(flow: tl.PowerFlow, volts: dict[str, complex]) -> dict[str, complex]:
+    """`volts` at the nodes of `flow` that keep their names in a script, all of which it must have."""
+    return {node: volts[node.lower()] for node in rows_of(flow) if node.partition(".")[2].isdigit()}
+
+
+def distance_pu(flow: tl.PowerFlow, expected: dict[str, complex]) -> float:
+    """The largest difference over the highest voltage of its bus, without what floats in common."""
+    rows, gaps, sizes = rows_of(flow), defaultdict(list), defaultdict(lambda: 100.0)
+    for node, volts in expected.items():
+        bus = node.rpartition(".")[0]
+        sizes[bus] = max(sizes[bus], abs(volts))
+        found, floats = rows.get(node, (0, False))
+        gaps[bus, floats].append(found - volts)
+    return max(
+        abs(gap - floats * sum(group) / len(group)) / sizes[bus]
+        for (bus, floats), group in gaps.items()
+        for gap in group
+    )
