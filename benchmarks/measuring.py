@@ -1,0 +1,48 @@
+"""Time and memory, measured the same way by every benchmark."""
+
+import os
+import platform
+import re
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+
+class Timing(NamedTuple):
+    seconds: float
+    answer: Any
+
+
+def race(*runners: Callable[[], Any], repeats: int = 5) -> list[Timing]:
+    """The best wall time of each runner. They take turns, so a busy moment hits all alike."""
+    best = [Timing(float("inf"), None)] * len(runners)
+    for _ in range(repeats):
+        for k, runner in enumerate(runners):
+            start = time.perf_counter()
+            answer = runner()
+            best[k] = Timing(min(time.perf_counter() - start, best[k].seconds), answer)
+    return best
+
+
+def peak_megabytes(code: str) -> float:
+    """The peak resident memory of a fresh Python that runs `code` in this folder. Linux only."""
+    script = f"{code}\nprint(open('/proc/self/status').read())"
+    done = subprocess.run(
+        [sys.executable, "-c", script],
+        cwd=Path(__file__).parent,
+        stdout=subprocess.PIPE,
+        text=True,
+        check=True,
+    )
+    return int(re.findall(r"VmHWM:\s*(\d+)", done.stdout)[-1]) * 1024 / 1e6
+
+
+def machine() -> str:
+    """What the figures were measured on."""
+    info = Path("/proc/cpuinfo")
+    names = re.findall(r"model name\s*: (.*)", info.read_text()) if info.exists() else []
+    processor = names[0] if names else platform.machine()
+    return f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}"
