@@ -1,0 +1,138 @@
+"""Floating and dead sections, ideal switches, and voltage bases."""
+
+import numpy as np
+import pytest
+
+import trafolab as tl
+from tests.support import SOLVERS, amps_into, at_bus, transformer, volts_of
+
+SOURCE = tl.Source(name="s", bus="hv", kv=13.8)
+LOAD = tl.Load(name="pump", bus="lv", kv=0.38, kw=30)
+ONE_PHASE = LOAD.replace(conductors="a", kv=0.22, kw=10)
+
+
+def solved(*elements, **options):
+    return tl.power_flow(tl.Network([SOURCE, *elements]), **options)
+
+
+@pytest.mark.parametrize("method", SOLVERS)
+@pytest.mark.parametrize("group", ["Dd0", "YNd1", "Yd1", "Dy1", "Yy0", "Yyn0", "Dz0"])
+def test_a_floating_section_is_named_and_solved_about_its_centre(group, method):
+    flow = solved(
+        transformer(group), LOAD.replace(connection="delta", kw=(30, 5, 10)), method=method
+    )
+    table = flow.voltages.query("conductor in ('a', 'b', 'c')")
+    assert table["floating"].tolist() == [False] * 3 + [True] * 3
+    assert abs(at_bus(volts_of(flow), "lv").sum()) < 1e-8
+    assert "Floating section" in flow.warnings[0] and "lv" in flow.warnings[0]
+
+
+@pytest.mark.parametrize("group", ["Dyn1", "YNyn0", "Yzn1", "Dzn0"])
+def test_a_grounded_section_does_not_float(group):
+    flow = solved(transformer(group), ONE_PHASE)
+    assert not flow.voltages.query("bus == 'lv'")["floating"].any()
+
+
+def test_stray_capacitance_sets_the_voltage_of_a_floating_section():
+    code = tl.LineCode(
+        name="c", r_ohm=np.eye(3) / 1e3, x_ohm=np.zeros((3, 3)), c_nf=np.diag([2e-3, 1e-3, 1e-3])
+    )
+    cable = tl.Line(name="l", from_bus="lv", to_bus="x", code="c", length_km=1)
+    flow = solved(transformer("Dd0"), code, cable)
+    assert flow.voltages.query("bus == 'x'")["floating"].all()
+    assert abs(at_bus(volts_of(flow), "x") @ [2, 1, 1]) < 1e-6
+
+
+@pytest.mark.parametrize("method", SOLVERS)
+@pytest.mark.parametrize("model", ["power", "current", "impedance"])
+@pytest.mark.parametrize("group", ["Dd0", "Yyn0"])
+def test_a_load_to_ground_with_no_return_is_refused(group, model, method):
+    with pytest.raises(tl.NoSolutionError, match=r"load 'pump'.*bus lv.*no return path"):
+        solved(transformer(group), ONE_PHASE.replace(model=model), method=method)
+
+
+def test_wye_impedances_on_a_floating_section_follow_millman_and_are_warned_of():
+    flow = solved(
+        transformer("Dd0", z_percent=1e-6, load_loss_kw=0),
+        LOAD.replace(kw=(12, 10, 8), model="impedance"),
+    )
+    assert abs(at_bus(volts_of(flow), "lv") @ [12, 10, 8]) < 1e-6
+    assert any("no return path" in warning for warning in flow.warnings)
+
+
+@pytest.mark.parametrize("method", SOLVERS)
+def test_a_dead_section_is_named_with_its_loads(method):
+    switch = tl.Switch(name="k", from_bus="hv", to_bus="x", closed=False)
+    flow = solved(switch, transformer("Dyn1", buses=("x", "lv")), LOAD, method=method)
+    table = flow.voltages.query("bus != 'hv'")
+    assert table["dead"].all() and not table["volts"].any()
+    assert (
+        "Dead section" in flow.warnings[0]
+        and "x, lv" in flow.warnings[0]
+        and "pump" in flow.warnings[0]
+    )
+
+
+def test_one_open_pole_leaves_one_phase_dead():
+    switch = tl.Switch(name="k", from_bus="hv", to_bus="lv", closed=(True, False, True))
+    flow = solved(switch, LOAD.replace(kv=13.8))
+    assert flow.source_kw == pytest.approx(20)
+    assert "lv.b" in flow.warnings[0]
+
+
+def test_closed_switches_are_exact_and_in_parallel_share_equally():
+    ties = [tl.Switch(name=name, from_bus="hv", to_bus="lv") for name in ("k1", "k2")]
+    flow = solved(*ties, LOAD.replace(kv=13.8))
+    assert flow.losses_kw == pytest.approx(0, abs=1e-12)
+    assert np.abs(amps_into(flow, "k1", "hv")) == pytest.approx(15 / 13.8 / 3**0.5, rel=1e-12)
+
+
+@pytest.mark.parametrize("ohms", [1e-6, 1e-9, 1e-14])
+def test_a_tiny_impedance_does_not_spoil_the_answer(ohms):
+    jumper = tl.Reactor(name="j", bus="lv", to_bus="x", r_ohm=ohms)
+    flow = solved(transformer("Dyn1"), jumper, LOAD.replace(bus="x"))
+    plain = solved(transformer("Dyn1"), LOAD)
+    assert at_bus(volts_of(flow), "x") == pytest.approx(
+        at_bus(volts_of(plain), "lv"), abs=100 * ohms + 1e-10
+    )
+
+
+def test_ideal_sources_against_each_other_are_refused():
+    with pytest.raises(tl.NoSolutionError, match=r"source 's', source 'other'.*infinite"):
+        solved(SOURCE.replace(name="other", pu=1.01))
+
+
+def test_a_current_source_needs_a_return():
+    with pytest.raises(tl.NoSolutionError, match=r"current source 'i'.*no return path"):
+        solved(transformer("Dd0"), tl.CurrentSource(name="i", bus="lv", conductors="a", amps=1))
+
+
+def test_bases_follow_the_ratings_and_not_the_taps():
+    unit = transformer("Dyn1")
+    tapped = unit.replace(windings=[unit.windings[0], unit.windings[1].replace(tap=1.1)])
+    assert solved(tapped).voltages["pu"].tolist() == pytest.approx([1] * 3 + [1.1] * 3)
+    assert solved(tapped, tl.Bus(name="lv", kv=0.418)).voltages["pu"].to_numpy() == pytest.approx(1)
+
+
+def test_a_load_of_the_wrong_rated_voltage_is_warned_of():
+    assert (
+        "0.58 times the rated"
+        in solved(transformer("Dyn1"), ONE_PHASE.replace(kv=0.38)).warnings[0]
+    )
+
+
+@pytest.mark.parametrize(
+    ("elements", "message"),
+    [
+        ([LOAD], "no source"),
+        ([SOURCE, LOAD, LOAD], "load 'pump' is defined twice"),
+        (
+            [SOURCE, tl.Line(name="l", from_bus="hv", to_bus="x", code="c", length_km=1)],
+            "line 'l'.*no line code",
+        ),
+        ([SOURCE, "load"], "is not an element"),
+    ],
+)
+def test_an_incomplete_network_is_refused(elements, message):
+    with pytest.raises(tl.InputError, match=message):
+        tl.power_flow(tl.Network(elements))

@@ -1,0 +1,148 @@
+"""Synthetic recordings, noisy and off frequency, as tables and as COMTRADE."""
+
+import numpy as np
+import pytest
+
+import trafolab as tl
+
+RATE = 3840
+BALANCED = tl.Sag(type="A", residual=1).phasors()
+
+
+def waves(sag, hertz=60.0, duration=0.15, total=0.5, noise=0.0, seed=0):
+    random = np.random.default_rng(seed)
+    time = np.arange(round(total * RATE)) / RATE
+    during = (time >= 0.1234) & (time < 0.1234 + duration)
+    angle = 2 * np.pi * hertz * time[:, None] + random.uniform(0, 6)
+    pu = (np.where(during[:, None], sag.phasors(), BALANCED) * np.exp(1j * angle)).real
+    pu += noise * (random.normal(size=pu.shape) + 2 * (BALANCED**5 * np.exp(5j * angle)).real)
+    return time, 127 * np.sqrt(2) * pu
+
+
+def table(path, time, volts, header="time_s,Va,Vb,Vc"):
+    np.savetxt(path, np.column_stack([time, volts]), "%.8f", ",", header=header, comments="")
+    return path
+
+
+def comtrade(path, time, volts, kind="ASCII", units=("kV", "kV", "kV")):
+    """A current comes first and the voltages in the order c, a, b, as secondary kilovolts."""
+    counts = np.round(np.column_stack([0 * time, volts[:, [2, 0, 1]]]) / 0.01).astype(
+        "<i2", order="C"
+    )
+    channels = [
+        f"{k + 2},U{p},{p},,{unit},1e-6,0,0,-32767,32767,10,1,S"
+        for k, (p, unit) in enumerate(zip("CAB", units, strict=True))
+    ]
+    stamp = "01/02/2024,00:00:00.000000"
+    lines = ["site,meter,1999", "4,4A,0D", "1,IA,A,,A,1,0,0,-32767,32767,1,1,P", *channels]
+    path.write_text(
+        "\r\n".join([*lines, "60", "1", f"{RATE},{len(time)}", stamp, stamp, kind, "1", ""])
+    )
+    heads = np.column_stack([np.arange(1, len(time) + 1), np.round(1e6 * time)]).astype("<u4")
+    if kind == "ASCII":
+        np.savetxt(path.with_suffix(".dat"), np.hstack([heads, counts]), "%d", ",")
+    else:
+        path.with_suffix(".dat").write_bytes(
+            np.hstack([heads.view("u1"), counts.view("u1")]).tobytes()
+        )
+    return path
+
+
+@pytest.mark.parametrize(
+    ("hertz", "residual", "phase"), [(59.4, 0.2, "a"), (60.55, 0.5, "b"), (49.7, 0.75, "c")]
+)
+@pytest.mark.parametrize("kind", "ABCDEFG")
+def test_type_and_residual_come_back_from_a_noisy_off_frequency_recording(
+    kind, hertz, residual, phase, tmp_path
+):
+    sag = tl.Sag(type=kind, residual=residual, jump_deg=-10, phase=phase)
+    result = tl.sag_recording(
+        table(tmp_path / "r.csv", *waves(sag, hertz, noise=0.01, seed=ord(kind)))
+    )
+    (event,) = result.events.query("kind == 'sag'").itertuples()
+    assert result.frequency_hz == pytest.approx(hertz, abs=0.02)
+    assert (event.type, event.phase) == (kind, "a" if kind == "A" else phase)
+    assert event.characteristic_pu == pytest.approx(residual, abs=0.01)
+    assert event.jump_deg == pytest.approx(-10, abs=3)
+    assert event.residual_pu == pytest.approx(np.abs(sag.phasors()).min(), abs=0.01)
+    assert event.duration_s == pytest.approx(0.15, abs=1.5 / hertz)
+
+
+@pytest.mark.parametrize("kind", ["ASCII", "BINARY"])
+def test_comtrade_and_the_load_behind_a_transformer(kind, tmp_path):
+    path = comtrade(tmp_path / "r.cfg", *waves(tl.Sag(type="B", residual=0.58)), kind)
+    result = tl.sag_recording(path, nominal_volts=127, through=["Dyn1"])
+    event = result.events.iloc[0]
+    assert (event["type"], event["rides_through"], event["prodist"]) == ("B", False, "AMT")
+    behind = result.loads.query("behind == 'Dyn1'").set_index("load")
+    assert behind["type"].to_dict() == {"wye": "C", "delta": "D"}
+    assert behind["characteristic_pu"].to_numpy() == pytest.approx(0.72, abs=2e-3)
+    assert behind["rides_through"].all()
+
+
+@pytest.mark.parametrize(
+    ("residual", "duration", "prodist", "rides"),
+    [
+        (0.85, 3.5, "ATT", True),
+        (0.05, 0.2, "IMT", False),
+        (1.25, 0.2, "EMT", False),
+        (1.15, 0.2, "EMT", True),
+    ],
+)
+def test_prodist_classes_and_itic_verdicts(residual, duration, prodist, rides, tmp_path):
+    path = table(
+        tmp_path / "r.csv",
+        *waves(tl.Sag(type="A", residual=residual), duration=duration, total=duration + 0.3),
+    )
+    assert tl.sag_recording(path).events[["prodist", "rides_through"]].to_numpy().tolist() == [
+        [prodist, rides]
+    ]
+
+
+def test_limits_can_be_changed_and_a_cut_event_is_warned_of(tmp_path):
+    path = table(tmp_path / "r.csv", *waves(tl.Sag(type="A", residual=0.85), duration=1))
+    assert "cut by the end" in tl.sag_recording(path).warnings[0]
+    assert tl.sag_recording(path, limits=tl.EventLimits(sag_pu=0.8)).events.empty
+
+
+@pytest.mark.parametrize("kind", ["ASCII", "BINARY"])
+@pytest.mark.parametrize(
+    ("suffix", "message"), [(".dat", "truncated|cut short"), (".cfg", "cut short")]
+)
+def test_a_truncated_comtrade_file_is_named(kind, suffix, message, tmp_path):
+    path = comtrade(tmp_path / "meter.cfg", *waves(tl.Sag(type="A", residual=0.5)), kind)
+    whole = path.with_suffix(suffix).read_bytes()
+    path.with_suffix(suffix).write_bytes(whole[: len(whole) // 2])
+    with pytest.raises(tl.InputError, match=f"meter.cfg.*({message})"):
+        tl.sag_recording(path)
+
+
+@pytest.mark.parametrize(
+    ("damage", "options", "message"),
+    [
+        (lambda t, v: (t, v[:, [0, 2, 1]]), {}, "sequence a-c-b"),
+        (lambda t, v: (t, v * [1, -1, 1]), {}, "reversed"),
+        (lambda t, v: (1e3 * t, v), {}, "unit of the time"),
+        (
+            lambda t, v: (np.delete(t, range(500, 600)), np.delete(v, range(500, 600), 0)),
+            {},
+            "after sample 500",
+        ),
+        (lambda t, v: (t[:100], v[:100]), {}, "truncated"),
+        (lambda t, v: (t, v), {"nominal_volts": 220}, "far from the nominal 220 V"),
+        (lambda t, v: (t, v), {"frequency_hz": 50}, "not the stated 50 Hz"),
+        (lambda t, v: (t, v), {"channels": ["Va", "Vb", "Vx"]}, "channel 'Vx'"),
+    ],
+)
+def test_a_mislabelled_recording_is_named(damage, options, message, tmp_path):
+    path = table(tmp_path / "meter.csv", *damage(*waves(tl.Sag(type="C", residual=0.5))))
+    with pytest.raises(tl.InputError, match=f"meter.csv.*{message}"):
+        tl.sag_recording(path, **options)
+
+
+def test_a_current_is_not_taken_for_a_voltage(tmp_path):
+    path = comtrade(
+        tmp_path / "r.cfg", *waves(tl.Sag(type="A", residual=0.5)), units=("kV", "A", "kV")
+    )
+    with pytest.raises(tl.InputError, match="2 of IA, UC, UA, UB are labelled as voltages"):
+        tl.sag_recording(path)
