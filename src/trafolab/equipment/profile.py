@@ -2,10 +2,12 @@
 
 from typing import Annotated
 
+import numpy as np
 from msgspec import Meta
 
 from trafolab.equipment.parts import Element
 from trafolab.equipment.record import Positive, Real
+from trafolab.numerics.arrays import Reals
 
 
 class Profile(Element, frozen=True, kw_only=True):
@@ -29,3 +31,18 @@ class Profile(Element, frozen=True, kw_only=True):
                 self._refuse(f"{field} has {len(other)} entries and values has {len(self.values)}.")
         if self.hours is not None and list(self.hours) != sorted(self.hours):
             self._refuse("hours must not fall.")
+
+    @property
+    def _period_s(self) -> float:
+        return len(self.values) * self.interval_s if self.hours is None else 3600 * self.hours[-1]
+
+    def _places(self, seconds: Reals) -> Reals:
+        """Where these times fall among the values, counted from 0; a fraction lies between two.
+
+        Of even values the nearest holds. Uneven ones keep their first value up to its hour.
+        """
+        if self.hours is None:
+            return np.asarray((np.rint(seconds / self.interval_s) - 1) % len(self.values))
+        period = self._period_s
+        within = np.where(seconds > period, seconds % (period or 1), seconds)
+        return np.asarray(np.interp(within / 3600, self.hours, np.arange(len(self.values))))

@@ -17,7 +17,7 @@ from trafolab.equipment.controls import CapacitorControl, ReverseFlow, TapChange
 from trafolab.equipment.parts import Element, Node
 from trafolab.equipment.regulator import Regulator
 from trafolab.equipment.transformer import Transformer
-from trafolab.numerics.arrays import Complexes, Flags, Reals
+from trafolab.numerics.arrays import Complexes, Flags, Indices, Reals
 
 _SHARE_OF_STEPS_PER_ACTION = 0.7
 """Taps go this share of the way at once, so that regulators in series do not overshoot."""
@@ -50,6 +50,10 @@ class Control(Protocol):
     @property
     def sensors(self) -> Sensors: ...
 
+    @property
+    def is_automatic(self) -> bool:
+        """Whether it can ever move by itself."""
+
     def wanted(self, readings: Complexes, position: float) -> Reals:
         """The next position in each case; `position` where it is content or can go no further."""
 
@@ -78,16 +82,21 @@ class TapControl:
     device: TapChanger | int | None
     """The tap changer, or the unit of a regulator, or None for all its units."""
 
+    @property
+    def is_automatic(self) -> bool:
+        return self.relay is not None and self.relay.max_steps > 0
+
     def relay_volts(self, readings: Complexes) -> tuple[Reals, Reals]:
         """The voltage that the relay compares with its band, and that of the output."""
         relay = self.relay
         assert relay is not None
-        output, regulated, into_element = np.split(readings, 3)
+        output, regulated, into_element = readings.reshape(3, -1, readings.shape[1])
+        phase: int | tuple[Indices, Indices]
         if self.pick.isdigit():
-            row = np.full(readings.shape[1], min(int(self.pick), len(output)) - 1)
+            phase = min(int(self.pick), len(output)) - 1
         else:
-            row = (np.argmin if self.pick == "min" else np.argmax)(np.abs(regulated), axis=0)
-        phase = row, np.arange(readings.shape[1])
+            rows = (np.argmin if self.pick == "min" else np.argmax)(np.abs(regulated), axis=0)
+            phase = rows, np.arange(readings.shape[1])
         volts = regulated[phase] / relay.pt_ratio
         amps = -into_element[phase] / relay.ct_amps if relay.ct_amps and not relay.bus else 0
         compensated = _compensated(volts, amps, relay)
@@ -99,7 +108,7 @@ class TapControl:
     def _is_reversed(self, readings: Complexes) -> Flags:
         """Whether more than the threshold flows back. With `reverse`, every phase is read."""
         assert self.relay is not None and self.relay.reverse is not None
-        volts, _, into_element = np.split(readings, 3)
+        volts, _, into_element = readings.reshape(3, -1, readings.shape[1])
         starts, ends = zip(*self.sensors.volts[: len(volts)], strict=True)
         if len(volts) == 3 and ends in (starts[1:] + starts[:1], starts[2:] + starts[:2]):
             # From the sides of a delta to its phases: (V_ab − V_ca)/3.
@@ -141,7 +150,9 @@ class TapControl:
         relay = self.relay
         if relay is None:
             return np.full(readings.shape[1], position)
-        needed = np.round(self.steps_needed(readings, position))
+        needed = np.rint(self.steps_needed(readings, position))
+        if not needed.any():
+            return needed + position
         steps = np.maximum(np.trunc(_SHARE_OF_STEPS_PER_ACTION * np.abs(needed)), 1)
         move = np.sign(needed) * np.minimum(steps, relay.max_steps)
         return np.where(move == 0, position, np.clip(position + move, -self.reach, self.reach))
@@ -178,10 +189,11 @@ class StepControl:
     settings: CapacitorControl
     steps: int
     bank_kvar: float
+    is_automatic = True
 
     def wanted(self, readings: Complexes, position: float) -> Reals:
         rule = self.settings
-        to_ground, volts, override, amps = np.split(readings, 4)
+        to_ground, volts, override, amps = readings.reshape(4, -1, readings.shape[1])
         kva = (to_ground * amps.conj()).sum(axis=0) / 1e3
         if rule.measures == "volts":
             level = _picked(volts, rule.voltage_phase)

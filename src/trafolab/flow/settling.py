@@ -1,6 +1,7 @@
 """Lets the controls act, the quickest first, until none wants to."""
 
 from collections.abc import Sequence
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from trafolab.flow.controls import Control
 from trafolab.flow.generators import solve_with_generators
 from trafolab.flow.solve import Method, Solution
 from trafolab.network.circuit import Circuit
-from trafolab.numerics.arrays import Complexes, Sparse
+from trafolab.numerics.arrays import Complexes, Reals, Sparse
 from trafolab.numerics.null_space import selection
 
 MAX_ROUNDS = 2000
@@ -50,20 +51,20 @@ class Panel:
                 ends.append(-1)
         self._starts, self._ends = np.array(starts, np.intp), np.array(ends, np.intp)
         shape = len(starts), len(table.terminals)
-        self._terminals = sparse.csr_array((np.ones(len(rows)), (rows, terminals)), shape)
-        self._splits = np.cumsum([len(c.sensors.volts) + len(c.sensors.amps) for c in controls])[
-            :-1
-        ]
+        self.terminals = sparse.csr_array((np.ones(len(rows)), (rows, terminals)), shape)
+        """Readings × terminals of parts: the currents that each reading adds up."""
+        counts = [len(control.sensors.volts) + len(control.sensors.amps) for control in controls]
+        self._spans = [slice(*span) for span in pairwise(accumulate(counts, initial=0))]
 
     def sensing(self, circuit: Circuit) -> tuple[Sparse, Complexes]:
         """(S, s) such that the readings of all controls in turn are S·x + s."""
         volts = selection(self._starts, circuit.size) - selection(self._ends, circuit.size)
-        of_branches = (circuit.branches.to_terminals @ self._terminals.T).T
+        of_branches = (circuit.branches.to_terminals @ self.terminals.T).T
         return volts + of_branches @ circuit.flows[0], of_branches @ circuit.flows[1]
 
     def split(self, readings: Complexes) -> list[Complexes]:
         """The readings of each control, from those of all (phasors × cases)."""
-        return np.split(readings, self._splits) if self.controls else []
+        return [readings[span] for span in self._spans]
 
     def read(self, solution: Solution) -> list[Complexes]:
         if not self.controls:
@@ -71,24 +72,18 @@ class Panel:
         matrix, offset = self.sensing(solution.circuit)
         return self.split((matrix @ solution.state + offset)[:, None])
 
-    def next_positions(
-        self, readings: Sequence[Complexes], positions: Positions, fallen: frozenset[int]
-    ) -> Positions:
-        """The positions after the controls with the shortest delay have acted.
+    def wanted(self, readings: Sequence[Complexes], positions: Positions) -> Reals:
+        """Controls × cases: the position that each would go to next.
 
-        `fallen` holds the controls that have stepped down in this solution. One without voltage
-        has no supply to move with.
+        One without voltage has no supply to move with.
         """
-        moves = {}
-        for k, (control, own, position) in enumerate(
-            zip(self.controls, readings, positions, strict=True)
-        ):
-            wanted = float(control.wanted(own, position)[0])
-            if wanted != position and np.abs(own).max() > _DEAD_VOLTS:
-                moves[k] = control.delay_s(position, wanted, k in fallen), wanted
-        first = min((delay for delay, _ in moves.values()), default=0)
-        acting = {k: wanted for k, (delay, wanted) in moves.items() if delay == first}
-        return tuple(acting.get(k, position) for k, position in enumerate(positions))
+        rows = []
+        for control, own, position in zip(self.controls, readings, positions, strict=True):
+            wanted = control.wanted(own, position)
+            if (wanted != position).any():
+                wanted = np.where(np.abs(own).max(axis=0) > _DEAD_VOLTS, wanted, position)
+            rows.append(wanted)
+        return np.array(rows) if rows else np.empty((0, 1))
 
     def moved(self, circuit: Circuit, before: Positions, after: Positions) -> Circuit:
         """`circuit`, which stands at `before`, at the positions `after`."""
@@ -98,6 +93,39 @@ class Panel:
                 element = elements.get(control.element, circuit.elements[control.element])
                 elements[control.element] = control.moved(element, new)
         return circuit.changed(elements) if elements else circuit
+
+
+class Rounds:
+    """The actions of the controls within one solution."""
+
+    def __init__(self, controls: Sequence[Control]) -> None:
+        self._controls = controls
+        self._fallen: frozenset[int] = frozenset()
+        """The controls that have stepped down."""
+        self._history: list[tuple[Positions, frozenset[int]]] = []
+
+    def after(self, before: Positions, wanted: Reals) -> Positions:
+        """The positions once the controls with the shortest delay have gone where they want.
+
+        Raises `NoSolutionError` if that brings back an earlier round.
+        """
+        goals = wanted.tolist()
+        delays = {
+            k: control.delay_s(before[k], goals[k], k in self._fallen)
+            for k, control in enumerate(self._controls)
+            if goals[k] != before[k]
+        }
+        if not delays:
+            return before
+        first = min(delays.values())
+        after = tuple(goals[k] if delays.get(k) == first else old for k, old in enumerate(before))
+        self._history.append((before, self._fallen))
+        self._fallen |= {k for k in delays if after[k] < before[k]}
+        repeats = (after, self._fallen) in self._history
+        if repeats or len(self._history) >= MAX_ROUNDS:
+            cycle = self._history[self._history.index((after, self._fallen)) if repeats else -10 :]
+            raise NoSolutionError(_hunting_message(self._controls, [past for past, _ in cycle]))
+        return after
 
 
 def settle(
@@ -111,24 +139,19 @@ def settle(
     automatic: bool = True,
 ) -> Settled:
     """Solve `circuit`, which stands at `positions`, and follow the controls to rest."""
-    history: list[tuple[Positions, frozenset[int]]] = []
-    fallen: frozenset[int] = frozenset()
-    state, iterations = None, 0
-    while (positions, fallen) not in history and len(history) < MAX_ROUNDS:
-        history.append((positions, fallen))
+    rounds, state, iterations = Rounds(panel.controls), None, 0
+    while True:
         solution = solve_with_generators(circuit, va, method, tolerance, state)
         state, va, iterations = solution.state, solution.va, iterations + solution.iterations
-        readings = panel.read(solution)
-        after = panel.next_positions(readings, positions, fallen) if automatic else positions
+        readings, after = panel.read(solution), positions
+        if automatic:
+            after = rounds.after(positions, panel.wanted(readings, positions)[:, 0])
         if after == positions:
             return Settled(solution._replace(iterations=iterations), positions, readings)
-        fallen |= {k for k, position in enumerate(positions) if after[k] < position}
         circuit, positions = panel.moved(circuit, positions, after), after
-    first = history.index((positions, fallen)) if (positions, fallen) in history else -10
-    raise NoSolutionError(hunting_message(panel.controls, [past for past, _ in history[first:]]))
 
 
-def hunting_message(controls: Sequence[Control], cycle: Sequence[Positions]) -> str:
+def _hunting_message(controls: Sequence[Control], cycle: Sequence[Positions]) -> str:
     visited = [sorted(set(own)) for own in zip(*cycle, strict=True)]
     hunters = [
         f"{control.label} hunts between positions {' and '.join(f'{p:g}' for p in own)}"

@@ -1,0 +1,1 @@
+"""Many power flows of one network: time series and scenarios."""

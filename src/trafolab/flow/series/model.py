@@ -1,0 +1,71 @@
+"""What every time series of one network shares. It is made once and kept with the network."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from trafolab.equipment.load import Generator, Load
+from trafolab.equipment.parts import Node
+from trafolab.flow import diagnosis
+from trafolab.flow.control_wiring import controls_of
+from trafolab.flow.series.kernel import unsigned
+from trafolab.flow.series.stages import Layout
+from trafolab.flow.settling import Panel
+from trafolab.network.bases import base_volts
+from trafolab.network.circuit import compile_network
+from trafolab.network.network import Network
+from trafolab.numerics.arrays import Indices, Reals
+
+_KEPT_AS = "_series_model"
+
+
+class Model:
+    def __init__(self, network: Network) -> None:
+        self.circuit = circuit = compile_network(network)
+        self.panel = Panel(circuit, controls_of(circuit))
+        self.layout = Layout(circuit, self.panel, self.panel.controls, lambda: self.bases)
+        self.start = self.layout.own_stage(tuple(c.start for c in self.panel.controls))
+        self.shown_places = unsigned(self.layout.place[circuit.nodes.visible])
+        self.hidden_places = unsigned(np.delete(self.layout.place, circuit.nodes.visible))
+        """Of the unknowns that are not the voltage of a bus."""
+        self.loads, self.generators = self._positions_of(Load), self._positions_of(Generator)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy of the network, such as one sent to another process, compiles for itself."""
+        return _nothing, ()
+
+    @cached_property
+    def bases(self) -> Reals:
+        return base_volts(self.circuit, self.layout.no_load[: len(self.circuit.nodes)])
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        misfits = diagnosis.rating_warnings(
+            self.circuit, np.abs(self.circuit.legs @ self.layout.no_load)
+        )
+        return [*diagnosis.structural_warnings(self.circuit), *misfits]
+
+    @cached_property
+    def assumptions(self) -> list[str]:
+        return diagnosis.assumptions(self.circuit)
+
+    @cached_property
+    def shown_nodes(self) -> list[Node]:
+        nodes = self.circuit.nodes
+        return [nodes.names[node] for node in nodes.visible.tolist()]
+
+    def _positions_of(self, kind: type) -> Indices:
+        return np.flatnonzero([isinstance(element, kind) for element in self.circuit.elements])
+
+
+def model_of(network: Network) -> Model:
+    """A network never changes, so its model stays right for as long as it lives."""
+    model: Model | None = vars(network).get(_KEPT_AS)
+    if model is None:
+        model = vars(network)[_KEPT_AS] = Model(network)
+    return model
+
+
+def _nothing() -> None:
+    return None
