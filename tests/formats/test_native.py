@@ -27,11 +27,20 @@ def test_any_text_survives(suffix, tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (HEAD + "angle_dg = 3", r"case.toml:2: source 's': unknown key 'angle_dg'. Did you mean 'angle_deg'\?"),
+        (
+            HEAD + "angle_dg = 3",
+            r"case.toml:2: source 's': unknown key 'angle_dg'. Did you mean 'angle_deg'\?",
+        ),
         (HEAD + "[[lode]]", "unknown key 'lode'. Did you mean 'load'"),
-        (HEAD + '[[transformer]]\nname = "t"\nkva = 1\nwindings = [{ bus = "x", kV = 1 }]', "case.toml:6: transformer 't': unknown key 'kV'. Did you mean 'kv'"),
+        (
+            HEAD + '[[transformer]]\nname = "t"\nkva = 1\nwindings = [{ bus = "x", kV = 1 }]',
+            "case.toml:6: transformer 't': unknown key 'kV'. Did you mean 'kv'",
+        ),
         (HEAD + '[[load]]\nname = "l"\nbus = "x"\nkw = 1', "load 'l': needs 'kv'"),
-        (HEAD + '[[load]]\nname = "l"\nbus = "x"\nkv = 1\nkw = [1, 2]', "case.toml:6: load 'l': kw has 2 values for 3 legs"),
+        (
+            HEAD + '[[load]]\nname = "l"\nbus = "x"\nkv = 1\nkw = [1, 2]',
+            "case.toml:6: load 'l': kw has 2 values for 3 legs",
+        ),
         (HEAD + "[load]", r"write \[\[load\]\]"),
         (HEAD.replace("kv = 1", "kv = inf"), "source 's': kv = inf: expected a finite number"),
         (HEAD.replace("kv = 1", 'kv = "1"'), "kv = '1': expected a number"),
@@ -39,7 +48,10 @@ def test_any_text_survives(suffix, tmp_path):
         (HEAD.replace("format = 1", "format = 2"), "format = 2.*upgrade"),
         (HEAD.replace("format = 1", ""), "needs format = 1"),
         ("frequency_hz = 0\n" + HEAD, "frequency_hz = 0"),
-        ('format = 1\nbus = [\n  { name = "a" },\n  { name = "b", kv = -1 },\n]', "case.toml:4: bus 'b': kv = -1"),
+        (
+            'format = 1\nbus = [\n  { name = "a" },\n  { name = "b", kv = -1 },\n]',
+            "case.toml:4: bus 'b': kv = -1",
+        ),
     ],
 )
 def test_a_mistake_is_named_with_its_place(text, message, tmp_path):

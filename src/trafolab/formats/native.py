@@ -72,7 +72,8 @@ def read_native(path: Path) -> Network:
             origin = f"{path}:{line}" if line else str(path)
             elements.append(_record(KINDS[kind], table, origin))
             origins[f"{kind}.{elements[-1].name}"] = origin
-    settings = msgspec.structs.asdict(header) | {"name": header.name or path.stem}
+    settings = msgspec.structs.asdict(header)
+    settings["name"] = header.name or path.stem
     del settings["format"]
     try:
         return Network(elements, origins=origins, files=(str(path.resolve()),), **settings)

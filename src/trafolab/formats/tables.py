@@ -23,7 +23,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trafolab.errors import InputError, suggestion
-from trafolab.formats import cells, workbooks
+from trafolab.formats import binary_tables, cells
 from trafolab.formats.output import PathLike
 from trafolab.formats.text import find_file, read_text
 from trafolab.numerics.arrays import Reals
@@ -49,11 +49,11 @@ def read_table(
     found = find_file(path)
     suffix = found.suffix.lower()
     if suffix in (".parquet", ".pq"):
-        header, columns = workbooks.parquet_columns(found)
+        header, columns = binary_tables.parquet_columns(found)
         return Table(str(found), header, range(1, len(columns[0]) + 1), columns=columns)
     if suffix in (".xlsx", ".xlsm", ".xls", ".ods"):
         return parse_table(
-            workbooks.sheet_text(found, sheet), str(found), decimal=decimal, day_first=day_first
+            binary_tables.sheet_text(found, sheet), str(found), decimal=decimal, day_first=day_first
         )
     return parse_table(read_text(found), str(found), decimal=decimal, day_first=day_first)
 

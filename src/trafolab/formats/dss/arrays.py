@@ -1,6 +1,8 @@
 """Lists of numbers in OpenDSS scripts: written out, or read from a text or binary file."""
 
-from pathlib import Path
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
@@ -19,14 +21,32 @@ BINARY_TYPES = {"sngfile": "<f4", "dblfile": "<f8"}
 class Files:
     """Where the script that is being read looks for files, and those that it has read."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, warn: Callable[[str], None]) -> None:
         self.folder = folder
+        self._warn = warn
         self.read: set[Path] = set()
 
     def find(self, text: str) -> Path:
-        path = find_file(syntax.bare(text), self.folder)
+        name = syntax.bare(text)
+        try:
+            path = find_file(name, self.folder)
+        except InputError:
+            if (moved := self._moved(name)) is None:
+                raise
+            self._warn(f"{name} is not on this computer, so {moved} is read in its place.")
+            path = moved
         self.read.add(path)
         return path
+
+    def _moved(self, name: str) -> Path | None:
+        """For a full path on the author's computer: the longest end of it that is a file here."""
+        written = PureWindowsPath(name)
+        for start in range(
+            max(len(written.parts) - 20, 1), len(written.parts) * bool(written.anchor)
+        ):
+            with suppress(InputError):
+                return find_file("/".join(written.parts[start:]), self.folder)
+        return None
 
     def array(self, text: str) -> Reals:
         """A list, or (file=name col=2 header=yes), (sngfile=name) or (dblfile=name)."""

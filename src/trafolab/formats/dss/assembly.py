@@ -1,9 +1,12 @@
 """From the objects of a script to a network."""
 
+from collections import defaultdict
 from collections.abc import Callable, Hashable
+from operator import attrgetter
 
 from trafolab.equipment.bus import Bus
-from trafolab.equipment.line import LineType
+from trafolab.equipment.geometry import LineGeometry
+from trafolab.equipment.line import LineCode
 from trafolab.equipment.parts import Element
 from trafolab.equipment.record import kind_of
 from trafolab.errors import InputError
@@ -25,9 +28,13 @@ class Assembly:
         """What each circuit element became."""
         self.shared: dict[Hashable, Element] = {}
         self._origins: dict[str, str] = {}
-        self._said: set[str] = set()
-        for element in sorted(circuit.elements, key=lambda element: element.STAGE):
-            if element.enabled and not element.is_broken:
+        self._names: defaultdict[type[Element], set[str]] = defaultdict(set)
+        self._names[LineGeometry] = self._names[LineCode]
+        for element in sorted(circuit.elements, key=attrgetter("STAGE")):
+            if element.enabled and element.faults:
+                for origin, text in element.faults.values():
+                    problems.refuse(origin, text)
+            elif element.enabled and not element.is_broken:
                 try:
                     self.records[element] = list(element.build(self))
                 except InputError as error:
@@ -38,17 +45,14 @@ class Assembly:
 
     def name(self, kind: type[Element], source: DssObject, suffix: str = "") -> str:
         """A name for a record: that of its `source`, unless another class has taken it."""
-        table, name = (
-            kind_of(LineType if issubclass(kind, LineType) else kind),
-            source.name + suffix,
-        )
-        if f"{table}.{name}" in self._origins:
-            stem, tries = f"{source.KIND.lower()}_{name}", 1
-            name = stem
-            while f"{table}.{name}" in self._origins:
-                tries = len(self._origins) + tries
-                name = f"{stem}_{tries}"
-        self._origins[f"{table}.{name}"] = self._origins[f"{kind_of(kind)}.{name}"] = source.origin
+        name, taken = source.name + suffix, self._names[kind]
+        if name in taken:
+            name = stem = f"{source.KIND.lower()}_{name}"
+            tries = len(taken)
+            while name in taken:
+                name, tries = f"{stem}_{tries}", tries + 1
+        taken.add(name)
+        self._origins[f"{kind_of(kind)}.{name}"] = source.origin
         return name
 
     def share(self, key: Hashable, make: Callable[[], Element]) -> str:
@@ -61,10 +65,7 @@ class Assembly:
         self.problems.warn(source.origin, f"{source.label}: {text}")
 
     def warn_once(self, source: DssObject, text: str) -> None:
-        """For what holds of many elements alike: only the first is named."""
-        if text not in self._said:
-            self._said.add(text)
-            self.warn(source, text)
+        self.problems.warn_once(source.origin, source.label, text)
 
     def unmodelled(self, source: DssObject, what: str = "") -> None:
         self.problems.unmodelled(source.origin, f"{source.label}{what and ': '}{what}")

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from trafolab.errors import InputError, suggestion
 from trafolab.formats.dss.arrays import Files
-from trafolab.formats.dss.objects import CircuitElement, DssObject
+from trafolab.formats.dss.objects import CircuitElement, Control, DssObject
 from trafolab.formats.dss.options import Options
 from trafolab.formats.dss.problems import Problems
 
@@ -36,6 +36,18 @@ class Circuit:
             self.elements.append(made)
         return made
 
+    def operate_switches(self) -> None:
+        """Let the controls act that need no solution."""
+        for kind, objects in list(self.objects.items()):
+            for control in objects.values() if issubclass(kind, Control) else ():
+                if isinstance(control, Control) and control.enabled:
+                    control.act()
+
+    def forget(self) -> None:
+        """Let go of the objects, which refer to it in turn, so that their memory is free at once."""
+        self.objects.clear()
+        self.elements.clear()
+
     def all(self, kind: type[Kind]) -> list[Kind]:
         return [found for found in self.objects[kind].values() if isinstance(found, kind)]
 
@@ -43,7 +55,7 @@ class Circuit:
         found = self.objects[kind].get(name)
         if not isinstance(found, kind):
             known = self.objects[kind]
-            hint = suggestion(name, known) if self.problems.error_count < 20 else ""
+            hint = suggestion(name, known) if len(self.problems.found) < 20 else ""
             raise InputError(f"{kind.KIND}.{name} is not defined before this line.{hint}")
         return found
 

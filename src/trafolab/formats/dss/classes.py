@@ -7,16 +7,18 @@ from trafolab.equipment.parts import Element
 from trafolab.formats.dss import (
     conductors,
     controls,
+    generators,
     impedances,
     inverters,
     lines,
     loads,
     shapes,
     sources,
+    switching,
     syntax,
     transformers,
 )
-from trafolab.formats.dss.objects import DssObject
+from trafolab.formats.dss.objects import Control, DssObject
 from trafolab.formats.dss.syntax import Pairs
 
 if TYPE_CHECKING:
@@ -41,17 +43,17 @@ SUPPORTED: tuple[type[DssObject], ...] = (
     impedances.DssReactor,
     impedances.DssFault,
     loads.DssLoad,
-    loads.DssGenerator,
+    generators.DssGenerator,
     inverters.DssPhotovoltaic,
     inverters.DssStorage,
     shapes.DssLoadShape,
     shapes.DssTemperatureShape,
     shapes.DssCurve,
     shapes.DssGrowthShape,
-    controls.DssSwitchControl,
-    controls.DssFuse,
-    controls.DssRecloser,
-    controls.DssRelay,
+    switching.DssSwitchControl,
+    switching.DssFuse,
+    switching.DssRecloser,
+    switching.DssRelay,
 )
 IGNORED = "EnergyMeter Monitor FMonitor Sensor Spectrum TCC_Curve PriceShape DynamicExp"
 UNMODELLED_CONTROLS = (
@@ -60,7 +62,7 @@ UNMODELLED_CONTROLS = (
 REFUSED = "IndMach012 UPFC VCCS VSConverter GICLine GICsource GICTransformer WindGen Generic5"
 
 
-class Opaque(controls.Control):
+class Opaque(Control):
     """An object of which only its being enabled is read."""
 
     BEARS_ON_FLOW = False

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from trafolab.equipment.geometry import SOLID_GMR_SHARE, Cable, LineGeometry, Wire
 from trafolab.errors import InputError
 from trafolab.formats.dss import syntax
-from trafolab.formats.dss.objects import Count, DssObject, Flag, Integer, Number
+from trafolab.formats.dss.objects import Count, DssObject, Flag, Integer, Number, Rating
 
 if TYPE_CHECKING:
     from trafolab.formats.dss.circuit import Circuit
@@ -23,6 +24,7 @@ AC_OVER_DC = 1.02
 """What OpenDSS assumes where only one of a wire's two resistances is given."""
 
 
+@lru_cache(maxsize=64)
 def length_unit(text: str) -> str:
     """By its first two letters. What is not known is no unit, which is written ""."""
     return _UNITS.get(syntax.word(text)[:2], "")
@@ -58,8 +60,8 @@ class DssWire(Measured):
     radius: Number = -1.0
     radunits: Unit = ""
     capradius: Number = -1.0
-    normamps: Number = -1.0
-    emergamps: Number = -1.0
+    normamps: Rating = -1.0
+    emergamps: Rating = -1.0
 
     def on_rdc(self, text: str) -> None:
         if self.rac < 0:
@@ -258,7 +260,7 @@ class DssGeometry(Measured):
 
     nphases: Integer = 0
     cond: Count = 1
-    normamps: Number = 0.0
+    normamps: Rating = 0.0
     reduce: Flag = False
     last_unit = "ft"
     rho = 100.0

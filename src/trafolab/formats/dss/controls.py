@@ -1,6 +1,6 @@
-"""RegControl and CapControl, and the devices that switch a circuit."""
+"""RegControl and CapControl."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Annotated, Any
 
 from trafolab.equipment.compensation import Capacitor
@@ -13,6 +13,7 @@ from trafolab.formats.dss.objects import (
     LAST,
     BusName,
     CircuitElement,
+    Control,
     Count,
     Flag,
     Integer,
@@ -22,7 +23,6 @@ from trafolab.formats.dss.objects import (
     Word,
     packed,
 )
-from trafolab.formats.dss.syntax import Terminal
 from trafolab.formats.dss.transformers import DssAutoTransformer, DssTransformer
 from trafolab.network.network import key_of
 
@@ -30,7 +30,6 @@ if TYPE_CHECKING:
     from trafolab.formats.dss.assembly import Assembly
 
 _extreme = syntax.choice({"max": "max", "min": "min", "avg": "mean"})
-_is_open = syntax.choice({"c": False, "o": True, "t": True})
 
 
 def _phase(text: str) -> int | str:
@@ -38,13 +37,6 @@ def _phase(text: str) -> int | str:
 
 
 Phase = Annotated[Any, _phase]
-
-
-class Control(CircuitElement):
-    STAGE = 2
-
-    def terminals(self) -> Sequence[Terminal]:
-        return ()
 
 
 class DssRegulatorControl(Control):
@@ -226,6 +218,17 @@ class DssCapacitorControl(Control):
         if self.type == "pf":
             self.pf_settings = (self.pf_settings[0], syntax.power_factor(text))
 
+    def act(self) -> None:
+        """A clock switches all steps. Overnight, it closes an open bank only before midnight."""
+        bank, hour = self.capacitor, self.circuit.options.hour_of_day
+        if self.type != "time" or bank is None:
+            return
+        on, off = self.onsetting, self.offsetting
+        if on <= hour < off or (off <= on and (hour >= on or (hour < off and bank.position))):
+            bank.set_position(len(bank.steps))
+        else:
+            bank.set_position(0)
+
     def build(self, assembly: "Assembly") -> Iterable[Element]:
         if self.capacitor is None:
             raise InputError("it needs a capacitor.")
@@ -233,8 +236,15 @@ class DssCapacitorControl(Control):
         if not banks or not assembly.options.controls_act:
             return
         has_model = self.usermodel not in ("", "none")
-        if self.type in ("time", "follow") or has_model:
-            assembly.unmodelled(self, "usermodel" if has_model else f"type={self.type}")
+        if self.type == "follow" or has_model:
+            assembly.unmodelled(self, "usermodel" if has_model else "type=follow")
+            return
+        if self.type == "time":
+            if self.voltoverride:
+                assembly.unmodelled(self, "type=time with voltoverride")
+            assembly.warn_once(
+                self, "a time series keeps a bank on a clock as the snapshot has it."
+            )
             return
         if self.element is None:
             raise InputError("it needs an element to measure.")
@@ -271,111 +281,3 @@ class DssCapacitorControl(Control):
     def _present(self, phase: Any) -> Any:
         phases = self.element.phases if self.element else 1
         return 1 if isinstance(phase, int) and phase > phases else phase
-
-
-class Switching(Control):
-    """A device that holds a terminal of another element open or closed."""
-
-    switched: CircuitElement | None = None
-    switchedterm: Count = 1
-    poles: tuple[bool, ...] | None = None
-    """Which phases are to be opened at the end of the line; the last value holds for the rest."""
-
-    def on_switchedobj(self, text: str) -> None:
-        self.switched = self.circuit.element(syntax.word(text))
-
-    def on_state(self, text: str) -> None:
-        self.poles = (_is_open(text),)
-
-    def finish(self) -> None:
-        if self.switched is not None and self.poles is not None:
-            self.operate(self.switched, self.poles)
-            self.poles = None
-
-    def operate(self, element: CircuitElement, poles: tuple[bool, ...]) -> None:
-        for phase in range(element.phases):
-            is_open = poles[min(phase, len(poles) - 1)]
-            element.switch(self.switchedterm - 1, [phase], is_open=is_open)
-
-
-_MONITORED = "monitoredobj monitoredterm switchedobj switchedterm"
-
-
-class Protection(Switching):
-    """Its state counts, but it never trips."""
-
-    def on_monitoredobj(self, text: str) -> None:
-        self.on_switchedobj(text)
-
-    def on_monitoredterm(self, text: str) -> None:
-        self.switchedterm = syntax.count(text)
-
-    def on_action(self, text: str) -> None:
-        Switching.on_state(self, text)
-
-    def build(self, assembly: "Assembly") -> Iterable[Element]:
-        if assembly.options.controls_act:
-            assembly.warn_once(self, "fuses, reclosers and relays keep their state and never trip.")
-        return ()
-
-
-class DssFuse(Protection):
-    KIND = "Fuse"
-    PROPERTIES = f"{_MONITORED} -fusecurve -ratedcurrent -delay action -normal state {LAST}"
-
-    def on_state(self, text: str) -> None:
-        self.poles = (*map(_is_open, syntax.items(text)), False)
-
-
-class DssRecloser(Protection):
-    KIND = "Recloser"
-    PROPERTIES = f"""{_MONITORED} -numfast -phasefast -phasedelayed -groundfast -grounddelayed
-        -phasetrip -groundtrip -phaseinst -groundinst -reset -shots -recloseintervals -delay action
-        -tdphfast -tdgrfast -tdphdelayed -tdgrdelayed -normal state {LAST}"""
-
-
-class DssRelay(Protection):
-    KIND = "Relay"
-    PROPERTIES = f"""{_MONITORED} -type -phasecurve -groundcurve -phasetrip -groundtrip -tdphase
-        -tdground -phaseinst -groundinst -reset -shots -recloseintervals -delay -overvoltcurve
-        -undervoltcurve -kvbase -47%pickup -46baseamps -46%pickup -46isqt -variable -overtrip
-        -undertrip -breakertime action -z1mag -z1ang -z0mag -z0ang -mphase -mground -eventlog
-        -debugtrace -distreverse -normal state -doc_tiltanglelow -doc_tiltanglehigh
-        -doc_tripsettinglow -doc_tripsettinghigh -doc_tripsettingmag -doc_delayinner
-        -doc_phasecurveinner -doc_phasetripinner -doc_tdphaseinner -doc_p1blocking {LAST}"""
-
-
-class DssSwitchControl(Switching):
-    """`state` acts at once. `action` and `normal` wait for a solution with the controls on."""
-
-    KIND = "SwtControl"
-    PROPERTIES = f"switchedobj switchedterm action lock -delay normal state reset {LAST}"
-
-    lock: Flag = False
-    pending: bool | None = None
-    is_normally_open: bool | None = None
-
-    def on_action(self, text: str) -> None:
-        if not self.lock:
-            self.pending = _is_open(text)
-            if self.is_normally_open is None:
-                self.is_normally_open = self.pending
-
-    def on_normal(self, text: str) -> None:
-        if not self.lock:
-            self.pending = self.is_normally_open = _is_open(text)
-
-    def on_state(self, text: str) -> None:
-        if not self.lock:
-            self.on_action(text)
-            self.poles, self.pending = (_is_open(text),), None
-
-    def on_reset(self, text: str) -> None:
-        if syntax.flag(text):
-            self.lock, self.pending, self.poles = False, None, (bool(self.is_normally_open),)
-
-    def act(self) -> None:
-        """Carry out what is pending, as a solution does."""
-        if self.enabled and not self.lock and self.pending is not None:
-            self.poles, self.pending = (self.pending,), None
-            self.edit([])

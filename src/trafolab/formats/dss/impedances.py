@@ -22,6 +22,7 @@ from trafolab.formats.dss.objects import (
     NonNegative,
     Number,
     Positive,
+    Rating,
     Rows,
     full,
     lower_triangle,
@@ -157,6 +158,15 @@ class DssCapacitor(TwoTerminal):
                 step.x = step.harmonic and 1e6 / (omega * step.microfarads * step.harmonic**2)
                 step.r = step.r or step.x / 1000
 
+    @property
+    def is_open(self) -> bool:
+        return bool(self.opened) and (self.is_open_at(0) or self.is_open_at(1))
+
+    @property
+    def position(self) -> int:
+        """How many steps are on."""
+        return 0 if self.is_open else sum(step.is_on for step in self.steps)
+
     def set_position(self, steps_on: int) -> None:
         for number, step in enumerate(self._in_switching_order()):
             step.is_on = number < steps_on
@@ -166,8 +176,7 @@ class DssCapacitor(TwoTerminal):
         return sorted(self.steps, key=lambda step: not step.is_on)
 
     def build(self, assembly: "Assembly") -> Iterable[Element]:
-        is_open = bool(self.opened) and (self.is_open_at(0) or self.is_open_at(1))
-        steps_on = 0 if is_open else sum(step.is_on for step in self.steps)
+        is_open, steps_on = self.is_open, self.position
         omega, steps = 2 * math.pi * assembly.frequency_hz, self._in_switching_order()
         if self.stated_as == "cmatrix":
             if any(step.r or step.x for step in steps):
@@ -219,7 +228,7 @@ class DssReactor(TwoTerminal):
     z2: complex | None = None
     z0: complex | None = None
     parallel: Flag = False
-    normamps: Number = 0.0
+    normamps: Rating = 0.0
     stated_as = "kvar"
     rmatrix: Rows | None = None
     xmatrix: Rows | None = None
@@ -262,7 +271,7 @@ class DssReactor(TwoTerminal):
 
     def build(self, assembly: "Assembly") -> Iterable[Element]:
         hz = assembly.frequency_hz
-        ratio, amps = hz / self.basefreq, self.normamps if self.normamps > 0 else None
+        ratio, amps = hz / self.basefreq, self.normamps or None
         if self.stated_as in ("kvar", "ohms"):
             x = self.x
             if self.stated_as == "kvar":

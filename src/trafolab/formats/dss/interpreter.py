@@ -1,97 +1,58 @@
 """Carries out the commands of a script, in order."""
 
-import re
-from collections.abc import Callable
-from functools import lru_cache
 from pathlib import Path
 
-from trafolab.equipment.compensation import Capacitor
 from trafolab.equipment.phasors import SQRT3
-from trafolab.equipment.transformer import Transformer
-from trafolab.errors import InputError, TrafolabError, suggestion
+from trafolab.errors import InputError
 from trafolab.formats.dss import syntax
 from trafolab.formats.dss.arrays import Files
-from trafolab.formats.dss.assembly import Assembly
 from trafolab.formats.dss.circuit import Circuit
 from trafolab.formats.dss.classes import CLASSES
+from trafolab.formats.dss.commands import command_of
 from trafolab.formats.dss.controls import (
     DssCapacitorControl,
     DssRegulatorControl,
-    DssSwitchControl,
 )
-from trafolab.formats.dss.impedances import DssCapacitor
 from trafolab.formats.dss.inverters import DssStorage
 from trafolab.formats.dss.objects import CircuitElement, DssObject, Support
 from trafolab.formats.dss.patterns import matching
-from trafolab.formats.dss.problems import Problems
+from trafolab.formats.dss.places import read_places
+from trafolab.formats.dss.problems import Problems, near_miss
 from trafolab.formats.dss.shapes import DEFAULT_DAY, DssLoadShape
+from trafolab.formats.dss.solutions import Settle, run_controls
 from trafolab.formats.dss.sources import DssVoltageSource
 from trafolab.formats.dss.syntax import Pairs
-from trafolab.formats.dss.transformers import DssTransformer
+from trafolab.formats.dss.variables import Variables
 from trafolab.formats.text import MAX_FILE_BYTES, read_text
-from trafolab.network.network import Network
-
-Settle = Callable[[Network], Network]
 
 MAX_REDIRECT_DEPTH = 50
 MAX_REDIRECTS = 50_000
 MAX_SOLUTIONS = 1000
 """The most times that the controls are run for a Solve in the middle of a script."""
-MAX_VARIABLE_LENGTH = 1_000_000
-
-COMMANDS = """
-    new edit more m ~ select -save -show solve enable disable -plot -reset compile set -dump open
-    close redirect -help -quit -? -next -panel -sample clear -about calcvoltagebases setkvbase
-    -buildy -get -init -export -fileedit -voltages -currents -powers -seqvoltages -seqcurrents
-    -seqpowers -losses -phaselosses -cktlosses !allocateloads -formedit -totals !capacity -classes
-    -userclasses -zsc -zsc10 -zscrefresh -ysc -puvoltages -varvalues -varnames buscoords
-    -makebuslist !makeposseq !reduce -interpolate -alignfile -top -rotate -vdiff -summary
-    -distribute -di_plot -comparecases -yearlycurves cd -visualize -closedi -doscmd !estimate
-    !reconductor -_initsnap -_solvenocontrol -_samplecontrols !_docontrolactions -_showcontrolqueue
-    -_solvedirect -_solvepflow -addbusmarker -uuids !setloadandgenkv -cvrtloadshapes -nodediff
-    !rephase setbusxy !updatestorage !obfuscate latlongcoords batchedit -pstcalc -variable
-    -reprocessbuses -clearbusmarkers -relcalc var -cleanup -finishtimestep -nodelist -connect
-    -disconnect !remove -calcincmatrix -calcincmatrix_o -refine_buslevels -calclaplacian
-    -exportoverloads -exportvviolations -zsc012 -allpceatbus -allpdeatbus -totalpowers -giscoords
-    clearall -comhelp !newactor -wait solveall -abort !clone -guids -addmarker"""
-"""In OpenDSS's order, which decides what an abbreviation means; marked as properties are."""
-
-_SUPPORT = {
-    entry.lstrip("-!"): Support(entry[0] if entry[0] in "-!" else "") for entry in COMMANDS.split()
-}
-_ALIASES = {"m": "more", "~": "more", "clearall": "clear", "solveall": "solve"}
-_VARIABLE = re.compile(r"""(?<![^\s,=(\[{"'|])@[^\s,=)\]}"'|.^]+""")
-
-
-@lru_cache(maxsize=256)
-def _command(written: str) -> str:
-    word = syntax.word(written)
-    if word not in _SUPPORT:
-        found = next((name for name in _SUPPORT if word and name.startswith(word)), None)
-        if found is None:
-            raise InputError(f"'{written[:40]}' is no command.{suggestion(word[:40], _SUPPORT)}")
-        word = found
-    return _ALIASES.get(word, word)
+_TIME_MODES = ("daily", "yearly", "dutycycle", "peakday", "time", "ld1", "ld2", "m1", "m2", "m3")
 
 
 class Interpreter:
     def __init__(
         self, folder: Path, problems: Problems, settle: Settle | None, frequency_hz: float
     ) -> None:
-        self.files, self.problems, self.settle = Files(folder), problems, settle
-        self.variables: dict[str, str] = {}
+        self.files, self.problems, self.settle = Files(folder, self._warn), problems, settle
+        self.variables = Variables()
         self.open_files: list[Path] = []
         self.redirects = self.characters = self.solutions = 0
         self._start(frequency_hz)
 
     def _start(self, frequency_hz: float) -> None:
         self.circuit = Circuit(self.files, self.problems, frequency_hz)
-        self.circuit.add(DssLoadShape, "default").on_mult(DEFAULT_DAY)
+        self.circuit.add(DssLoadShape, "default").edit([("npts", "24"), ("mult", DEFAULT_DAY)])
         self.active: DssObject | None = None
         self.is_lost = False
         """The last object could not be made, so that its continuation lines are passed over."""
         self.solved_at: str | None = None
         """The Solve whose controls have yet to be run, should an edit follow it."""
+
+    def _warn(self, text: str) -> None:
+        self.problems.warn(self.circuit.origin, text)
 
     def run(self, path: Path) -> None:
         """Carry out a script. Paths in it are relative to its folder."""
@@ -121,36 +82,24 @@ class Interpreter:
 
     def _execute(self, line: str) -> None:
         pairs = syntax.split(line)
-        if "@" in line and self.variables:
-            is_definition = bool(pairs) and pairs[0][1].lower() == "var"
-            pairs = [
-                (name, text if is_definition and not name else self._substituted(text))
-                for name, text in pairs
-            ]
+        if self.variables.values and "@" in line:
+            pairs = self.variables.expanded(pairs)
         if not pairs:
             return
         name, written = pairs[0]
         if name:
             self._assign(pairs)
             return
-        command = _command(written)
-        if _SUPPORT[command] is Support.SUPPORTED:
+        command, support = command_of(written)
+        if support is Support.SUPPORTED:
             getattr(self, f"do_{command}")(pairs[1:])
-        elif _SUPPORT[command] is Support.REFUSED:
+        elif support is Support.REFUSED:
             raise InputError(
                 f"the command {written} is not supported, and it would change the answer. Run it "
                 "in OpenDSS, and read what Save Circuit then writes."
             )
         elif command == "doscmd":
-            self.problems.warn(self.circuit.origin, "DOScmd is skipped: nothing is ever executed.")
-
-    def _substituted(self, text: str) -> str:
-        def value(match: re.Match[str]) -> str:
-            return self.variables.get(match[0].lower(), match[0])
-
-        if sum(len(value(match)) for match in _VARIABLE.finditer(text)) > MAX_VARIABLE_LENGTH:
-            raise InputError(f"its variables pass the limit of {MAX_VARIABLE_LENGTH:,} characters.")
-        return _VARIABLE.sub(value, text)
+            self._warn("DOScmd is skipped: nothing is ever executed.")
 
     def _assign(self, pairs: Pairs) -> None:
         """A line such as "Load.pump.kw=5", or "kw=5" for the last object."""
@@ -171,7 +120,7 @@ class Interpreter:
             return DssVoltageSource, "source"
         if kind not in CLASSES:
             known = [known.KIND for known in CLASSES.values()]
-            raise InputError(f"there is no class '{kind[:40]}'.{suggestion(kind[:40], known)}")
+            raise InputError(f"there is no class '{kind[:40]}'.{near_miss(kind, known)}")
         return CLASSES[kind], name
 
     def _before_change(self, kind: type[DssObject] = DssObject) -> None:
@@ -206,7 +155,7 @@ class Interpreter:
     def _new_circuit(self, name: str) -> None:
         circuit = self.circuit
         if circuit.name is not None:
-            self.problems.warn(circuit.origin, f"this circuit takes the place of '{circuit.name}'.")
+            self._warn(f"this circuit takes the place of '{circuit.name}'.")
             for kind in {type(element) for element in circuit.elements}:
                 circuit.objects[kind].clear()
             circuit.elements.clear()
@@ -220,7 +169,13 @@ class Interpreter:
         self.active, self.is_lost = self.circuit.get(kind, name), False
 
     def do_edit(self, arguments: Pairs) -> None:
-        self.do_select(arguments)
+        """OpenDSS passes over the edit of an object that does not exist."""
+        self.is_lost = True
+        kind, name = self._named(arguments)
+        try:
+            self.active, self.is_lost = self.circuit.get(kind, name), False
+        except InputError as error:
+            self._warn(f"this edit is skipped, as in OpenDSS: {error}")
         self.do_more(arguments[1:])
 
     def do_more(self, arguments: Pairs) -> None:
@@ -247,7 +202,7 @@ class Interpreter:
         kind, name = self._named(arguments)
         self._before_change(kind)
         if name != "*" and name not in self.circuit.objects[kind]:
-            self.problems.warn(self.circuit.origin, f"there is no {kind.KIND}.{name} to switch.")
+            self._warn(f"there is no {kind.KIND}.{name} to switch.")
             return
         for found in self.circuit.all(kind) if name == "*" else [self.circuit.get(kind, name)]:
             if isinstance(found, CircuitElement):
@@ -285,47 +240,22 @@ class Interpreter:
         circuit, mode = self.circuit, self.circuit.options.mode
         if not circuit.options.controls_act:
             return
-        self.operate_switches()
+        circuit.operate_switches()
         kinds = (DssRegulatorControl, DssCapacitorControl)
         has_controls = any(control.enabled for kind in kinds for control in circuit.all(kind))
         if mode == "snapshot" and has_controls:
             self.solved_at = self.solved_at or circuit.origin
         elif mode in _TIME_MODES and (has_controls or circuit.objects[DssStorage]):
             text = f"this {mode} run is skipped, so controls and storage start as they are defined."
-            self.problems.warn(circuit.origin, text)
-
-    def operate_switches(self) -> None:
-        for control in self.circuit.all(DssSwitchControl):
-            control.act()
+            self._warn(text)
 
     def _run_controls(self, origin: str) -> None:
         """Leave taps and capacitors where the Solve at `origin` would have left them."""
         self.solutions += 1
         if self.solutions > MAX_SOLUTIONS:
             self.problems.abandon(origin, f"the limit of {MAX_SOLUTIONS:,} solutions is passed.")
-        if self.problems.error_count:
-            return
-        problems = Problems(lenient=True)
-        assembly = Assembly(self.circuit, problems)
-        try:
-            problems.raise_errors()
-            if self.settle is None:
-                raise InputError("no solver was given.")
-            settled = self.settle(assembly.network())
-        except TrafolabError as error:
-            self.problems.warn(origin, f"this Solve leaves taps and capacitors unmoved: {error}")
-            return
-        transformers = {unit.name: unit for unit in settled.all(Transformer)}
-        banks = {bank.name: bank for bank in settled.all(Capacitor)}
-        for source, records in assembly.records.items():
-            if isinstance(source, DssTransformer):
-                windings = transformers[records[0].name].windings
-                for side, winding in zip(source.sides, windings, strict=True):
-                    side.tap = winding.tap[0] if isinstance(winding.tap, tuple) else winding.tap
-            elif isinstance(source, DssCapacitor) and records and isinstance(records[0], Capacitor):
-                position = banks[records[0].name]._position
-                if position != records[0]._position:
-                    source.set_position(position)
+        if not self.problems.error_count:
+            run_controls(self.circuit, self.settle, origin)
 
     def do_clear(self, arguments: Pairs) -> None:
         origin = self.circuit.origin
@@ -355,11 +285,7 @@ class Interpreter:
         self.circuit.options.edit([("datapath", text) for _, text in arguments[:1]])
 
     def do_var(self, arguments: Pairs) -> None:
-        for name, text in arguments:
-            if name and not name.startswith("@"):
-                raise InputError(f"the name of a variable begins with @, as in @{name}.")
-            if name:
-                self.variables[name.lower()] = text
+        self.variables.define(arguments)
 
     def do_calcvoltagebases(self, arguments: Pairs) -> None:
         self.circuit.bases_kv.clear()
@@ -376,31 +302,9 @@ class Interpreter:
         x, y = (syntax.number(given.get(axis, "0")) for axis in "xy")
         self.circuit.places[syntax.word(given.get("b", ""))] = (x, y)
 
-    def do_buscoords(self, arguments: Pairs, *, order: int = 1) -> None:
-        """Places do not bear on the answer, so that a fault in their file is only a warning."""
-        try:
-            path = self.files.find(arguments[0][1] if arguments else "")
-            text = read_text(path)
-        except InputError as error:
-            self.problems.warn(self.circuit.origin, f"the buses have no places: {error}")
-            return
-        unread = []
-        for number, line in syntax.statements(text):
-            cells = line.replace(",", " ").split()
-            if line[0] in "\"'([{" or "!" in line or "//" in line:
-                cells = [text for _, text in syntax.split(line)]
-            try:
-                if cells:
-                    x, y = (syntax.number(cells[1]), syntax.number(cells[2]))[::order]
-                    self.circuit.places[syntax.word(cells[0])] = (x, y)
-            except (InputError, IndexError):
-                unread.append(number)
-        if unread:
-            text = f"expected a bus, x and y; {len(unread)} such lines are skipped."
-            self.problems.warn(f"{path}:{unread[0]}", text)
+    def do_buscoords(self, arguments: Pairs, *, is_latitude_first: bool = False) -> None:
+        name = arguments[0][1] if arguments else ""
+        read_places(self.circuit, name, is_latitude_first=is_latitude_first)
 
     def do_latlongcoords(self, arguments: Pairs) -> None:
-        self.do_buscoords(arguments, order=-1)
-
-
-_TIME_MODES = ("daily", "yearly", "dutycycle", "peakday", "time", "ld1", "ld2", "m1", "m2", "m3")
+        self.do_buscoords(arguments, is_latitude_first=True)

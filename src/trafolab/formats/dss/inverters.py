@@ -1,6 +1,6 @@
 """PVSystem and Storage, which become generators."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Annotated, ClassVar, NamedTuple
 
 import numpy as np
@@ -10,9 +10,10 @@ from trafolab.equipment.parts import Element
 from trafolab.equipment.profile import Profile
 from trafolab.errors import InputError
 from trafolab.formats.dss import syntax
-from trafolab.formats.dss.loads import LIMITED, Fields, PowerDevice, generator_model, tangent
+from trafolab.formats.dss.generators import LIMITED, generator_model
 from trafolab.formats.dss.objects import LAST, Flag, NonNegative, Number, PowerFactor
-from trafolab.formats.dss.shapes import Course, DssCurve, DssLoadShape, DssTemperatureShape
+from trafolab.formats.dss.power_devices import Fields, PowerDevice, tangent
+from trafolab.formats.dss.shapes import Course, DssCurve, DssLoadShape, DssTemperatureShape, filled
 from trafolab.numerics.arrays import Flags, Reals
 
 if TYPE_CHECKING:
@@ -172,6 +173,7 @@ class DssPhotovoltaic(Inverter):
         effcurve p-tcurve -%r -%x model vminpu vmaxpu balanced limitcurrent yearly daily -duty
         tyearly tdaily -tduty -class -usermodel -userdata -debugtrace varfollowinverter -dutystart
         wattpriority pfpriority %pminnovars %pminkvarmax kvarmax kvarmaxabs {_DYNAMICS}"""
+    FORMER_NAMES: ClassVar[Mapping[str, str]] = {"pctpmpp": "%pmpp", "kvarlimit": "kvarmax"}
 
     irradiance: NonNegative = 1.0
     pmpp: NonNegative = 500.0
@@ -225,6 +227,7 @@ class DssPhotovoltaic(Inverter):
         suffix: str,
     ) -> str | None:
         """Its output over time, as multiples of `power` where that can be, and else in kW."""
+        sun = filled(assembly, sun)
         shapes: list[Course] = [shape for shape in (sun, self.derating and heat) if shape]
         if not shapes:
             return None
@@ -326,13 +329,15 @@ class DssStorage(Inverter):
         if not self.is_connected():
             return
         has_triggers = bool(self.dischargetrigger or self.chargetrigger)
-        if self.dispmode == "f" and self.state:
-            assembly.unmodelled(self, "dispmode=follow with a state other than idling")
+        if self.dispmode == "f" and self.state < 0:
+            assembly.unmodelled(self, "charging under dispmode=follow")
         elif self.dispmode in "lp" and has_triggers:
             assembly.unmodelled(self, "dispatch by load level or price")
         if self.state or has_triggers or self.daily or self.yearly:
             assembly.warn_once(self, "a time series keeps storage at its stated dispatch.")
         percent = self.percent_discharge if self.state > 0 else self.percent_charge
+        if self.dispmode == "f":
+            percent = 100.0
         active = self.state * self._per_unit(self.kwrated * percent / 100)
         threshold = self.percent_cutout / 100
         if self.effcurve and threshold:

@@ -30,6 +30,7 @@ from trafolab.formats.dss.objects import (
     NonNegative,
     Number,
     Positive,
+    Rating,
     Rows,
     full,
     lower_triangle,
@@ -48,13 +49,15 @@ Matrices = tuple[Rows | None, Rows | None, Rows | None]
 _NO_MATRICES: Matrices = (None, None, None)
 
 
-def _sequence_value(index: int, *, in_microsiemens: bool = False) -> Callable[[Any, str], None]:
+def _sequence_value(name: str) -> Callable[[Any, str], None]:
+    index = ("r1", "x1", "r0", "x0", "c1", "c0").index(name.replace("b", "c"))
+
     def assign(self: "Constants", text: str) -> None:
         value = syntax.number(text)
-        if in_microsiemens:
+        if name[0] == "b":
             value *= 1e3 / (2 * math.pi * self.basefreq)
         self.sequence = (*self.sequence[:index], value, *self.sequence[index + 1 :])
-        self.use_sequence(is_capacitance=index > 3)
+        self.use_sequence(name)
 
     return assign
 
@@ -79,20 +82,18 @@ class Constants(Measured):
     matrices = _NO_MATRICES
     is_symmetrical = True
     units: Unit = ""
-    normamps: Number = 400.0
+    normamps: Rating = 400.0
     rg: Number = 0.01805
     xg: Number = 0.155081
     rho: Positive = 100.0
 
-    on_r1, on_x1, on_r0, on_x0, on_c1, on_c0 = map(_sequence_value, range(6))
-    on_b1, on_b0 = (
-        _sequence_value(4, in_microsiemens=True),
-        _sequence_value(5, in_microsiemens=True),
-    )
+    on_r1, on_x1, on_r0, on_x0 = map(_sequence_value, ("r1", "x1", "r0", "x0"))
+    on_c1, on_c0, on_b1, on_b0 = map(_sequence_value, ("c1", "c0", "b1", "b0"))
     on_rmatrix, on_xmatrix, on_cmatrix = map(_matrix, range(3))
 
-    def use_sequence(self, *, is_capacitance: bool) -> None:
-        self.is_symmetrical = True
+    def use_sequence(self, name: str) -> None:
+        """What follows from the assignment of this sequence value."""
+        raise NotImplementedError
 
     def use_matrices(self, *, is_capacitance: bool) -> None:
         self.is_symmetrical = False
@@ -112,6 +113,7 @@ class DssLineCode(Constants):
     BEARS_ON_FLOW = False
 
     neutral: Integer = 3
+    has_lost_matrices = False
     matrices = _from_sequence(Constants.sequence, 3)
 
     def __init__(self, name: str, circuit: "Circuit") -> None:
@@ -119,6 +121,7 @@ class DssLineCode(Constants):
         self.basefreq = self.capacitance_hz = circuit.options.basefrequency
 
     def on_nphases(self, text: str) -> None:
+        self.has_lost_matrices, self.is_symmetrical = self._has_matrices, True
         if (phases := syntax.count(text)) != self.phases:
             self.phases = self.neutral = phases
             self.matrices = _from_sequence(self.sequence, phases)
@@ -150,9 +153,23 @@ class DssLineCode(Constants):
         )
         self.phases, self.neutral = self.phases - 1, 0
 
+    def use_sequence(self, name: str) -> None:
+        """In OpenDSS, c0 alone does not make it give up its matrices."""
+        if name != "c0":
+            self.has_lost_matrices, self.is_symmetrical = self._has_matrices, True
+
+    @property
+    def _has_matrices(self) -> bool:
+        return self.has_lost_matrices or not self.is_symmetrical
+
     def finish(self) -> None:
         if self.is_symmetrical:
             self.matrices = _from_sequence(self.sequence, self.phases)
+            if self.has_lost_matrices:
+                self.warn(
+                    "as in OpenDSS, nphases or a sequence value after the matrices discards them."
+                )
+        self.has_lost_matrices = False
 
 
 class _Code(NamedTuple):
@@ -194,8 +211,8 @@ class DssLine(Constants, CircuitElement):
     def terminals(self) -> Sequence[Terminal]:
         return self.terminal(self.bus1, 1), self.terminal(self.bus2, 2)
 
-    def use_sequence(self, *, is_capacitance: bool) -> None:
-        self._use_own_values(is_capacitance)
+    def use_sequence(self, name: str) -> None:
+        self._use_own_values(name[0] in "cb")
         self.is_symmetrical = self.is_stale = True
 
     def use_matrices(self, *, is_capacitance: bool) -> None:

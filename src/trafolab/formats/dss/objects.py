@@ -1,13 +1,14 @@
 """The objects of a script while it is read, and the tables of properties that drive them."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
 from enum import Enum
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self, TypeVar
 
 from trafolab.equipment.parts import GROUND, Element
-from trafolab.errors import InputError, suggestion
+from trafolab.errors import InputError
 from trafolab.formats.dss import syntax
+from trafolab.formats.dss.problems import near_miss
 from trafolab.formats.dss.syntax import Pairs, Terminal
 
 if TYPE_CHECKING:
@@ -18,6 +19,7 @@ Number = Annotated[float, syntax.number]
 Positive = Annotated[float, syntax.positive]
 NonNegative = Annotated[float, syntax.non_negative]
 PowerFactor = Annotated[float, syntax.power_factor]
+Rating = Annotated[float, syntax.rating]
 Integer = Annotated[int, syntax.integer]
 Count = Annotated[int, syntax.count]
 Impedance = Annotated[complex, syntax.impedance]
@@ -43,6 +45,13 @@ class Support(Enum):
     REFUSED = "!"
 
 
+def marked(names: str) -> list[tuple[str, Support]]:
+    """The entries of a list that has "-" before what is ignored and "!" before what is refused."""
+    return [
+        (name.lstrip("-!"), Support(name[0] if name[0] in "-!" else "")) for name in names.split()
+    ]
+
+
 class Property(NamedTuple):
     name: str
     position: int
@@ -65,21 +74,26 @@ class DssObject:
     PROPERTIES: ClassVar[str] = ""
     NOT_COPIED: ClassVar[str] = ""
     """The attributes that `like` leaves as they are."""
+    FORMER_NAMES: ClassVar[Mapping[str, str]] = {}
+    """What earlier versions of OpenDSS called a property, and its name now."""
     BEARS_ON_FLOW: ClassVar[bool] = True
     table: ClassVar[tuple[Property, ...]]
     _spellings: ClassVar[dict[str, Property]]
 
     is_broken = False
     """An assignment failed, so that it cannot be built."""
+    is_used = False
+    """Another object has named it."""
+    faults: Mapping[str, tuple[str, str]] = {}
+    """Place and message of each value out of range, by property. They are errors once it is used:
+    converters leave zeros in disabled elements and in codes that nothing refers to."""
 
     def __init_subclass__(cls) -> None:
         hints: dict[str, Any] = {}
         for base in reversed(cls.__mro__):
             hints |= vars(base).get("__annotations__", {})
         table = []
-        for position, entry in enumerate(cls.PROPERTIES.split()):
-            name = entry.lstrip("-!")
-            support = Support(entry[: len(entry) - len(name)])
+        for position, (name, support) in enumerate(marked(cls.PROPERTIES)):
             attribute = name.replace("%", "percent_").replace("-", "_")
             parse = getattr(hints.get(attribute), "__metadata__", [None])[0]
             action = getattr(cls, f"on_{attribute}", None)
@@ -88,6 +102,7 @@ class DssObject:
             table.append(Property(name, position, support, attribute, parse, action))
         cls.table = tuple(table)
         cls._spellings = {entry.name: entry for entry in table}
+        cls._spellings |= {old: cls._spellings[new] for old, new in cls.FORMER_NAMES.items()}
 
     def __init__(self, name: str, circuit: "Circuit") -> None:
         self.name = name
@@ -111,11 +126,13 @@ class DssObject:
                 name, position, _, attribute, parse, action = entry
                 if parse is not None:
                     state[attribute] = parse(text)
+                    if self.faults:
+                        self.faults = {n: fault for n, fault in self.faults.items() if n != name}
                 if action is not None:
                     action(self, text)
             except (InputError, ArithmeticError) as error:
                 shown = f"{name}={text}" if name else text
-                self.fail(f"{shown if len(shown) < 60 else shown[:57] + '...'}: ", error)
+                self.fail(f"{shown if len(shown) < 60 else shown[:57] + '...'}: ", error, name)
         try:
             self.finish()
         except (InputError, ArithmeticError) as error:
@@ -131,15 +148,25 @@ class DssObject:
     def warn(self, text: str) -> None:
         self.circuit.problems.warn(self.circuit.origin, f"{self.label}: {text}")
 
-    def fail(self, context: str, error: Exception) -> None:
-        self.is_broken = True
+    def fail(self, context: str, error: Exception, name: str = "") -> None:
         cause = error if isinstance(error, InputError) else "its values give no finite result."
-        self.circuit.problems.refuse(self.circuit.origin, f"{self.label}: {context}{cause}")
+        fault = self.circuit.origin, f"{self.label}: {context}{cause}"
+        if isinstance(error, syntax.RangeError) and not self.is_used:
+            self.faults = {name: fault, **self.faults}
+        else:
+            self.is_broken = True
+            self.circuit.problems.refuse(*fault)
 
     def other(self, kind: type[Other], text: str) -> Other:
         """The object that a property names."""
         found = self.circuit.get(kind, syntax.word(text))
-        self.is_broken = self.is_broken or found.is_broken
+        found.is_used = True
+        if found.faults:
+            faults, found.faults, found.is_broken = found.faults, {}, True
+            for origin, fault in faults.values():
+                self.circuit.problems.refuse(origin, fault)
+        if found.is_broken:
+            self.is_broken = True
         return found
 
     def optional(self, kind: type[Other], text: str) -> Other | None:
@@ -168,7 +195,7 @@ class DssObject:
 
     def copy_from(self, other: Self) -> None:
         kept = {"name", "circuit", "origin", "is_broken", "enabled", "opened", "bus1", "bus2"}
-        kept.update(self.NOT_COPIED.split())
+        kept.update(("is_used", "faults", *self.NOT_COPIED.split()))
         values = {key: _copied(value) for key, value in vars(other).items() if key not in kept}
         for key in set(vars(self)) - kept:
             delattr(self, key)
@@ -185,7 +212,7 @@ class DssObject:
             (entry for entry in self.table if entry.name.startswith(lower)), None
         )
         if found is None:
-            hint = suggestion(lower, (entry.name for entry in self.table))
+            hint = near_miss(lower, (entry.name for entry in self.table))
             raise InputError(f"{self.KIND} has no such property.{hint}")
         if len(self._spellings) < 1000:
             self._spellings[name] = found
@@ -275,6 +302,18 @@ class CircuitElement(DssObject):
             "to_bus": second.bus,
             "to_conductors": None if ends == lines else packed(ends),
         }
+
+
+class Control(CircuitElement):
+    """An element without terminals, which acts on others."""
+
+    STAGE = 2
+
+    def act(self) -> None:
+        """Do what a solution with the controls on does whatever the voltages are."""
+
+    def terminals(self) -> Sequence[Terminal]:
+        return ()
 
 
 def packed(conductors: tuple[str, ...]) -> str | tuple[str, ...]:

@@ -23,7 +23,7 @@ _CONTROL_MODES = ("off", "static", "event", "time", "multirate")
 class Options(DssObject):
     KIND = "Set"
     PROPERTIES = """
-        -type -element -hour -sec year frequency -stepsize mode -random -number -time -class -object
+        -type -element hour sec year frequency -stepsize mode -random -number time -class -object
         -circuit -editor -tolerance -maxiterations -h loadmodel loadmult -normvminpu -normvmaxpu
         -emergvminpu -emergvmaxpu -%mean -%stddev -ldcurve %growth -genkw -genpf -capkvar -addtype
         allowduplicates -zonelock -ueweight -lossweight -ueregs -lossregs voltagebases -algorithm
@@ -41,8 +41,12 @@ class Options(DssObject):
         -sampleenergymeters -miniterations -dssvisualizationtool -keepload -zmag -seasonrating
         -seasonsignal -linetypes -eventlogdefault longlinecorrection -showreports -numcpus
         -numcores -numactors -activeactor -cpu -actorprogress -parallel -concatenatereports
-        -numanodes"""
+        -numanodes -num_subcircuits -adiakoptics -linkbranches -opendssviewer -giscoords -giscolor
+        -gisthickness -ncimqgain"""
 
+    is_used = True
+    hour: Integer = 0
+    sec: Number = 0.0
     year: Integer = 0
     frequency: Positive
     basefrequency: Positive
@@ -77,6 +81,11 @@ class Options(DssObject):
         """Under the modes that follow a clock, no delay runs out in a snapshot."""
         return self.controlmode in ("static", "event")
 
+    @property
+    def hour_of_day(self) -> float:
+        """The time of a snapshot. Leaving another mode for it sets the clock back to midnight."""
+        return (self.hour + self.sec / 3600) % 24 if self.mode == "snapshot" else 0.0
+
     def changes_answer(self, pairs: syntax.Pairs) -> bool:
         """Whether these assignments may change a solution."""
         for name, _ in pairs:
@@ -84,6 +93,13 @@ class Options(DssObject):
             if entry and entry.support is Support.SUPPORTED and entry.name not in _NO_CHANGE:
                 return True
         return False
+
+    def on_mode(self, text: str) -> None:
+        self.hour, self.sec = 0, 0.0
+
+    def on_time(self, text: str) -> None:
+        hour, self.sec, *_ = [*self.numbers(text), 0.0, 0.0]
+        self.hour = round(hour)
 
     def on_percent_growth(self, text: str) -> None:
         if self.percent_growth <= -100:

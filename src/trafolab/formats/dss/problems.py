@@ -1,5 +1,7 @@
 """What is wrong or suspicious in a script, gathered so that one pass finds all of it."""
 
+from collections.abc import Iterable
+from difflib import get_close_matches
 from typing import Literal, NamedTuple
 
 from trafolab.errors import InputError
@@ -22,14 +24,28 @@ class AbandonedError(Exception):
     """Reading cannot go on. The cause is among the problems."""
 
 
+def near_miss(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the one of `known` that `word` may be a slip for, or nothing."""
+    by_lower_case = {name.lower(): name for name in known}
+    near = get_close_matches(word[:40].lower(), by_lower_case, n=1, cutoff=0.7)
+    return f" Did you mean '{by_lower_case[near[0]]}'?" if near else ""
+
+
 class Problems:
     def __init__(self, *, lenient: bool) -> None:
         self.lenient = lenient
         self.found: dict[Problem, None] = {}
         self.error_count = 0
+        self._said: set[str] = set()
 
     def warn(self, origin: str, text: str) -> None:
         self.found[Problem("warning", origin, text)] = None
+
+    def warn_once(self, origin: str, label: str, text: str) -> None:
+        """For what holds of many objects alike: only the first is named."""
+        if text not in self._said:
+            self._said.add(text)
+            self.warn(origin, f"{label}: {text}")
 
     def refuse(self, origin: str, text: str) -> None:
         self.found[Problem("error", origin, text)] = None

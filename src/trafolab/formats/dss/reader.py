@@ -8,14 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from trafolab.formats.dss.assembly import Assembly
-from trafolab.formats.dss.interpreter import Interpreter, Settle
+from trafolab.formats.dss.interpreter import Interpreter
 from trafolab.formats.dss.problems import AbandonedError, Problems
+from trafolab.formats.dss.solutions import Settle
 from trafolab.formats.dss.sources import DssVoltageSource
 from trafolab.formats.output import PathLike
 from trafolab.formats.text import find_file
 from trafolab.network.network import Network
 
 DEFAULT_FREQUENCY_HZ = 60.0
+_LATE_FREQUENCY = (
+    "DefaultBaseFrequency is set after New Circuit. The whole script is read at {:g} Hz, as OpenDSS "
+    "does from its second run on."
+)
 
 
 class Reading(NamedTuple):
@@ -53,10 +58,13 @@ def inspect_dss(path: PathLike, *, lenient: bool = False, settle: Settle | None 
                     # OpenDSS keeps the setting, so that authors see the result of a second run.
                     frequency_hz = script.circuit.options.defaultbasefrequency
                     continue
+                if is_second_pass:
+                    problems.warn(str(master), _LATE_FREQUENCY.format(frequency_hz))
                 network = _network(script, str(master))
             except AbandonedError:
                 network = None
             break
+        script.circuit.forget()
     return Reading(None if problems.error_count else network, problems)
 
 
@@ -71,7 +79,7 @@ def _network(script: Interpreter, name: str) -> Network:
     if script.circuit.name is None:
         problems.abandon(name, "there is no New Circuit; open the master file of the circuit.")
     if options.controls_act:
-        script.operate_switches()
+        script.circuit.operate_switches()
     elif options.controlmode != "off":
         problems.warn(
             name,
@@ -80,6 +88,11 @@ def _network(script: Interpreter, name: str) -> Network:
         )
     if options.mode not in ("snapshot", "direct"):
         problems.warn(name, f"the script ends in mode={options.mode}; it is read as a snapshot.")
+    for objects in script.circuit.objects.values():
+        for unused in objects.values():
+            if unused.faults and not getattr(unused, "enabled", False):
+                for origin, text in unused.faults.values():
+                    problems.warn(origin, f"{text} The object is not in use.")
     return Assembly(script.circuit, problems).network()
 
 

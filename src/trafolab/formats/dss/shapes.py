@@ -38,6 +38,9 @@ class Points(DssObject):
 
     def fitted(self, values: Reals) -> Reals:
         """`npts` of the values; fewer make it smaller."""
+        if not self.npts and len(values):
+            text = "npts is not given first, so all its values are read; OpenDSS may read none."
+            self.circuit.problems.warn_once(self.circuit.origin, self.label, text)
         values = values[: self.npts or None]
         self.npts = len(values)
         return values
@@ -178,6 +181,14 @@ class DssLoadShape(Course):
         return assembly.share(self, make)
 
 
+def filled(assembly: "Assembly", shape: DssLoadShape | None) -> DssLoadShape | None:
+    """`shape`, unless it has no values: OpenDSS then keeps the power constant."""
+    if shape is not None and not len(shape.y):
+        assembly.warn(shape, "it has no values, so what follows it stays constant.")
+        return None
+    return shape
+
+
 def _normalised(values: Reals, base: float) -> Reals:
     return values / (base if base > 0 else float(np.abs(values).max(initial=0)) or 1)
 
@@ -198,8 +209,9 @@ class DssCurve(Points):
     BEARS_ON_FLOW: ClassVar[bool] = True
 
     def on_points(self, text: str) -> None:
-        self.npts = 0
-        self._unpack(self.circuit.files.array(text.replace("(", " ").replace(")", " ")))
+        values = self.circuit.files.array(text.replace("(", " ").replace(")", " "))
+        self.npts = len(values) // 2
+        self._unpack(values)
 
     def on_xarray(self, text: str) -> None:
         self.x = self.read(text)

@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Annotated
 
-from trafolab.equipment.parts import Element
+from trafolab.equipment.parts import GROUND, Element
 from trafolab.equipment.phasors import SQRT3
+from trafolab.equipment.shunt import OPEN
 from trafolab.equipment.source import CurrentSource, Source
 from trafolab.errors import InputError
 from trafolab.formats.dss import syntax
@@ -23,6 +24,9 @@ from trafolab.formats.dss.syntax import Terminal
 if TYPE_CHECKING:
     from trafolab.formats.dss.assembly import Assembly
     from trafolab.formats.dss.circuit import Circuit
+
+UNGROUNDED_RATIO = 1e12
+"""A Z0 so many times Z1 stands for an open star point, and would leave Z1 no digits."""
 
 
 class PhasorSource(CircuitElement):
@@ -116,11 +120,11 @@ class DssVoltageSource(PhasorSource):
 
     def on_r0(self, text: str) -> None:
         self._state_ohms()
-        self.z0 = complex(syntax.number(text), self.z0.imag)
+        self.z0 = complex(syntax.ohms(text), self.z0.imag)
 
     def on_x0(self, text: str) -> None:
         self._state_ohms()
-        self.z0 = complex(self.z0.real, syntax.number(text))
+        self.z0 = complex(self.z0.real, syntax.ohms(text))
 
     def on_z1(self, text: str) -> None:
         self._state_ohms()
@@ -179,7 +183,9 @@ class DssVoltageSource(PhasorSource):
             assembly.warn(self, "its single-phase fault level makes Z0 negative; check mvasc1.")
         if z2 != z1 and self.phases != 3:
             raise InputError("z2 differs from z1, which needs three phases.")
-        ratio = assembly.frequency_hz / self.basefreq
+        ratio, place = assembly.frequency_hz / self.basefreq, self.placement(may_be_delta=False)
+        if abs(z0) > UNGROUNDED_RATIO * abs(z1) > 0 and place.get("neutral") == GROUND:
+            z0, place["neutral"] = z1, OPEN
         yield Source(
             name=assembly.name(Source, self),
             kv=self.basekv,
@@ -188,7 +194,7 @@ class DssVoltageSource(PhasorSource):
             z1_ohm=(z1.real, z1.imag * ratio),
             z0_ohm=(z0.real, z0.imag * ratio),
             z2_ohm=None if z2 == z1 else (z2.real, z2.imag * ratio),
-            **self.placement(may_be_delta=False),
+            **place,
         )
 
 

@@ -19,20 +19,28 @@ Pairs = list[tuple[str, str]]
 
 Choice = TypeVar("Choice")
 
-_WORD = r"(?:[^\s,=!/]++|/(?!/))"
+_WORD = r"[^ \t,=!/]*+(?:/(?!/)[^ \t,=!/]*+)*+"
 _WRAPPED = r""""[^"]*+"?|'[^']*+'?|\([^)]*+\)?|\[[^\]]*+\]?|\{[^}]*+\}?"""
+_GAP = r"[ \t]*+"
+_ODD_SPACE = re.compile(r"[\0\v\f\x1c-\x1f\x85\xa0\u2000-\u200b\u2028\u2029\u202f\u3000]")
 _PAIR = re.compile(
-    rf"""(?:!|//).*|(?=.)(?:((?!["'(\[{{]){_WORD}++)\s*+=\s*+)?({_WRAPPED}|{_WORD}*+)\s*+[,=]?\s*+"""
+    rf"""(?:!|//).*|(?=.)(?:(?!["'(\[{{=])({_WORD}){_GAP}={_GAP})?"""
+    rf"({_WRAPPED}|{_WORD}){_GAP}[,=]?{_GAP}"
 )
 _ITEM = re.compile(rf"{_WRAPPED}|[^\s,]++")
 _CLOSERS = {'"': '"', "'": "'", "(": ")", "[": "]", "{": "}"}
 _CONDUCTORS = {0: "g", 1: "a", 2: "b", 3: "c", 4: "n"}
 
 
+class RangeError(InputError):
+    """A number that OpenDSS takes, but that describes no real device."""
+
+
 def statements(text: str) -> Iterator[tuple[int, str]]:
     """The lines of a script with their numbers, without blank lines and block comments."""
     in_comment = False
-    for number, written in enumerate(text.replace("\0", " ").split("\n"), 1):
+    text = text.replace("\0", " ") if text.isascii() else _ODD_SPACE.sub(" ", text)
+    for number, written in enumerate(text.split("\n"), 1):
         line = written.strip()
         if in_comment or line.startswith("/*"):
             in_comment = "*/" not in line
@@ -55,7 +63,7 @@ def bare(text: str) -> str:
 
 def word(text: str) -> str:
     """A name, in lower case."""
-    return bare(text).lower()
+    return (bare(text) if text[:1] in _CLOSERS else text).lower()
 
 
 def items(text: str) -> list[str]:
@@ -72,32 +80,51 @@ def number(text: str) -> float:
             raise InputError("expected a number.") from None
         value = _evaluate(bare(text))
     if not -LARGEST <= value <= LARGEST or "_" in text:
-        raise InputError("expected a finite number.")
+        raise RangeError("expected a finite number.")
     return value
 
 
 def positive(text: str) -> float:
     if (value := number(text)) <= 0:
-        raise InputError("expected a number above zero.")
+        raise RangeError("expected a number above zero.")
     return value
 
 
 def non_negative(text: str) -> float:
     if (value := number(text)) < 0:
-        raise InputError("expected a number that is not negative.")
+        raise RangeError("expected a number that is not negative.")
     return value
 
 
 def power_factor(text: str) -> float:
     if not 0 < abs(value := number(text)) <= 1:
-        raise InputError("a power factor lies between -1 and 1 and is not zero.")
+        raise RangeError("a power factor lies between -1 and 1 and is not zero.")
     return value
+
+
+def rating(text: str) -> float:
+    """A rated current, or zero for what stands for none: a negative one, 1e99 or NaN."""
+    try:
+        return max(number(text), 0.0)
+    except RangeError:
+        return 0.0
+
+
+def ohms(text: str) -> float:
+    """An impedance, where 1e99 may stand for an open circuit."""
+    try:
+        return number(text)
+    except RangeError:
+        if re.fullmatch(r"[\d.]+[eE]\+?\d+", text):
+            return LARGEST
+        raise
 
 
 def integer(text: str) -> int:
     return round(number(text))
 
 
+@lru_cache(maxsize=64)
 def count(text: str) -> int:
     """A number of conductors or steps, or the place of one."""
     if not 1 <= (value := round(number(text))) <= MAX_CONDUCTORS:

@@ -178,7 +178,7 @@ class DssTransformer(Windings, CircuitElement):
 
     def on_xfmrcode(self, text: str) -> None:
         code = self.other(DssTransformerCode, text)
-        self.sides = [Side(**vars(side)) for side in code.sides]
+        self.sides = [Side(*vars(side).values()) for side in code.sides]
         self.named_x, self.pair_x, self.has_named_x = code.named_x[:], code.pair_x[:], False
         self.percent_noloadloss, self.percent_imag = code.percent_noloadloss, code.percent_imag
         self.phases, self.ppm_antifloat = code.phases, code.ppm_antifloat

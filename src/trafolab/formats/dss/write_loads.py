@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 from trafolab.equipment.load import Generator, Load, PowerDevice
 from trafolab.equipment.phasors import SQRT3
 from trafolab.equipment.voltage_response import VoltageLimits
-from trafolab.formats.dss.loads import Fields, generator_model, load_model
+from trafolab.formats.dss.generators import generator_model
+from trafolab.formats.dss.loads import load_model
+from trafolab.formats.dss.power_devices import Fields
 from trafolab.formats.dss.script import Script
 
 _NO_LIMIT_PU = 1000.0

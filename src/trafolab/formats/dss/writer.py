@@ -23,6 +23,7 @@ from trafolab.errors import InputError, NoSolutionError
 from trafolab.formats.dss import write_transformers as transformers
 from trafolab.formats.dss.objects import lower_triangle
 from trafolab.formats.dss.script import TINY_OHM, Script
+from trafolab.formats.dss.write_coverage import is_written, unwritten_fields
 from trafolab.formats.dss.write_loads import write_device
 from trafolab.formats.output import PathLike, write_text
 from trafolab.network.bases import base_volts
@@ -82,6 +83,11 @@ class _Writer:
 
     def _write(self, element: Element) -> None:
         script = self.script
+        if not is_written(element):
+            script.say(element, "OpenDSS cannot express this kind of element, so it is left out.")
+            return
+        for field in dict.fromkeys(unwritten_fields(element)):
+            script.say(element, f"OpenDSS cannot express {field}, so that is left out.")
         match element:
             case Line():
                 self._line(element)
@@ -111,10 +117,6 @@ class _Writer:
                 self._reactor(element)
             case Profile():
                 self._profile(element)
-            case LineType() | Bus():
-                pass
-            case _:
-                script.say(element, "OpenDSS has nothing of this kind, so it is left out.")
 
     def _buses(self) -> None:
         script, bases = self.script, list(self.network.voltage_bases_kv)

@@ -1,0 +1,147 @@
+"""Generator."""
+
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import TYPE_CHECKING, Annotated
+
+from trafolab.equipment.load import Generator
+from trafolab.equipment.parts import Element
+from trafolab.equipment.profile import Profile
+from trafolab.equipment.voltage_response import VoltageLimits
+from trafolab.errors import InputError
+from trafolab.formats.dss import syntax
+from trafolab.formats.dss.objects import (
+    LAST,
+    Flag,
+    NonNegative,
+    Number,
+    Positive,
+    PowerFactor,
+)
+from trafolab.formats.dss.power_devices import (
+    Fields,
+    PowerDevice,
+    power_factor,
+    tangent,
+    with_impedances,
+)
+from trafolab.formats.dss.shapes import DssLoadShape
+
+if TYPE_CHECKING:
+    from trafolab.formats.dss.assembly import Assembly
+
+LIMITED = -1
+"""The model of an inverter that limits its current, which has no number in OpenDSS."""
+
+
+@lru_cache(maxsize=256)
+def generator_model(model: int, lower: float, upper: float, share: float = 1.0) -> Fields:
+    """The fields for one of OpenDSS's generator models, between its vminpu and vmaxpu.
+
+    Whatever it models as an impedance has only `share` of its power.
+    """
+    if model == 2 or not upper:
+        third = {"model": "zip", "zip_shares": (share, 0.0, 0.0) * 2}
+        return {"model": "impedance"} if share == 1 else third
+    band = VoltageLimits(min_pu=lower, max_pu=max(upper, lower))
+    shares, most = (share, share), 1 / (lower or 1)
+    fixed_kvar = with_impedances(band, has_fixed_kvar=True, shares=shares)
+    if share != 1:
+        band = with_impedances(band, has_fixed_kvar=False, shares=shares)
+    models: dict[int, Fields] = {
+        1: {"limits": band},
+        3: {},
+        4: {"limits": fixed_kvar},
+        5: {"model": "zip", "zip_shares": (0.0, 0.0, 1.0, share, 0.0, 0.0), "limits": fixed_kvar},
+        # At its current limit, OpenDSS's generator turns its reactive power round.
+        7: {"limits": VoltageLimits(min_pu=lower, zip_below=(0.0, most, 0.0, 0.0, -most, 0.0))},
+        LIMITED: {"limits": VoltageLimits(min_pu=lower, zip_below=(0.0, most, 0.0) * 2)},
+    }
+    if model not in models:
+        raise InputError(f"model={model} is not supported; models 1 to 5 and 7 are.")
+    return models[model]
+
+
+class DssGenerator(PowerDevice):
+    KIND = "Generator"
+    PROPERTIES = f"""phases bus1 kv kw pf kvar model vminpu vmaxpu yearly daily duty dispmode dispvalue
+        conn status -class vpu maxkvar minkvar -pvfactor forceon kva mva -xd -xdp xdpp -h -d
+        -usermodel -userdata -shaftmodel -shaftdata -dutystart -debugtrace balanced -xrdp usefuel
+        -fuelkwh -%fuel -%reserve -refuel -dynamiceq -dynout -spectrum {LAST}"""
+    NOT_COPIED = "balanced"
+
+    kw: Number = 1000.0
+    kvar: Number = 60.0
+    pf: PowerFactor = 0.88
+    maxkvar: Number = 120.0
+    minkvar: Number = -120.0
+    vpu: Positive = 1.0
+    kva: NonNegative = 0.0
+    xdpp: NonNegative = 0.2
+    dispmode: Annotated[str, syntax.choice({"d": "", "l": "loadlevel", "p": "price"})] = ""
+    dispvalue: Number = 0.0
+    forceon: Flag = False
+    balanced: Flag = False
+    usefuel: Flag = False
+
+    def on_kw(self, text: str) -> None:
+        if self.pf:
+            self.kvar = self.kw * tangent(self.pf)
+            self.maxkvar, self.minkvar = 2 * abs(self.kvar), -2 * abs(self.kvar)
+
+    on_pf = on_kw
+
+    def on_kvar(self, text: str) -> None:
+        self.pf = power_factor(self.kw, self.kvar, 1.0)
+        self.maxkvar, self.minkvar = 2 * self.kvar, -2 * self.kvar
+
+    def on_mva(self, text: str) -> None:
+        self.kva = 1e3 * syntax.non_negative(text)
+
+    def take_peak(self, shape: DssLoadShape | None) -> None:
+        if shape is not None and shape.useactual:
+            self.kw, self.kvar = shape.pmax, shape.qmax
+            self.on_kvar("")
+
+    def _constant(self, assembly: "Assembly") -> Profile:
+        """Unlike a load, a generator does not follow its daily shape through a year."""
+        return Profile(name=assembly.name(Profile, self, "_constant"), values=(1.0,))
+
+    def _is_dispatched(self, assembly: "Assembly") -> bool:
+        if self.forceon or not self.dispmode or self.dispvalue <= 0:
+            return True
+        assembly.warn_once(self, "a time series keeps the dispatch of the snapshot.")
+        options = assembly.options
+        level = options.loadmult * options.growth
+        return (options.pricesignal if self.dispmode == "price" else level) >= self.dispvalue
+
+    def build(self, assembly: "Assembly") -> Iterable[Element]:
+        if not self.is_connected():
+            return
+        model = 2 if assembly.options.loadmodel == "admittance" else self.model
+        fields = self.legs() | self.profiles(assembly)
+        if self.daily and not self.yearly:
+            fields["yearly"] = assembly.share(Profile, lambda: self._constant(assembly))
+        fields |= generator_model(max(model, 0), self.vminpu, self.vmaxpu, self.impedance_share)
+        scale = 1.0 if self.status == "fixed" else assembly.options.genmult
+        kw, kvar = self.kw * scale, self.kvar if model in (4, 5) else self.kvar * scale
+        fixed = "all" if self.status == "fixed" else "kvar" if model in (4, 5) else "none"
+        if not self._is_dispatched(assembly):
+            # OpenDSS leaves a ten-thousandth of the rating as a load.
+            kw, kvar, fixed = -1e-4 * self.kw, kvar if model in (4, 5) else 0.0, "all"
+        fields["fixed"] = fixed
+        if model == 3:
+            low, high = sorted((self.minkvar, self.maxkvar))
+            fields |= {"voltage_pu": self.vpu, "min_kvar": low, "max_kvar": high}
+        if model == 7 and self.balanced and self.phases == 3:
+            assembly.unmodelled(self, "balanced=yes")
+        if self.usefuel:
+            assembly.warn_once(self, "its fuel never runs out in a time series.")
+        yield Generator(
+            name=assembly.name(Generator, self),
+            kw=kw,
+            kvar=kvar,
+            kva=self.kva or 1.2 * abs(self.kw) or None,
+            subtransient_percent=100 * self.xdpp if self.xdpp and (self.kva or self.kw) else None,
+            **fields,
+        )

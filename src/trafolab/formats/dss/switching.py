@@ -1,0 +1,120 @@
+"""SwtControl, Fuse, Recloser and Relay: the devices that hold a terminal open or closed."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from trafolab.equipment.parts import Element
+from trafolab.formats.dss import syntax
+from trafolab.formats.dss.objects import LAST, CircuitElement, Control, Count, Flag
+
+if TYPE_CHECKING:
+    from trafolab.formats.dss.assembly import Assembly
+
+_is_open = syntax.choice({"c": False, "o": True, "t": True})
+
+
+class Switching(Control):
+    """A device that holds a terminal of another element open or closed."""
+
+    switched: CircuitElement | None = None
+    switchedterm: Count = 1
+    poles: tuple[bool, ...] | None = None
+    """Which phases are to be opened at the end of the line; the last value holds for the rest."""
+
+    def on_switchedobj(self, text: str) -> None:
+        self.switched = self.circuit.element(syntax.word(text))
+
+    def on_state(self, text: str) -> None:
+        self.poles = (_is_open(text),)
+
+    def finish(self) -> None:
+        if self.switched is not None and self.poles is not None:
+            self.operate(self.switched, self.poles)
+            self.poles = None
+
+    def operate(self, element: CircuitElement, poles: tuple[bool, ...]) -> None:
+        for phase in range(element.phases):
+            is_open = poles[min(phase, len(poles) - 1)]
+            element.switch(self.switchedterm - 1, [phase], is_open=is_open)
+
+
+_MONITORED = "monitoredobj monitoredterm switchedobj switchedterm"
+
+
+class Protection(Switching):
+    """Its state counts, but it never trips."""
+
+    def on_monitoredobj(self, text: str) -> None:
+        self.on_switchedobj(text)
+
+    def on_monitoredterm(self, text: str) -> None:
+        self.switchedterm = syntax.count(text)
+
+    def on_action(self, text: str) -> None:
+        Switching.on_state(self, text)
+
+    def build(self, assembly: "Assembly") -> Iterable[Element]:
+        if assembly.options.controls_act:
+            assembly.warn_once(self, "fuses, reclosers and relays keep their state and never trip.")
+        return ()
+
+
+class DssFuse(Protection):
+    KIND = "Fuse"
+    PROPERTIES = f"{_MONITORED} -fusecurve -ratedcurrent -delay action -normal state {LAST}"
+
+    def on_state(self, text: str) -> None:
+        self.poles = (*map(_is_open, syntax.items(text)), False)
+
+
+class DssRecloser(Protection):
+    KIND = "Recloser"
+    PROPERTIES = f"""{_MONITORED} -numfast -phasefast -phasedelayed -groundfast -grounddelayed
+        -phasetrip -groundtrip -phaseinst -groundinst -reset -shots -recloseintervals -delay action
+        -tdphfast -tdgrfast -tdphdelayed -tdgrdelayed -normal state {LAST}"""
+
+
+class DssRelay(Protection):
+    KIND = "Relay"
+    PROPERTIES = f"""{_MONITORED} -type -phasecurve -groundcurve -phasetrip -groundtrip -tdphase
+        -tdground -phaseinst -groundinst -reset -shots -recloseintervals -delay -overvoltcurve
+        -undervoltcurve -kvbase -47%pickup -46baseamps -46%pickup -46isqt -variable -overtrip
+        -undertrip -breakertime action -z1mag -z1ang -z0mag -z0ang -mphase -mground -eventlog
+        -debugtrace -distreverse -normal state -doc_tiltanglelow -doc_tiltanglehigh
+        -doc_tripsettinglow -doc_tripsettinghigh -doc_tripsettingmag -doc_delayinner
+        -doc_phasecurveinner -doc_phasetripinner -doc_tdphaseinner -doc_p1blocking {LAST}"""
+
+
+class DssSwitchControl(Switching):
+    """`state` acts at once. `action` and `normal` wait for a solution with the controls on."""
+
+    KIND = "SwtControl"
+    PROPERTIES = f"switchedobj switchedterm action lock -delay normal state reset {LAST}"
+
+    lock: Flag = False
+    pending: bool | None = None
+    is_normally_open: bool | None = None
+
+    def on_action(self, text: str) -> None:
+        if not self.lock:
+            self.pending = _is_open(text)
+            if self.is_normally_open is None:
+                self.is_normally_open = self.pending
+
+    def on_normal(self, text: str) -> None:
+        if not self.lock:
+            self.pending = self.is_normally_open = _is_open(text)
+
+    def on_state(self, text: str) -> None:
+        if not self.lock:
+            self.on_action(text)
+            self.poles, self.pending = (_is_open(text),), None
+
+    def on_reset(self, text: str) -> None:
+        if syntax.flag(text):
+            self.lock, self.pending, self.poles = False, None, (bool(self.is_normally_open),)
+
+    def act(self) -> None:
+        if not self.lock and self.pending is not None:
+            self.poles, self.pending = (self.pending,), None
+            self.edit([])

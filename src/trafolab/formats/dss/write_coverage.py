@@ -1,0 +1,77 @@
+"""The records and fields that the writer knows, so that it names any other and drops none unsaid."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+from msgspec import structs
+
+from trafolab.equipment.record import Record, kind_of
+
+_SHUNT = "bus conductors connection neutral"
+_TWO_TERMINAL = f"{_SHUNT} to_bus to_conductors"
+_LINK = "from_bus to_bus conductors to_conductors amps"
+_POWER = f"{_SHUNT} kv kw kvar pf model zip_shares exponents limits daily yearly fixed"
+_NAMEPLATE = """kva z_percent x_percent load_loss_kw r_percent x_over_r pair_kva short_circuit_test
+    temperature no_load_loss_kw excitation_percent open_circuit_test"""
+_COMPENSATION = "volts band_volts r_volts x_volts z_volts"
+
+WRITTEN = {
+    "source": f"{_TWO_TERMINAL} angle_deg kv pu z1_ohm z0_ohm z2_ohm short_circuit_mva x_over_r",
+    "current_source": f"{_TWO_TERMINAL} angle_deg amps",
+    "line_code": "amps per r_ohm x_ohm c_nf b_us z1_ohm z0_ohm c1_nf c0_nf keep",
+    "line_geometry": "amps wires keep earth earth_ohm_m",
+    "wire": """x_m height_m diameter_mm gmr_mm r_ohm_per_km r_dc_ohm_per_km capacitance_diameter_mm
+        cable""",
+    "cable": """insulation_diameter_mm insulation_mm permittivity screen_diameter_mm strands
+        strand_diameter_mm strand_gmr_mm strand_r_ohm_per_km tape_mm tape_overlap_percent""",
+    "line": f"{_LINK} code length_km length_m length_ft open_at_from open_at_to",
+    "switch": f"{_LINK} closed",
+    "transformer": f"""{_NAMEPLATE} windings group shift_deg core z0_percent magnetising_winding
+        antifloat_ppm""",
+    "winding": "bus kv conductors neutral grounding_ohm tap kva antifloat_star centre_tap end_bus",
+    "reading": "volts amps watts winding",
+    "temperature": "test_c reference_c metal",
+    "bank": "group windings units",
+    "bank_unit": f"{_NAMEPLATE} taps centre_tap",
+    "tap_changer": "transformer winding relay sensed_winding sensed_phase min_tap max_tap steps",
+    "regulator": """from_bus to_bus conductors connection neutral type position relay ganged
+        max_position step_percent z_ohm amps""",
+    "voltage_relay": f"""{_COMPENSATION} pt_ratio ct_amps limit_volts bus conductors delay_s max_steps
+        reverse""",
+    "reverse_flow": f"{_COMPENSATION} threshold_kw holds",
+    "capacitor": f"{_TWO_TERMINAL} kv kvar steps_on r_ohm x_ohm",
+    "capacitor_control": """capacitor measures on off element bus voltage_phase current_phase
+        min_volts max_volts override_bus min_kvar_share on_delay_s off_delay_s dead_time_s""",
+    "reactor": f"{_TWO_TERMINAL} r_ohm x_ohm kvar kv parallel_ohm amps",
+    "load": _POWER,
+    "generator": f"{_POWER} kva subtransient_percent voltage_pu min_kvar max_kvar",
+    "voltage_limits": "min_pu max_pu low_pu cutoff_pu edge_exponents zip_below zip_above",
+    "profile": "values reactive_values interval_s hours actual",
+    "bus": "kv x y",
+}
+"""By kind of record, the fields besides its name that a script expresses or the writer speaks of."""
+
+
+def is_written(record: Record) -> bool:
+    return kind_of(type(record)) in WRITTEN
+
+
+def unwritten_fields(record: Record) -> Iterator[str]:
+    """The fields that are given, in `record` or in one inside it, and that the writer does not know."""
+    for field, default, is_known in _fields(type(record)):
+        value = getattr(record, field)
+        if not is_known:
+            if value != default:
+                yield field
+            continue
+        inner = value if isinstance(value, tuple) else (value,)
+        if inner and isinstance(inner[0], Record):
+            for part in inner:
+                yield from unwritten_fields(part)
+
+
+@cache
+def _fields(record_type: type[Record]) -> list[tuple[str, Any, bool]]:
+    known = {"name", *WRITTEN.get(kind_of(record_type), "").split()}
+    return [(f.name, f.default, f.name in known) for f in structs.fields(record_type)]
