@@ -7,32 +7,32 @@ import typer
 
 import trafolab as tl
 from trafolab.cli.common import Case, Controls, Lenient, Tolerance, study
-from trafolab.errors import InputError, NoSolutionError
+from trafolab.errors import InputError
 
 if TYPE_CHECKING:
     from trafolab.flow.result import Result
 
 
-def _option(flag: str, metavar: str | None, text: str, panel: str | None = None) -> object:
+def option(flag: str, metavar: str | None, text: str, panel: str | None = None) -> object:
     return typer.Option(flag, metavar=metavar, help=text, show_default=False, rich_help_panel=panel)
 
 
 Profiles = Annotated[
     str | None,
-    _option(
+    option(
         "--profiles",
         "FILE",
         "A CSV, Parquet or Excel table with a column for each load, or one named loads; or daily "
         "or yearly for the profiles of the case, which otherwise run once.",
     ),
 ]
-Steps = Annotated[int | None, _option("--steps", "N", "How many steps to take.")]
+Steps = Annotated[int | None, option("--steps", "N", "How many steps to take.")]
 Step = Annotated[
-    float | None, _option("--step", "S", "Seconds in a step, where no timestamps say so.")
+    float | None, option("--step", "S", "Seconds in a step, where no timestamps say so.")
 ]
 VoltageBand = Annotated[
     str | None,
-    _option(
+    option(
         "--band",
         "BAND",
         "ansi-a, ansi-b, prodist, or limits per unit such as 0.95,1.05, which is the default.",
@@ -40,13 +40,13 @@ VoltageBand = Annotated[
 ]
 _TABLE = "Table of profiles"
 Decimal = Annotated[
-    Literal[".", ","] | None, _option("--decimal", "SIGN", "Its decimal sign, if in doubt.", _TABLE)
+    Literal[".", ","] | None, option("--decimal", "SIGN", "Its decimal sign, if in doubt.", _TABLE)
 ]
 DayFirst = Annotated[
     bool | None,
-    _option("--day-first/--month-first", None, "How to read 01/02/2024, if in doubt.", _TABLE),
+    option("--day-first/--month-first", None, "How to read 01/02/2024, if in doubt.", _TABLE),
 ]
-Sheet = Annotated[str | None, _option("--sheet", "NAME", "Its sheet, if not the first.", _TABLE)]
+Sheet = Annotated[str | None, option("--sheet", "NAME", "Its sheet, if not the first.", _TABLE)]
 
 
 def band_from(text: str | None) -> str | tuple[float, ...] | None:
@@ -68,10 +68,10 @@ def command(
     controls: Controls = True,
     volts_file: Annotated[
         Path | None,
-        _option("--volts-file", "FILE.parquet", "Write every voltage of every step.", "Output"),
+        option("--volts-file", "FILE.parquet", "Write every voltage of every step.", "Output"),
     ] = None,
     tolerance: Tolerance = 1e-8,
-    threads: Annotated[int | None, _option("--threads", "N", "All cores if not given.")] = None,
+    threads: Annotated[int | None, option("--threads", "N", "All cores if not given.")] = None,
     lenient: Lenient = False,
     decimal: Decimal = None,
     day_first: DayFirst = None,
@@ -93,6 +93,5 @@ def command(
         day_first=day_first,
         sheet=sheet,
     )
-    if not series._run.converged.any():
-        raise NoSolutionError(series.warnings[0])
+    series._require_a_solution()
     return series

@@ -1,5 +1,7 @@
 """What a planner wants to read first of a time series."""
 
+from functools import partial
+
 import numpy as np
 
 from trafolab.flow.result import Columns, taken
@@ -26,9 +28,11 @@ def highlights(tables: SeriesTables) -> dict[str, Columns]:
     voltages = tables.voltages
     outside = voltages["below_h"] + voltages["above_h"]
     worst = np.lexsort((voltages["min_pu"], -outside))[:_SHOWN_ROWS]
-    shown = [name for name in voltages if not name.startswith("band") and not name.endswith("_at")]
+    names = ("min_pu", "max_pu", "below_h", "above_h", "drp_percent", "drc_percent")
+    shown = taken(voltages, worst, [name for name in names if name in voltages])
+    nodes = [_node(voltages, row) for row in worst]
     return {
-        "Nodes longest out of band, then lowest": taken(voltages, worst, shown),
+        "Nodes longest out of band, then lowest": {"node": nodes, **shown},
         "Largest losses": top_rows(tables.losses, "kwh", _SHOWN_ROWS),
     }
 
@@ -43,9 +47,7 @@ def _voltages(tables: SeriesTables, band: str) -> list[Finding]:
     if not len(table["bus"]):
         return []
 
-    def node(row: int) -> str:
-        return f"{table['bus'][row]}.{table['conductor'][row]}"
-
+    node = partial(_node, table)
     outside = table["below_h"] + table["above_h"]
     text = f"{np.count_nonzero(outside):,} of {len(outside):,} phase nodes leave {band}"
     if outside.any():
@@ -53,7 +55,7 @@ def _voltages(tables: SeriesTables, band: str) -> list[Finding]:
     found = [("Out of band", text)]
     for name, limit in (("drp", DRP_LIMIT_PERCENT), ("drc", DRC_LIMIT_PERCENT)):
         if (share := table.get(f"{name}_percent")) is not None:
-            text = f"{np.sum(share > limit):,} nodes above {limit:g} %"
+            text = f"{np.sum(share > limit):,} of {len(share):,} phase nodes above {limit:g} %"
             worst = f"; {share.max():.2f} % at {node(share.argmax())}" if share.any() else ""
             found.append((name.upper(), text + worst))
     for name, pu, row, steps in (
@@ -98,6 +100,10 @@ def _moves(tables: SeriesTables) -> list[Finding]:
             most = f"; {max(counts):,} by {table['name'][int(np.argmax(counts))]}"
             found.append((name, f"{sum(counts):,}{most if any(counts) else ''}"))
     return found
+
+
+def _node(voltages: Columns, row: int) -> str:
+    return f"{voltages['bus'][row]}.{voltages['conductor'][row]}"
 
 
 def _largest(values: Reals) -> int:

@@ -29,7 +29,8 @@ class _Target(NamedTuple):
 def tabled(model: Model, table: ProfileTable) -> Schedule:
     """A heading names a device, a profile that devices refer to, or all "loads" or "generators".
 
-    The most specific one holds. Values are multipliers, unless the heading ends in kW or kvar.
+    The most specific one holds, and only a device's own column changes what is `fixed`. Values
+    are multipliers, unless the heading ends in kW or kvar.
     """
     directory = _Directory(model, table.name)
     headings = table.headings or ("loads",)
@@ -40,6 +41,8 @@ def tabled(model: Model, table: ProfileTable) -> Schedule:
         target, unit = directory.look_up(heading)
         units.append(unit)
         for device in target.devices:
+            if target.rank != _DEVICE and _fixed(model, device) in ("all", unit):
+                continue
             rank, other = claims.setdefault((device, unit == "kvar"), (target.rank, column))
             if rank == target.rank and other != column:
                 raise InputError(
@@ -50,10 +53,11 @@ def tabled(model: Model, table: ProfileTable) -> Schedule:
                 claims[device, unit == "kvar"] = target.rank, column
     bindings = {}
     for device in dict.fromkeys(device for device, _ in claims):
-        active = claims.get((device, False), (0, -1))[1]
-        reactive = claims.get((device, True), (0, active))[1]
+        rank, active = claims.get((device, False), (_DEVICE, -1))
+        keeps_kvar = rank != _DEVICE and _fixed(model, device) == "kvar"
+        reactive = claims.get((device, True), (rank, -1 if keeps_kvar else active))[1]
         is_kw = active >= 0 and units[active] == "kw"
-        bindings[device] = Binding(active, reactive, is_kw, reactive != active)
+        bindings[device] = Binding(active, reactive, is_kw, (device, True) in claims)
     values = table.values()
     large = [
         f"'{heading}'"
@@ -76,6 +80,12 @@ def tabled(model: Model, table: ProfileTable) -> Schedule:
     )
 
 
+def _fixed(model: Model, position: int) -> str:
+    device = model.circuit.elements[position]
+    assert isinstance(device, PowerDevice)
+    return device.fixed
+
+
 class _Directory:
     """All that a heading may name in one network."""
 
@@ -86,7 +96,7 @@ class _Directory:
         for position, device in enumerate(model.circuit.elements):
             if isinstance(device, PowerDevice):
                 self._add(device.name, _Target(_DEVICE, key_of(device), [position]))
-                for name in {device.daily, device.yearly} if device.fixed != "all" else ():
+                for name in {device.daily, device.yearly}:
                     if name is not None:
                         followers[name].append(position)
         for name, devices in followers.items():

@@ -11,7 +11,7 @@ import numpy as np
 from trafolab.equipment.voltage_response import BAND, CUTOFF_STEEPNESS
 from trafolab.flow.iteration import MAX_ITERATIONS
 from trafolab.numerics import lanes
-from trafolab.numerics.arrays import Complexes, Indices, Reals
+from trafolab.numerics.arrays import Complexes, Flags, Indices, Reals
 from trafolab.numerics.compiling import inlined, kernel
 from trafolab.numerics.elimination import Triangles, substitute
 from trafolab.numerics.lane_rows import Places, Rows, added, applied
@@ -34,12 +34,15 @@ class Legs(NamedTuple):
     per_square: Reals
     """1/volts²."""
     shunt: Complexes
-    response: Places
+    first: Places
+    """The legs of each response lie together, from here up to those of the next."""
     squared_edges: Reals
     """Responses × 5: region k lies above column k, up to column k + 1."""
     terms: Reals
     exponents: Reals
     cutoff: Reals
+    is_polynomial: Flags
+    """The response has neither an exponent nor a cutoff."""
 
 
 class Demand(NamedTuple):
@@ -75,8 +78,9 @@ def solve_block(
     block: Block,
     needed: int,
     tolerance: float,
-) -> int:
-    """Iterate from the state in the block, and return the mask of the lanes that are solved.
+) -> tuple[int, int]:
+    """Iterate from the state in the block until the `needed` lanes are solved or hopeless, and
+    return the masks of both kinds.
 
     Each solve balances the currents of the last iteration, so the change of a leg's current is the
     mismatch at its nodes. A lane is solved when the error that the largest one leaves, at the
@@ -100,69 +104,102 @@ def solve_block(
             break
         last = mismatch
     _settle_floating(floating, block)
-    return solved
+    return solved, hopeless
 
 
 @inlined
 def _draw_currents(legs: Legs, demand: Demand, block: Block) -> Lanes:
     """Set the excess currents from the voltages; return their largest change, per unit."""
-    vector = block.vector
-    first = len(vector) - len(legs.start)
-    worst, poison = spread(0.0), spread(0.0)
-    for number in range(len(legs.start)):
-        leg = np.uint64(number)
+    worst = spread(0.0)
+    for response in range(len(legs.cutoff)):
+        # Each call compiles to a loop of its own, and the first keeps all it needs in registers.
+        if legs.is_polynomial[response]:
+            worst = _draw_response(legs, demand, block, response, worst, True)
+        else:
+            worst = _draw_response(legs, demand, block, response, worst, False)
+    return lanes.sqrt(worst)
+
+
+@inlined
+def _draw_response(
+    legs: Legs, demand: Demand, block: Block, response: int, worst: Lanes, is_polynomial: bool
+) -> Lanes:
+    """The same for the legs of one response, in squares. NaN in any leg makes the answer NaN."""
+    vector, poison = block.vector, spread(0.0)
+    currents = np.uint64(len(vector) - len(legs.start))
+    lower, upper = legs.squared_edges[response, BAND], legs.squared_edges[response, BAND + 1]
+    p, q = _terms(legs, response, BAND, 0), _terms(legs, response, BAND, 1)
+    for leg in range(legs.first[response], legs.first[response + 1]):
         start_real, start_imag = load_complex(vector, legs.start[leg])
         end_real, end_imag = load_complex(vector, legs.end[leg])
         real, imag = start_real - end_real, start_imag - end_imag
         per_square, shunt, rated = legs.per_square[leg], legs.shunt[leg], demand.siemens[leg]
+        g = rated.real * lanes.load(block.multipliers, demand.g_column[leg])
+        b = rated.imag * lanes.load(block.multipliers, demand.b_column[leg])
         square = lanes.larger((real * real + imag * imag) * per_square, _LEAST_SQUARE)
-        active, reactive = _shares(legs, legs.response[leg], square)
-        rated_g = rated.real * lanes.load(block.multipliers, demand.g_column[leg])
-        rated_b = rated.imag * lanes.load(block.multipliers, demand.b_column[leg])
-        g, b = rated_g * active - shunt.real, rated_b * reactive - shunt.imag
+        size = g * g + (b * b + (shunt.real * shunt.real + shunt.imag * shunt.imag + 1e-60))
+        both = 1.0 / (square * size)  # One division gives both reciprocals.
+        inverse, weight = both * size, both * square * per_square
+        if not is_polynomial:
+            active, reactive = _any_shares(legs, response, square, inverse)
+        elif (square > lower) & (square <= upper) != ALL:
+            active, reactive = _polynomial_shares(legs, response, square, inverse)
+        else:
+            active, reactive = p[0] + p[2] * inverse, q[0] + q[2] * inverse
+            if p[1] != 0 or q[1] != 0:
+                root = lanes.sqrt(inverse)
+                active, reactive = active + p[1] * root, reactive + q[1] * root
+        g, b = g * active - shunt.real, b * reactive - shunt.imag
         amps_real, amps_imag = g * real - b * imag, g * imag + b * real
-        old_real, old_imag = load_complex(vector, first + number)
-        store_complex(vector, first + number, amps_real, amps_imag)
+        old_real, old_imag = load_complex(vector, currents + leg)
+        store_complex(vector, currents + leg, amps_real, amps_imag)
         step_real, step_imag = amps_real - old_real, amps_imag - old_imag
-        size = rated_g * rated_g + rated_b * rated_b + (shunt.real**2 + shunt.imag**2 + 1e-60)
-        change = (step_real * step_real + step_imag * step_imag) * per_square / size
+        change = (step_real * step_real + step_imag * step_imag) * weight
         worst, poison = lanes.larger(worst, change), poison + change
-    return lanes.sqrt(worst) + 0.0 * poison  # NaN in any leg makes it NaN.
+    return worst + 0.0 * poison
 
 
 @inlined
-def _shares(legs: Legs, response: int, square: Lanes) -> tuple[Lanes, Lanes]:
-    """Conductance and susceptance over their rated values, at the voltage √square per unit."""
-    edges = legs.squared_edges
-    inverse = 1.0 / square
-    active, reactive = _model_shares(legs, response, BAND, square, inverse)
-    if (square > edges[response, BAND]) & (square <= edges[response, BAND + 1]) != ALL:
-        for region in range(4):
-            inside = (square > edges[response, region]) & (square <= edges[response, region + 1])
-            if inside and region != BAND:
-                p, q = _model_shares(legs, response, region, square, inverse)
-                active, reactive = where(inside, p, active), where(inside, q, reactive)
-    cutoff = legs.cutoff[response]
-    if cutoff > 0 and square < (cutoff + _FADED) ** 2:
-        fading = 1.0 / (1.0 + lanes.exp(2 * CUTOFF_STEEPNESS * (cutoff - lanes.sqrt(square))))
-        fading = where(square > edges[response, 1], fading, 1.0)
-        active, reactive = active * fading, reactive * fading
+def _terms(legs: Legs, response: int, region: int, side: int) -> tuple[float, float, float]:
+    terms = legs.terms
+    return (
+        terms[response, region, side, 0],
+        terms[response, region, side, 1],
+        terms[response, region, side, 2],
+    )
+
+
+@inlined
+def _polynomial_shares(
+    legs: Legs, response: int, square: Lanes, inverse: Lanes
+) -> tuple[Lanes, Lanes]:
+    """z + i/u + p/u² for P and for Q, with the terms of the region that u = √square lies in."""
+    root, active, reactive = lanes.sqrt(inverse), spread(0.0), spread(0.0)
+    for region in range(4):
+        reached = square > legs.squared_edges[response, region]
+        p, q = _terms(legs, response, region, 0), _terms(legs, response, region, 1)
+        active = where(reached, p[0] + p[1] * root + p[2] * inverse, active)
+        reactive = where(reached, q[0] + q[1] * root + q[2] * inverse, reactive)
     return active, reactive
 
 
 @inlined
-def _model_shares(
-    legs: Legs, response: int, region: int, square: Lanes, inverse: Lanes
-) -> tuple[Lanes, Lanes]:
-    """z + i/u + p/u² + e·u^(exponent − 2), for P and for Q."""
-    p, q = legs.terms[response, region, 0], legs.terms[response, region, 1]
-    active, reactive = p[0] + p[2] * inverse, q[0] + q[2] * inverse
-    if p[1] != 0 or q[1] != 0 or p[3] != 0 or q[3] != 0:
-        u = lanes.sqrt(square)
-        active, reactive = active + p[1] * (u * inverse), reactive + q[1] * (u * inverse)
-        if p[3] != 0 or q[3] != 0:
-            active = active + p[3] * lanes.power(u, legs.exponents[response, 0] - 2)
-            reactive = reactive + q[3] * lanes.power(u, legs.exponents[response, 1] - 2)
+def _any_shares(legs: Legs, response: int, square: Lanes, inverse: Lanes) -> tuple[Lanes, Lanes]:
+    """Conductance and susceptance over their rated values: also e·u^(exponent − 2) and a cutoff."""
+    active, reactive = _polynomial_shares(legs, response, square, inverse)
+    edges, cutoff, u = legs.squared_edges, legs.cutoff[response], lanes.sqrt(square)
+    for region in range(4):
+        p, q = legs.terms[response, region, 0, 3], legs.terms[response, region, 1, 3]
+        inside = (square > edges[response, region]) & (square <= edges[response, region + 1])
+        if inside and (p != 0 or q != 0):
+            u_p = lanes.power(u, legs.exponents[response, 0] - 2)
+            u_q = lanes.power(u, legs.exponents[response, 1] - 2)
+            active = where(inside, active + p * u_p, active)
+            reactive = where(inside, reactive + q * u_q, reactive)
+    if cutoff > 0 and u < cutoff + _FADED:
+        fading = 1.0 / (1.0 + lanes.exp(2 * CUTOFF_STEEPNESS * (cutoff - u)))
+        fading = where(square > edges[response, 1], fading, 1.0)
+        active, reactive = active * fading, reactive * fading
     return active, reactive
 
 

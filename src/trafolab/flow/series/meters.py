@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from trafolab.equipment.bank import Bank
 from trafolab.equipment.parts import Role
 from trafolab.equipment.phasors import SQRT3, TO_SEQUENCE
 from trafolab.equipment.regulator import Regulator
@@ -96,7 +97,9 @@ class MeterWiring:
 
     def _wire_loading(self, circuit: Circuit, place: Indices, stamps: Stamps) -> None:
         terminals = terminals_of(circuit)
-        is_wound = np.array([isinstance(e, Transformer | Regulator) for e in circuit.elements])
+        is_wound = np.array(
+            [isinstance(e, Transformer | Bank | Regulator) for e in circuit.elements]
+        )
         rated = np.flatnonzero(is_wound[terminals.owner] & (terminals.rated_amps > 0))
         self.transformers, self._first_terminal = _runs(terminals.owner[rated])
         """The elements with a loading gauge."""

@@ -15,7 +15,7 @@ from trafolab.flow.settling import Panel
 from trafolab.network.bases import base_volts
 from trafolab.network.circuit import compile_network
 from trafolab.network.network import Network
-from trafolab.numerics.arrays import Indices, Reals
+from trafolab.numerics.arrays import Flags, Indices, Reals
 
 _KEPT_AS = "_series_model"
 
@@ -54,6 +54,12 @@ class Model:
     def shown_nodes(self) -> list[Node]:
         nodes = self.circuit.nodes
         return [nodes.names[node] for node in nodes.visible.tolist()]
+
+    @cached_property
+    def fixed_legs(self) -> Flags:
+        """(kW, kvar) × legs: what no shared profile changes."""
+        fixed = np.array([getattr(element, "fixed", "none") for element in self.circuit.elements])
+        return np.array([fixed == "all", fixed != "none"])[:, self.circuit.loads.owner]
 
     def _positions_of(self, kind: type) -> Indices:
         return np.flatnonzero([isinstance(element, kind) for element in self.circuit.elements])

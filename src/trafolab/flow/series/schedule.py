@@ -16,6 +16,7 @@ from trafolab.numerics.arrays import Complexes, Indices, Reals
 
 MAX_STEPS = 10_000_000
 ASSUMED_STEP_S = 3600.0
+CYCLE_S = {"daily": 24 * 3600.0, "yearly": 8760 * 3600.0}
 
 
 @dataclass(frozen=True)
@@ -129,7 +130,10 @@ def leg_columns(model: Model, devices: Indices, columns: Indices) -> Indices:
 
 
 def scaled(model: Model, name: str, scale: Any, devices: Indices, noun: str) -> Schedule:
-    """The schedule of an array with a value for each step, or for each step and device."""
+    """The schedule of an array with a value for each step, or for each step and device.
+
+    One value for all passes over what is `fixed`, as OpenDSS's load multiplier does.
+    """
     names = [model.circuit.elements[k].name for k in devices] if hasattr(scale, "columns") else []
     if names and set(scale.columns) & set(names) and list(scale.columns) != names:
         raise InputError(
@@ -153,14 +157,20 @@ def scaled(model: Model, name: str, scale: Any, devices: Indices, noun: str) -> 
         raise InputError(
             f"{name} is {table[tuple(where)]} at step {where[0]}{whose}; expected a finite number."
         )
+    columns = leg_columns(model, devices, np.arange(table.shape[1]))
+    assumptions = [] if len(devices) else [f"{name} changes nothing: there is no {noun}"]
+    if values.shape[1:] != (len(devices),) and (fixed := model.fixed_legs & (columns >= 0)).any():
+        columns[fixed] = -1
+        names = model.circuit.names_of(model.circuit.loads.owner[fixed.any(axis=0)])
+        assumptions.append(f"{names}: fixed, so only a column of its own in {name} would scale it")
     return Schedule(
         name,
         len(table),
         table.shape[1],
         lambda first, last: np.require(table[first:last], float, "CAW"),
-        leg_columns(model, devices, np.arange(table.shape[1])),
+        columns,
         model.circuit.loads.va,
-        assumptions=() if len(devices) else (f"{name} changes nothing: there is no {noun}",),
+        assumptions=tuple(assumptions),
     )
 
 

@@ -9,10 +9,8 @@ from trafolab.equipment.load import PowerDevice
 from trafolab.equipment.profile import Profile
 from trafolab.errors import InputError, listing, suggestion
 from trafolab.flow.series.model import Model
-from trafolab.flow.series.schedule import ASSUMED_STEP_S, Binding, Schedule, bound
+from trafolab.flow.series.schedule import ASSUMED_STEP_S, CYCLE_S, Binding, Schedule, bound
 from trafolab.numerics.arrays import Reals
-
-CYCLE_S = {"daily": 24 * 3600.0, "yearly": 8760 * 3600.0}
 
 
 def shaped(model: Model, cycle: str | None, steps: int | None, step_s: float | None) -> Schedule:

@@ -39,7 +39,7 @@ class Layout:
         self.place = self.pivots.place
         loads, with_ground = circuit.loads, np.append(self.place, circuit.size)
         start, end = with_ground[loads.start], with_ground[loads.end]
-        self.leg_order = order = np.argsort(np.minimum(start, end), kind="stable")
+        self.leg_order = order = np.lexsort((np.minimum(start, end), loads.response))
         self.length = circuit.size + 1 + len(order)
         """Of the vector of a block."""
         edges = np.pad(loads.edges**2, [(0, 0), (1, 1)], constant_values=(0, np.inf))
@@ -49,9 +49,10 @@ class Layout:
             unsigned(end[order]),
             loads.volts[order] ** -2,
             circuit.leg_shunt[order],
-            unsigned(loads.response[order]),
+            unsigned(np.searchsorted(loads.response[order], np.arange(len(edges) + 1))),
             edges,
             *(np.asarray(table, float) for table in (loads.terms, loads.exponents, loads.cutoff)),
+            ~loads.terms[..., 3].any(axis=(1, 2)) & (loads.cutoff == 0),
         )
         self.no_load: Complexes = circuit.factors.solve(circuit.right)
         self.suits_kernel = not voltage_holders(circuit) and not legs_without_return(circuit).any()

@@ -77,6 +77,8 @@ class Stepper:
         self._rounds = Rounds(self._panel.controls)
         self._guess: Complexes | None = None
         self._failures = 0
+        self._horizon = WIDTH
+        """The lanes to wait for. After an action it is one, since another is likely to follow."""
         self._lay_out(start.layout)
 
     def solve(self, stretch: Stretch) -> Stretch:
@@ -132,10 +134,11 @@ class Stepper:
         """Solve all lanes at the present positions, keep them up to the first at which a control
         acts, and solve the rest again from there."""
         lane, count = 0, len(table)
-        solved, solved_at = 0, None
+        solved, solved_at, tried = 0, None, 0
         while lane < count:
-            if solved_at is not self._stage:
-                solved, solved_at = self._iterate(table, lane), self._stage
+            if solved_at is not self._stage or (lane >= tried and not solved >> lane & 1):
+                tried = min(lane + self._horizon, count)
+                solved, solved_at = self._iterate(table, lane, tried), self._stage
             try:
                 if not solved >> lane & 1:
                     self._solve_alone(stretch, table[lane], lane)
@@ -144,13 +147,15 @@ class Stepper:
                 end, wanted = self._first_action(lane, end)
                 self._keep(stretch, offset, lane, end)
                 lane = end
+                self._horizon = WIDTH if wanted is None else 1
                 if wanted is not None:
                     self._stage = self._stage_at(self._rounds.after(self._stage.positions, wanted))
             except NoSolutionError as error:
                 self._give_up(stretch, offset + lane, str(error))
                 lane += 1
 
-    def _iterate(self, table: Reals, first_lane: int) -> int:
+    def _iterate(self, table: Reals, first_lane: int, end: int) -> int:
+        """Iterate all lanes until those up to `end` are done; return the mask of the solved."""
         if self._stage.layout is not self._layout:
             self._lay_out(self._stage.layout)
         layout, block = self._layout, self._block
@@ -159,8 +164,8 @@ class Stepper:
         if self._spoilt:
             kernel.fill_lanes(layout.no_load, self._places, self._spoilt, block.vector)
         kernel.load_multipliers(table, block)
-        needed = (1 << len(table)) - (1 << first_lane)
-        solved = kernel.solve_block(
+        needed = (1 << end) - (1 << first_lane)
+        solved, hopeless = kernel.solve_block(
             self._stage.triangles,
             layout.floating,
             layout.legs,
@@ -170,7 +175,7 @@ class Stepper:
             self._task.tolerance,
         )
         solved &= ~self._regrounded(table)
-        self._spoilt = ALL & ~solved
+        self._spoilt = (needed | hopeless) & ~solved
         return solved
 
     def _regrounded(self, table: Reals) -> int:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from trafolab.equipment.parts import Node
-from trafolab.errors import InputError, listing
+from trafolab.errors import InputError, NoSolutionError, listing
 from trafolab.flow import diagnosis
 from trafolab.flow.power_flow import check_tolerance
 from trafolab.flow.result import Columns, Result, frame_of, records_of
@@ -20,9 +20,9 @@ from trafolab.flow.series.bands import Band, band_of
 from trafolab.flow.series.headings import tabled
 from trafolab.flow.series.model import model_of
 from trafolab.flow.series.run import Run
-from trafolab.flow.series.schedule import check_step, combined, scaled
+from trafolab.flow.series.schedule import CYCLE_S, check_step, combined, scaled
 from trafolab.flow.series.series_tables import SeriesTables
-from trafolab.flow.series.shapes import CYCLE_S, shaped
+from trafolab.flow.series.shapes import shaped
 from trafolab.flow.series.stepper import Stepper, Task
 from trafolab.formats.output import PathLike
 from trafolab.formats.profiles import read_profiles
@@ -274,6 +274,11 @@ class TimeSeries(Result):
             f"{len(failed):,} of {self._schedule.steps:,} steps have no solution and count in no "
             f"result: step {listing(map(str, failed))}. At {self._schedule.label(first)}: {reason}"
         ]
+
+    def _require_a_solution(self) -> None:
+        """For commands, which have nothing to show if no step is solved."""
+        if not self._run.converged.any():
+            raise NoSolutionError(self.warnings[0])
 
     def _totals(self) -> dict[str, Any]:
         """The series in one row."""

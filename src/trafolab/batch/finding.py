@@ -1,0 +1,61 @@
+"""The cases that files, folders and patterns stand for."""
+
+import glob
+import os
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from trafolab.errors import InputError
+from trafolab.examples import PREFIX
+from trafolab.formats.text import read_text
+
+_NEW_CIRCUIT = re.compile(
+    r"^\s*new\s+(object\s*=\s*)?[\"']?circuit\.", re.IGNORECASE | re.MULTILINE
+)
+
+
+def find_cases(arguments: Iterable[str], skipped: Path) -> dict[str, str]:
+    """Each case once, as {absolute path or example: as it was written}, but none in `skipped`.
+
+    A file that is missing stays in, to be reported in its row.
+    """
+    cases: dict[str, str] = {}
+    skipped = skipped.resolve()
+    for argument in arguments:
+        if argument.startswith(PREFIX):
+            cases.setdefault(argument, argument)
+            continue
+        is_pattern = bool(re.search(r"[*?[]", argument)) and not os.path.lexists(argument)
+        matches = sorted(glob.glob(argument, recursive=True)) if is_pattern else [argument]  # noqa: PTH207
+        paths = [path for match in matches for path in _cases_at(Path(match))]
+        found = {os.path.realpath(path): str(path) for path in paths}
+        found = {real: path for real, path in found.items() if skipped not in Path(real).parents}
+        if not found:
+            raise InputError(
+                f"there is no case in {argument}. A case is a .toml or .json file, or a .dss file "
+                "that is called Master or holds New Circuit."
+            )
+        for real, path in found.items():
+            cases.setdefault(real, path)
+    return cases
+
+
+def _cases_at(path: Path) -> Iterator[Path]:
+    if not os.path.isdir(path):  # noqa: PTH112  (Path.is_dir raises on a name that is too long.)
+        yield path
+        return
+    for folder, folders, names in os.walk(path):
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        files = [Path(folder, name) for name in sorted(names) if not name.startswith(".")]
+        yield from (file for file in files if file.suffix.lower() in (".toml", ".json"))
+        scripts = [file for file in files if file.suffix.lower() == ".dss"]
+        masters = [file for file in scripts if "master" in file.stem.lower()]
+        yield from masters or filter(_holds_circuit, scripts)
+
+
+def _holds_circuit(script: Path) -> bool:
+    try:
+        return bool(_NEW_CIRCUIT.search(read_text(script)))
+    except InputError:
+        return True  # Its row will say why it cannot be read.

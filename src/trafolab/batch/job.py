@@ -1,0 +1,145 @@
+"""What a worker does with one case, wherever it runs."""
+
+import hashlib
+import json
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import msgspec
+import numpy as np
+
+import trafolab as tl
+from trafolab.cases import case_path
+from trafolab.errors import InputError, NoSolutionError
+
+if TYPE_CHECKING:
+    from trafolab.flow.result import Result
+
+Status = Literal["solved", "incomplete", "no solution", "bad input", "failed"]
+"""An incomplete series has steps without a solution. Failed is no fault of the case's data."""
+
+FIGURES = {
+    "flow": "losses_kw source_kw source_kvar min_pu max_pu unbalance_percent loading_percent",
+    "series": "step_count failed_steps losses_kwh no_load_losses_kwh source_kwh peak_kw min_pu max_pu "
+    "unbalance_percent loading_percent out_of_band_h tap_operations capacitor_operations",
+}
+"""The columns of each study in the summary."""
+
+
+class Job(msgspec.Struct, frozen=True):
+    """All that decides the result of a case, but for the content of its files."""
+
+    case: str
+    """An absolute path, or an example."""
+    study: Literal["flow", "series"]
+    lenient: bool
+    options: dict[str, Any]
+    """The arguments of the study. A table of profiles is an absolute path."""
+    version: str
+
+    @property
+    def table(self) -> str | None:
+        profiles: str | None = self.options.get("profiles")
+        return profiles if profiles and Path(profiles).is_absolute() else None
+
+    def named_digests(self) -> dict[str, str | None]:
+        """Of the files that it names, as this machine sees them."""
+        paths = (self.case, self.table)
+        return {path: digest_of(path) for path in paths if path and Path(path).is_absolute()}
+
+
+class Outcome(msgspec.Struct, frozen=True):
+    status: Status
+    reason: str = ""
+    figures: dict[str, float | int | None] = {}
+    warnings: int = 0
+    digests: dict[str, str | None] = {}
+    """Of every file that was read; empty if the case must be done again in any event."""
+    result: bytes = b""
+    """What `--json` prints for the case."""
+
+
+def digest_of(path: str | Path) -> str | None:
+    """None for what is no readable file."""
+    try:
+        if not Path(path).is_file():
+            return None
+        with Path(path).open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except (OSError, ValueError):
+        return None
+
+
+def work(job: Job, expected: dict[str, str | None]) -> Outcome:
+    """Never raises. `expected` are the `named_digests` of the machine that runs the batch."""
+    if job.version != tl.__version__:
+        return Outcome(
+            "failed", f"the worker has trafolab {tl.__version__}; install {job.version}."
+        )
+    for path, digest in job.named_digests().items():
+        if digest != expected[path]:
+            sight = "cannot read" if digest is None else "sees another content in"
+            return Outcome(
+                "failed",
+                f"the worker {sight} {path}. Workers need the same files under the same paths.",
+            )
+    began, digests = time.time(), {}
+    try:
+        network = tl.read(job.case, lenient=job.lenient)
+        files = {str(case_path(job.case)), *network.files, *expected}
+        digests = _steady_digests(files, began)
+        outcome = _solved(job, network)
+    except InputError as error:
+        return Outcome("bad input", str(error))
+    except NoSolutionError as error:
+        outcome = Outcome("no solution", str(error))
+    except MemoryError:
+        return Outcome("failed", "it needs more memory than there is; use fewer workers.")
+    except Exception as error:  # A defect that one case meets must not end the others.
+        return Outcome("failed", f"a defect in trafolab: {type(error).__name__}: {error}")
+    return msgspec.structs.replace(outcome, digests=digests)
+
+
+def _steady_digests(files: set[str], began: float) -> dict[str, str | None]:
+    """Empty if a file was saved while the case was read, since the digest may be of newer text."""
+    digests = {file: digest_of(file) for file in sorted(files)}
+    saved = (Path(file).stat().st_mtime for file, digest in digests.items() if digest)
+    return {} if any(began <= moment <= time.time() for moment in saved) else digests
+
+
+def _solved(job: Job, network: "tl.Network") -> Outcome:
+    result: Result
+    if job.study == "flow":
+        result = flow = tl.power_flow(network, **job.options)
+        extremes = _extremes(flow)
+    else:
+        options = job.options | {"keep_volts": False, "threads": 1, "progress": False}
+        result = series = tl.time_series(network, **options)
+        series._require_a_solution()
+        extremes = {}
+    answer = result.to_dict()
+    known = answer | extremes
+    return Outcome(
+        "solved" if answer["converged"] else "incomplete",
+        "" if answer["converged"] else result.warnings[0],
+        {name: known[name] for name in FIGURES[job.study].split()},
+        len(result.warnings),
+        result=(json.dumps(answer, allow_nan=False) + "\n").encode(),
+    )
+
+
+def _extremes(flow: "tl.PowerFlow") -> dict[str, float | None]:
+    """With the meanings that they have in a series."""
+    state = flow._state
+    is_wound = np.isin(state.branches["kind"], ("transformer", "bank", "regulator"))
+    extremes = {}
+    for name, values, pick in (
+        ("min_pu", state.service_pu, np.min),
+        ("max_pu", state.service_pu, np.max),
+        ("unbalance_percent", state.unbalance["negative_percent"], np.max),
+        ("loading_percent", state.branches["loading_percent"][is_wound], np.max),
+    ):
+        finite = values[np.isfinite(values)]
+        extremes[name] = float(pick(finite)) if len(finite) else None
+    return extremes

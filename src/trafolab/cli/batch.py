@@ -1,0 +1,79 @@
+"""trafolab batch"""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from trafolab.cli import series
+from trafolab.cli.common import Controls, Json, Lenient, Outputs, Tolerance
+from trafolab.errors import InputError
+
+
+def command(
+    cases: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="CASES...",
+            help="Case files, folders to search, or quoted patterns such as 'feeders/**/Master.dss'.",
+            show_default=False,
+        ),
+    ],
+    out: Annotated[
+        Path,
+        typer.Option(
+            metavar="FOLDER",
+            help="Gets summary.csv and a result for each case. A second run resumes from it.",
+            show_default=False,
+        ),
+    ],
+    study: Annotated[Literal["flow", "series"], typer.Option(help="What to run.")] = "flow",
+    workers: Annotated[
+        int | None, series.option("--workers", "N", "Local processes; one a core if not given.")
+    ] = None,
+    scheduler: Annotated[
+        str | None,
+        series.option("--scheduler", "ADDRESS", "A Dask cluster that sees the same files."),
+    ] = None,
+    tolerance: Tolerance = 1e-8,
+    controls: Controls = True,
+    lenient: Lenient = False,
+    profiles: Annotated[
+        str | None,
+        series.option(
+            "--profiles",
+            "FILE",
+            "As in trafolab series. {folder} and {name} stand for those of each case.",
+        ),
+    ] = None,
+    steps: series.Steps = None,
+    step: series.Step = None,
+    band: series.VoltageBand = None,
+    decimal: series.Decimal = None,
+    day_first: series.DayFirst = None,
+    sheet: series.Sheet = None,
+    as_json: Json = False,
+) -> None:
+    """Run a power flow or a time series on many cases. Exit status 1 if any is not solved."""
+    from trafolab.batch.run import run_batch
+
+    of_series = {
+        "profiles": profiles,
+        "steps": steps,
+        "step_s": step,
+        "band": series.band_from(band),
+        "decimal": decimal,
+        "day_first": day_first,
+        "sheet": sheet,
+    }
+    options: dict[str, Any] = {name: own for name, own in of_series.items() if own is not None}
+    if options and study != "series":
+        flag = next(iter(options)).removesuffix("_s").replace("_", "-")
+        raise InputError(f"--{flag} goes with --study series.")
+    options |= {"tolerance": tolerance, "controls": controls}
+    batch = run_batch(
+        cases, out, study, options, lenient=lenient, workers=workers, scheduler=scheduler
+    )
+    Outputs(as_json=as_json).deliver(batch)
+    if not batch.converged:
+        raise typer.Exit(1)

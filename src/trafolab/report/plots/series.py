@@ -1,0 +1,150 @@
+"""The course of a time series: voltages, losses, taps and capacitors."""
+
+from functools import partial
+from itertools import cycle
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib import dates
+from matplotlib.axes import Axes
+
+from trafolab.flow.controls import TapControl
+from trafolab.flow.series.study import TimeSeries
+from trafolab.numerics.arrays import Indices, Reals
+from trafolab.report.plots import style
+
+_MOST_POINTS = 1500
+_FEWEST_DAYS = 40
+_MOST_MOVES_DRAWN = 400
+_MOST_BARS = 24
+_LOW_COLOUR, _HIGH_COLOUR = "#0072B2", "#D55E00"
+
+
+class _Spans(NamedTuple):
+    """Runs of steps that are drawn as one: single steps, or whole days of a long series."""
+
+    first: Indices
+    edges: Any
+    """On the time axis; one more than there are spans."""
+    each: str
+    """How a title names a span, unless it is one step."""
+
+
+def figures(result: TimeSeries) -> list[style.Plot]:
+    plots = [plot_envelope, plot_losses, *[plot_taps] * bool(result._model.panel.controls)]
+    return [partial(plot, result) for plot in plots]
+
+
+def plot_envelope(result: TimeSeries, ax: Axes | None = None) -> Axes:
+    """The lowest and the highest voltage of the network over time, against the band."""
+    steps, spans = result._seen.steps, _spans(result)
+    ax = _time_axes(result, ax, f"Extreme voltages{spans.each}", "Voltage (pu)")
+    low = np.fmin.reduceat(steps["min_pu"], spans.first)
+    high = np.fmax.reduceat(steps["max_pu"], spans.first)
+    ax.fill_between(spans.edges, _held(low), _held(high), step="post", color="#EEEEEE", linewidth=0)
+    for values, colour, name in ((high, _HIGH_COLOUR, "highest"), (low, _LOW_COLOUR, "lowest")):
+        ax.step(spans.edges, _held(values), where="post", color=colour, linewidth=1.3, label=name)
+    for number, limit in enumerate(np.unique(result._seen.limits[:, 1:3].round(3))):
+        label = None if number else style.plain(result._band.title)
+        ax.axhline(limit, color=style.LIMIT_COLOUR, linestyle="--", linewidth=1, label=label)
+    failed = spans.edges[:-1][~np.logical_and.reduceat(steps["converged"], spans.first)]
+    if len(failed):
+        foot, place = np.full(len(failed), 0.02), ax.get_xaxis_transform()
+        ax.plot(failed, foot, "x", color="black", transform=place, label="no solution")
+    ax.margins(y=0.08)
+    style.legend(ax)
+    return ax
+
+
+def plot_losses(result: TimeSeries, ax: Axes | None = None) -> Axes:
+    """The load losses over time, on top of the no-load losses."""
+    steps, spans = result._seen.steps, _spans(result)
+    title = f"Mean losses{spans.each}" if spans.each else "Losses"
+    ax = _time_axes(result, ax, title, "Losses (kW)")
+    solved = np.add.reduceat(steps["converged"].astype(float), spans.first)
+    solved[solved == 0] = np.nan
+    floor = np.zeros(len(spans.edges))
+    for name, course, colour in (
+        ("no-load", "no_load_loss_kw", style.LIMIT_COLOUR),
+        ("load", "load_loss_kw", style.OTHER_COLOURS[2]),
+    ):
+        top = floor + _held(np.add.reduceat(np.nan_to_num(steps[course]), spans.first) / solved)
+        label = f"{name}: {round(result._seen.energy_kwh(course), 1) + 0:,.1f} kWh"
+        ax.fill_between(
+            spans.edges, floor, top, step="post", color=colour, linewidth=0, label=label
+        )
+        floor = top
+    ax.set_ylim(bottom=0)
+    style.legend(ax)
+    return ax
+
+
+def plot_taps(result: TimeSeries, ax: Axes | None = None) -> Axes:
+    """The position of each tap and capacitor over time; if that is a tangle, their operations."""
+    controls, (steps, positions) = result._model.panel.controls, result._seen.track
+    if len(controls) > len(style.OTHER_COLOURS) or len(steps) > _MOST_MOVES_DRAWN:
+        return _plot_operations(result, ax)
+    ax = _time_axes(result, ax, "Taps and capacitors", "Position")
+    times = result._schedule.times(np.append(steps, result._schedule.steps))
+    for k, (control, colour) in enumerate(zip(controls, cycle(style.OTHER_COLOURS))):
+        is_tap = isinstance(control, TapControl)
+        ax.step(
+            times,
+            _held(positions[:, k]) + 0.05 * (k - (len(controls) - 1) / 2),  # Apart where equal.
+            where="post",
+            color=colour,
+            linestyle="-" if is_tap else "--",
+            label=style.plain(control.name if is_tap else f"capacitor {control.name}"),
+        )
+    ax.locator_params(axis="y", integer=True, min_n_ticks=1)
+    style.legend(ax)
+    return ax
+
+
+def _plot_operations(result: TimeSeries, ax: Axes | None) -> Axes:
+    bars = [
+        (count, name, kind)
+        for kind, table in (("tap", result._seen.taps), ("capacitor", result._seen.capacitors))
+        for name, count in zip(table["name"], table["operations"], strict=True)
+    ]
+    shown = sorted(bars, key=lambda bar: -bar[0])[:_MOST_BARS]
+    cut = f", the {len(shown)} busiest of {len(bars)}" * (len(bars) > len(shown))
+    ax = style.axes(ax, f"Taps and capacitors{cut}", "Operations")
+    for kind, colour in (("tap", _LOW_COLOUR), ("capacitor", _HIGH_COLOUR)):
+        if rows := [row for row, bar in enumerate(shown) if bar[2] == kind]:
+            ax.barh(rows, [shown[row][0] for row in rows], color=colour, label=kind)
+    ax.set_yticks(range(len(shown)), [style.plain(name) for _, name, _ in shown], fontsize="small")
+    ax.set(xlim=(0, max(1.05 * shown[0][0], 1)), ylim=(len(shown) - 0.4, -0.6))
+    ax.locator_params(axis="x", integer=True)
+    ax.grid(visible=False, axis="y")
+    style.legend(ax)
+    return ax
+
+
+def _spans(result: TimeSeries) -> _Spans:
+    schedule, stride, each = result._schedule, 1, ""
+    if schedule.steps > _MOST_POINTS:
+        stride = -(-schedule.steps // _MOST_POINTS)
+        each = f" of each {stride:,} steps"
+        day = round(24 / schedule.step_h)
+        if 0 < day <= schedule.steps / _FEWEST_DAYS:
+            days = -(-stride // day)
+            stride, each = days * day, " of each day" if days == 1 else f" of each {days} days"
+    first = np.arange(0, schedule.steps, stride)
+    return _Spans(first, schedule.times(np.append(first, schedule.steps)), each)
+
+
+def _time_axes(result: TimeSeries, ax: Axes | None, title: str, y_label: str) -> Axes:
+    is_dated = result._schedule.first_time is not None
+    ax = style.axes(ax, title, "" if is_dated else "Time (h)", y_label)
+    if is_dated:
+        locator = dates.AutoDateLocator()
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    ax.margins(x=0)
+    return ax
+
+
+def _held(values: Reals) -> Reals:
+    """With the last value again, for the end of its span."""
+    return np.append(values, values[-1])
