@@ -1,8 +1,10 @@
 import json
 from typing import NamedTuple
 
+import numpy as np
 import pytest
 
+import trafolab as tl
 from trafolab.cli.main import main
 
 
@@ -26,3 +28,15 @@ def trafolab(capsys):
         return Outcome(stop.value.code or 0, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture
+def recording(tmp_path):
+    """A CSV file of 0.5 s at 220 V and 60 Hz, in which phase a sags to 0.4 pu for 0.1 s."""
+    time = np.arange(960)[:, None] / 1920
+    sag, normal = (tl.Sag(type="B", residual=pu).phasors() for pu in (0.4, 1))
+    phasors = np.where((time >= 0.2) & (time < 0.3), sag, normal)
+    volts = 220 * 2**0.5 * (phasors * np.exp(120j * np.pi * time)).real
+    path = tmp_path / "recording.csv"
+    np.savetxt(path, np.hstack([time, volts]), delimiter=",", header="time,va,vb,vc", comments="")
+    return path

@@ -6,11 +6,16 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import trafolab as tl
 
 SOLVERS = ("sweep", "nodal", "newton")
 ROOT = Path(__file__).parents[1]
+FEEDERS = ROOT.parent / "shared" / "feeders"
+needs_feeders = pytest.mark.skipif(
+    not FEEDERS.exists(), reason="needs the published feeders in ../shared"
+)
 _NODE_NAMES = {"1": "a", "2": "b", "3": "c", "4": "n"}
 
 

@@ -5,13 +5,12 @@ import pytest
 
 import trafolab as tl
 from tests.flow.test_random_networks import RandomFeeder, nodes
-from tests.support import ROOT, amps_into, at_bus, opendss, transformer, volts_of
+from tests.support import FEEDERS, amps_into, at_bus, needs_feeders, opendss, transformer, volts_of
 
 Z1, Z0, E = 1 + 5j, 3 + 12j, 20e3 / 3**0.5
 A = np.exp(2j * np.pi / 3)
 SOURCE = tl.Source(name="s", bus="hv", kv=20, z1_ohm=(1, 5), z0_ohm=(3, 12))
 KINDS = {"3ph": "abc", "slg": "a", "ll": "bc", "llg": "bc"}
-FEEDERS = ROOT.parent / "shared" / "feeders"
 
 
 def sequence_amps(kind, ohms, z1=Z1, z0=Z0):
@@ -129,7 +128,7 @@ def test_random_feeders_against_opendss(seed, kind):
     assert_as_in_opendss(feeder.network, script, bus, kind, KINDS[kind])
 
 
-@pytest.mark.skipif(not FEEDERS.exists(), reason="needs the published feeders in ../shared")
+@needs_feeders
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize(
     ("master", "buses"),

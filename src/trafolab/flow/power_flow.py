@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, get_args
 import numpy as np
 
 from trafolab.equipment.parts import Role
-from trafolab.errors import InputError, suggestion
+from trafolab.errors import InputError, listing, suggestion
 from trafolab.flow import diagnosis
 from trafolab.flow.compensator import compensator_settings
 from trafolab.flow.control_wiring import controls_of
@@ -242,24 +242,20 @@ class PowerFlow(Result):
             ),
             ("Supply", f"{self.source_kw:,.1f} kW, {self.source_kvar:,.1f} kvar"),
         ]
-        for label, (names, positions, *_) in (
-            ("Taps", self._taps.values()),
-            ("Capacitor steps", self._capacitors.values()),
-        ):
-            if names:
-                shown = ", ".join(
-                    f"{n} {p}" for n, p in list(zip(names, positions, strict=True))[:12]
-                )
-                findings.append(
-                    (label, shown + (f" and {len(names) - 12} more" if len(names) > 12 else ""))
-                )
+        if names := self._taps["name"]:
+            taps = map("{} {}".format, names, self._taps["position"])
+            findings.append(("Taps", listing(taps, most=12)))
+        if banks := records_of(self._capacitors):
+            off = [bank["name"] for bank in banks if not bank["steps_on"]]
+            text = f"{len(banks) - len(off)} of {len(banks)} controlled banks on"
+            findings.append(("Capacitors", f"{text}; off: {listing(off)}" if off else text))
         return [*findings, ("Solved", f"{self.method}, {self.iterations} iterations")]
 
     def _highlights(self) -> dict[str, Columns]:
         state, nodes = self._state, self._state.circuit.nodes
         pu = np.append(state.service_pu, np.nan)[nodes.by_bus[:, :3]]
         lowest = np.where(np.isnan(pu), np.inf, pu).min(axis=1)
-        buses = [bus for bus in np.argsort(lowest, kind="stable")[:5] if lowest[bus] < np.inf]
+        buses = [bus for bus in np.argsort(lowest, kind="stable")[:4] if lowest[bus] < np.inf]
         columns = {f"{phase}_pu": pu[buses, k] for k, phase in enumerate("abc")}
         return {"Lowest buses": {"bus": [nodes.buses[bus] for bus in buses], **columns}}
 

@@ -5,13 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from trafolab.equipment.parts import GROUND, PHASES, Role
+from trafolab.equipment.parts import GROUND, PHASES, Element, Role
 from trafolab.equipment.phasors import SQRT3, TO_SEQUENCE
 from trafolab.equipment.record import kind_of
 from trafolab.flow.result import Columns, taken
 from trafolab.network.circuit import Circuit
 from trafolab.network.terminals import Terminals, absorbed_va, terminals_of
 from trafolab.numerics.arrays import Complexes, Flags, Indices, Reals
+
+_NOTHING = 1e-10
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class StateTables:
             "bus": [nodes.names[node][0] for node in shown],
             "conductor": [nodes.names[node][1] for node in shown],
             "volts": np.abs(volts),
-            "angle_deg": np.degrees(np.angle(volts)),
+            "angle_deg": angles_deg(volts),
             "pu": np.where(np.isnan(pu), 0, pu),
             "volts_to_neutral": np.abs(volts - self.volts[nodes.by_bus[bus, 3]]),
             "floating": self.is_floating[shown],
@@ -76,7 +78,7 @@ class StateTables:
             "bus": [nodes.buses[k] for k in bus],
             "conductors": [PHASES[k] + PHASES[(k + 1) % 3] for k in pair],
             "volts": np.abs(volts),
-            "angle_deg": np.degrees(np.angle(volts)),
+            "angle_deg": angles_deg(volts),
             "pu": np.abs(volts) / (SQRT3 * self.bases[bus]),
         }
 
@@ -113,7 +115,7 @@ class StateTables:
             "bus": [bus for bus, _ in terminals.names],
             "conductor": [conductor for _, conductor in terminals.names],
             "amps": np.abs(amps),
-            "angle_deg": np.degrees(np.angle(amps)),
+            "angle_deg": angles_deg(amps),
             "kw": kva.real,
             "kvar": kva.imag,
             "loading_percent": 100 * np.abs(amps) / terminals.rated_amps,
@@ -171,7 +173,7 @@ class StateTables:
         return {**names, "kw": signed.real, "kvar": signed.imag}
 
     def naming(self, owners: Indices) -> Columns:
-        elements = [self.circuit.elements[owner] for owner in owners.tolist()]
+        elements: list[Element] = [self.circuit.elements[owner] for owner in owners.tolist()]
         return {
             "kind": [kind_of(type(element)) for element in elements],
             "name": [element.name for element in elements],
@@ -179,6 +181,11 @@ class StateTables:
 
     def node_name(self, node: int) -> str:
         return "{}.{}".format(*self.circuit.nodes.names[node])
+
+
+def angles_deg(phasors: Complexes) -> Reals:
+    """Of volts, amperes or per-unit values; zero for one that is only rounding error."""
+    return np.where(np.abs(phasors) > _NOTHING, np.degrees(np.angle(phasors)), 0)
 
 
 def top_rows(columns: Columns, by: str, count: int, names: list[str] | None = None) -> Columns:

@@ -148,13 +148,8 @@ class VulnerableArea(Result):
         found: _Findings,
         assumed: list[str],
     ) -> None:
-        self._before, self._load, self._bus, self._curve, self._found = (
-            before,
-            load,
-            bus,
-            curve,
-            found,
-        )
+        self._before, self._load, self._curve, self._found = before, load, curve, found
+        self.bus = bus
         self._subject = before.circuit.network.name
         self._km = np.array([line._km for line in found.lines])
         self._line_trips = (
@@ -231,7 +226,7 @@ class VulnerableArea(Result):
     def _json(self) -> dict[str, Any]:
         tables = {name: records_of(columns) for name, columns in self._tables().items()}
         return {
-            "bus": self._bus,
+            "bus": self.bus,
             "trips_per_year": self.trips_per_year,
             "starting_state": self.starting_state,
             **tables,
@@ -248,7 +243,8 @@ class VulnerableArea(Result):
             ("Load", f"{self._load}, which trips below {levels} pu{source}"),
             (
                 "Area",
-                f"{exposed:,.2f} of {self._km.sum():,.2f} km of line; {self._buses['trips'].sum()} of {len(self._buses['bus'])} buses",
+                f"{exposed:,.2f} of {self._km.sum():,.2f} km of line; "
+                f"{self._buses['trips'].sum()} of {len(self._buses['bus'])} buses",
             ),
             ("Started from", self.starting_state),
         ]

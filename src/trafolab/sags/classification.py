@@ -81,7 +81,7 @@ def fit_sags(per_unit: Complexes) -> list[SagFit]:
     return fits
 
 
-LINE_TO_LINE: Complexes = (np.eye(3) - np.roll(np.eye(3), 1, axis=1)) / SQRT3 + 0j
+LINE_TO_LINE: Complexes = np.array([[1, -1, 0], [0, 1, -1], [-1, 0, 1]], complex) / SQRT3
 """Maps (a, b, c) to (ab, bc, ca), each per unit of its own base."""
 PAIRS = {"a": "ab", "b": "bc", "c": "ca"}
 

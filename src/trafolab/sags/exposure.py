@@ -88,12 +88,10 @@ class Cases:
         """The lowest voltage of the sensitive load; NaN where an ideal source is shorted."""
 
         def at(coefficients: Complexes) -> Complexes:
+            if not np.any(x):
+                return np.asarray(coefficients[0])
             place = np.reshape(x, (-1,) + (1,) * (coefficients.ndim - 2))
-            return (
-                np.polynomial.polynomial.polyval(place, coefficients, tensor=False)
-                if np.any(x)
-                else coefficients[0]
-            )  # type: ignore[no-any-return]
+            return np.asarray(np.polynomial.polynomial.polyval(place, coefficients, tensor=False))
 
         overlap = None if self.overlap is None else self.overlap[0]
         amps, shift, finite = solve_faults(

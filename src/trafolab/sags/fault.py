@@ -10,6 +10,7 @@ from trafolab.equipment.line import Line
 from trafolab.errors import InputError, NoSolutionError
 from trafolab.flow import diagnosis
 from trafolab.flow.result import Columns, Result, frame_of, records_of
+from trafolab.flow.state_tables import angles_deg
 from trafolab.network.network import Network
 from trafolab.numerics.arrays import Complexes
 from trafolab.numerics.null_space import selection
@@ -143,7 +144,7 @@ class Fault(Result):
         return {
             "conductor": list(self.amps),
             "amps": np.abs(amps),
-            "angle_deg": np.degrees(np.angle(amps)),
+            "angle_deg": angles_deg(amps),
         }
 
     def _tables(self) -> dict[str, Columns]:

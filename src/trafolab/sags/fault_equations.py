@@ -87,7 +87,7 @@ def solve_faults(
     impedance = on_branches(thevenin) + (ohms + 1e-3 * _NO_OHMS) * identity
     driving = (volts @ incidence.T)[..., None]
     amps = driving / impedance if len(identity) == 1 else np.linalg.solve(impedance, driving)
-    shift = np.zeros_like(amps)
+    shift = np.zeros(amps.shape, complex)
     if overlap is not None and (floats := overlap.any(axis=(1, 2))).any():
         sizes, vectors = np.linalg.eigh(on_branches(overlap[floats]))  # type: ignore[arg-type]
         moves = sizes > 1e-9 * overlap[floats].max(axis=(1, 2))[:, None]

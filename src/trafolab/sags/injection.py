@@ -61,7 +61,8 @@ class InjectedSag(Result):
 
     def __init__(self, before: Prefault, during: Prefault, bus: str, sag: Sag) -> None:
         self._before, self._state = before, during.tables(during.state)
-        self._subject, self._bus, self._sag = before.circuit.network.name, bus, sag
+        self._subject, self._sag = before.circuit.network.name, sag
+        self.bus = bus
         self.starting_state = before.starting_state
         self.warnings, self.assumptions = before.warnings, before.assumptions
 
@@ -93,8 +94,7 @@ class InjectedSag(Result):
         pu = np.where(present, np.abs(now) / self._before.bases[shown, None], np.nan)
         jumps = np.where(present, np.degrees(np.angle(ratio)) * (np.abs(ratio) > 1e-9), np.nan)
         fits = [
-            f if whole else None
-            for f, whole in zip(fit_sags(ratio * BALANCED), present.all(axis=1), strict=True)
+            fit if present[k].all() else None for k, fit in enumerate(fit_sags(ratio * BALANCED))
         ]
         return {
             "bus": names,
@@ -113,13 +113,13 @@ class InjectedSag(Result):
 
     def _json(self) -> dict[str, Any]:
         tables = {name: records_of(columns) for name, columns in self._tables().items()}
-        return {"bus": self._bus, "starting_state": self.starting_state, **tables}
+        return {"bus": self.bus, "starting_state": self.starting_state, **tables}
 
     def _findings(self) -> list[tuple[str, str]]:
         sag, lowest = self._sag, self._buses["lowest_pu"]
         imposed = describe(SagFit(sag.type, sag.residual, sag.jump_deg, sag.phase, 0, ()))
         return [
-            ("Imposed", f"{imposed} at bus {self._bus}"),
+            ("Imposed", f"{imposed} at bus {self.bus}"),
             ("Below 0.9 pu", f"{np.sum(lowest < 0.9)} of {len(lowest)} buses"),
             ("Started from", self.starting_state),
         ]

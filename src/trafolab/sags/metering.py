@@ -34,7 +34,7 @@ class Meter:
     @cached_property
     def edges_s(self) -> Reals:
         halves = int((self.time_s[-1] - self.time_s[0]) * 2 * self.frequency_hz + 1e-6)
-        return self.time_s[0] + np.arange(halves + 1) / (2 * self.frequency_hz)
+        return float(self.time_s[0]) + np.arange(halves + 1) / (2 * self.frequency_hz)
 
     @property
     def stamps_s(self) -> Reals:

@@ -14,6 +14,7 @@ from trafolab.equipment.vector_group import parse_group
 from trafolab.errors import InputError
 from trafolab.flow.bench.unit import Unit, measure
 from trafolab.flow.result import Columns, Result, columns_of, frame_of
+from trafolab.flow.state_tables import angles_deg
 from trafolab.numerics.arrays import Complexes
 from trafolab.sags.classification import LINE_TO_LINE, SagFit, describe, fit_for_delta, fit_sags
 
@@ -97,10 +98,9 @@ def _as_given(sag: Sag, fit: SagFit) -> SagFit:
 
 def polar(phasors: Complexes) -> list[list[float]]:
     """[[pu, degrees], ...], with the angle of nothing taken as zero."""
-    angles = np.where(np.abs(phasors) > 1e-12, np.degrees(np.angle(phasors)), 0)
     return [
         [float(abs(value)), round(float(angle), 9) + 0]
-        for value, angle in zip(phasors, angles, strict=True)
+        for value, angle in zip(phasors, angles_deg(phasors), strict=True)
     ]
 
 

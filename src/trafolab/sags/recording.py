@@ -65,7 +65,8 @@ def sag_recording(
     ):
         raise InputError(
             f"{path}: the channels read about {typical:.5g} V rms, far from the nominal {nominal_volts:g} V. "
-            f"Give the voltage of one channel: for phase voltages, line to line over √3 ({nominal_volts / SQRT3:.5g} V)."
+            f"Give the voltage of one channel: for phase voltages, "
+            f"line to line over √3 ({nominal_volts / SQRT3:.5g} V)."
         )
     if limits is None:
         assumed.append(
@@ -102,15 +103,16 @@ def _checked_meter(path: PathLike, waves: Waveforms, stated_hz: float | None) ->
     if not 10 <= found <= 1000 or abs(found / (stated_hz or found) - 1) > 0.08:
         stated = f", not the stated {stated_hz:g} Hz" if stated_hz else ""
         raise InputError(
-            f"{path}: the waveforms have {found:.4g} Hz{stated}. Check the frequency, and the unit of the time."
+            f"{path}: the waveforms have {found:.4g} Hz{stated}. "
+            "Check the frequency, and the unit of the time."
         )
     if (time[-1] - time[0]) * found < _LEAST_CYCLES:
         raise InputError(f"{path}: it lasts less than {_LEAST_CYCLES} cycles; is it truncated?")
     widest = int(np.argmax(np.diff(time)))
     if (gap := time[widest + 1] - time[widest]) * found > 1.05 / _LEAST_SAMPLES_PER_CYCLE:
         raise InputError(
-            f"{path}: {1e3 * gap:.4g} ms pass after sample {widest + 1}, at {time[widest]:.6g} s. Samples are "
-            f"missing, or there are fewer than {_LEAST_SAMPLES_PER_CYCLE} to a cycle."
+            f"{path}: {1e3 * gap:.4g} ms pass after sample {widest + 1}, at {time[widest]:.6g} s. "
+            f"Samples are missing, or there are fewer than {_LEAST_SAMPLES_PER_CYCLE} to a cycle."
         )
     meter = tuned_meter(time, volts, found)
     zero, positive, negative = np.abs(meter.sequences[np.argmax(meter.rms.min(axis=1))])
@@ -121,7 +123,8 @@ def _checked_meter(path: PathLike, waves: Waveforms, stated_hz: float | None) ->
             else "not a three-phase set: one is reversed, repeated or dead"
         )
         raise InputError(
-            f"{path}: the channels {', '.join(waves.channels)} are {cause}. Name the three channels in the order a, b, c."
+            f"{path}: the channels {', '.join(waves.channels)} are {cause}. "
+            "Name the three channels in the order a, b, c."
         )
     return meter
 
@@ -156,7 +159,8 @@ class SagRecording(Result):
         self._is_normal = (low >= limits.sag_pu) & (high <= limits.swell_pu)
         self.assumptions = tuple(assumed)
         self.warnings = tuple(
-            f"Event {number} is cut by the {'start' if start == 0 else 'end'} of the recording, so it lasted longer than shown."
+            f"Event {number} is cut by the {'start' if start == 0 else 'end'} of the recording, "
+            "so it lasted longer than shown."
             for number, (start, stop, _) in enumerate(self._spans, 1)
             if start == 0 or stop == len(low)
         )
@@ -234,7 +238,8 @@ class SagRecording(Result):
 
     @cached_property
     def _loads(self) -> Columns:
-        meter, rows, matrix = self._meter, [], np.eye(3)
+        meter, matrix = self._meter, np.eye(3)
+        rows: list[tuple[Any, ...]] = []
         for name, transfer in [("meter", np.eye(3)), *self._chain]:
             # With no load the transfer is real, so it holds sample by sample.
             matrix = transfer.real @ matrix / abs(TO_SEQUENCE[1] @ transfer @ BALANCED)
@@ -277,7 +282,8 @@ class SagRecording(Result):
         findings = [
             (
                 "Events",
-                f"{len(sags)} sag(s), {len(events) - len(sags)} swell(s); {outside} outside the {self._curve.name} curve",
+                f"{len(sags)} sag(s), {len(events) - len(sags)} swell(s); "
+                f"{outside} outside the {self._curve.name} curve",
             )
         ]
         if sags:
@@ -285,7 +291,8 @@ class SagRecording(Result):
             findings.append(
                 (
                     "Deepest",
-                    f"{worst['residual_pu']:.3f} pu for {1e3 * worst['duration_s']:.0f} ms, type {worst['type']}",
+                    f"{worst['residual_pu']:.3f} pu for {1e3 * worst['duration_s']:.0f} ms, "
+                    f"type {worst['type']}",
                 )
             )
         length = meter.time_s[-1] - meter.time_s[0]
@@ -293,7 +300,8 @@ class SagRecording(Result):
             *findings,
             (
                 "Recorded",
-                f"{', '.join(self._channels)}: {length:.3f} s at {self.frequency_hz:.2f} Hz, 1 pu = {self.nominal_volts:.5g} V",
+                f"{', '.join(self._channels)}: {length:.3f} s at {self.frequency_hz:.2f} Hz, "
+                f"1 pu = {self.nominal_volts:.5g} V",
             ),
         ]
 

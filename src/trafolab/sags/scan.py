@@ -76,7 +76,7 @@ def fault_scan(
     for kind, own in choices.items():
         waiting = np.ones(len(at_bus), bool)
         for conductors in own:
-            columns = [names.index(name) for name in conductors]
+            columns = np.array([names.index(name) for name in conductors])
             buses = np.flatnonzero((at_bus[:, columns] >= 0).all(axis=1) & waiting)
             waiting[buses] = phases == "each"
             block = np.ix_(buses, columns, columns)

@@ -60,7 +60,7 @@ def at_buses(
     pieces = []
     for cases in _every_case(exposure, shares, ohms):
         residual = cases.residual(0.0)
-        trips = 1.0 * (residual < threshold)
+        trips = (residual < threshold).astype(float)
         pieces.append((cases, residual, trips, np.array([trips, trips])))
     return _outcome(count, shares, pieces)
 

@@ -35,6 +35,19 @@ class ParallelOperation(NamedTuple):
     loading_percent: tuple[float, float]
     """Of each unit's own rated current, under that load."""
 
+    def _findings(self) -> list[tuple[str, str]]:
+        circulating = f"{self.circulating_amps:.1f} A, {self.circulating_percent:.1f} %"
+        findings = [
+            ("In parallel", f"{'yes' if self.possible else 'no'}: {self.reason}"),
+            ("Circulating", f"{circulating} of the smaller rating"),
+        ]
+        if self.circulating_percent < 100:
+            sharing = "{:.1f} % and {:.1f} %, loading them to {:.0f} % and {:.0f} %"
+            findings.append(
+                ("Load sharing", sharing.format(*self.load_share_percent, *self.loading_percent))
+            )
+        return findings
+
 
 def parallel_operation(first: Unit, second: Unit) -> ParallelOperation:
     units = first, second

@@ -10,9 +10,9 @@ import numpy as np
 
 from trafolab.equipment.bank import Bank
 from trafolab.equipment.transformer import Transformer
-from trafolab.equipment.wiring import Terminal
 from trafolab.errors import InputError, NoSolutionError
 from trafolab.flow.bench import factory_tests, matrices
+from trafolab.flow.bench.coil_sheet import SheetCoil, coil_sheet
 from trafolab.flow.bench.parallel import ParallelOperation, clock_hour, parallel_operation
 from trafolab.flow.bench.relabelling import Relabelling, relabellings
 from trafolab.flow.bench.unit import Unit
@@ -60,7 +60,7 @@ class TransformerStudy(Result):
         }
         self.short_circuit = self._pairs.get((0, 1))
         """Of the first two windings; None for an earthing transformer."""
-        high = next(k for k, connection in enumerate(unit.connections) if connection.is_high)
+        high = unit.high_side
         self._high_and_low = [high, *(k for k in range(count) if k != high)][:2]
         ratio = self._ratios[self._high_and_low[-1]] / self._ratios[high]
         self.shift_deg = factory_tests.shift_deg(ratio) if count > 1 else None
@@ -128,13 +128,9 @@ class TransformerStudy(Result):
         hour = clock_hour(self._unit)
         return {} if hour is None else relabellings(hour)
 
-    def _transformers(self) -> list[Transformer]:
-        device = self._unit.device
-        return [device] if isinstance(device, Transformer) else device._transformers()
-
     def _equivalent_circuit(self) -> Columns:
         rows = []
-        for transformer in self._transformers():
+        for transformer in self._unit.transformers:
             model = transformer._model()
             ohms = [1e3 * winding.kv**2 / transformer.kva for winding in transformer.windings]
             branches = [
@@ -164,28 +160,12 @@ class TransformerStudy(Result):
             ]
         return columns_of(("branch", "r_percent", "x_percent", "r_ohm", "x_ohm"), rows)
 
-    def _wiring(self) -> Columns:
-        rows = []
-        for number, transformer in enumerate(self._transformers()):
-            model = transformer._model()
-            for coil in model.coils:
-                ends = [self._terminal_name(transformer, end) for end in (coil.start, coil.end)]
-                rows.append((coil.start[0] + 1, number + coil.limb + 1, *ends, coil.turns))
-        return columns_of(("winding", "limb", "start", "end", "volts"), rows)
+    @cached_property
+    def _coils(self) -> list[SheetCoil]:
+        return coil_sheet(self._unit)
 
-    def _terminal_name(self, transformer: Transformer, terminal: Terminal) -> str:
-        """Capitals on the high side, and the number of the winding from the third on."""
-        number, place = terminal
-        if place.startswith("joint"):
-            name = "abc"[int(place[-1])] + "'"
-        else:
-            name = transformer._node(terminal, transformer._model())[1].rpartition(":")[2][:1]
-            name = "n" if name == "g" else name
-        return (
-            name.upper()
-            if number == self._high_and_low[0]
-            else name + (str(number + 1) if number > 1 else "")
-        )
+    def _wiring(self) -> Columns:
+        return columns_of(SheetCoil._fields[:5], self._coils)
 
     def _sequence_impedances(self) -> Columns:
         admittances = matrices.sequence_admittances(self._as_connected)
@@ -310,21 +290,7 @@ class TransformerStudy(Result):
             f"{h}: {n.high} {n.low}" for h, n in self._relabellings().items() if n != ("ABC", "abc")
         ]:
             findings.append(("Other hours", f"rename ABC abc to get {'; '.join(others)}"))
-        if both := self.parallel:
-            findings += [
-                ("In parallel", f"{'yes' if both.possible else 'no'}: {both.reason}"),
-                (
-                    "Circulating",
-                    f"{both.circulating_amps:.1f} A, {both.circulating_percent:.1f} % of the smaller rating",
-                ),
-                (
-                    "Load sharing",
-                    "{:.1f} % and {:.1f} %, loading them to {:.0f} % and {:.0f} %".format(
-                        *both.load_share_percent, *both.loading_percent
-                    ),
-                ),
-            ]
-        return findings
+        return findings + (self.parallel._findings() if self.parallel else [])
 
     def _inputs(self) -> list[tuple[str, str]]:
         fields = msgspec.to_builtins(self._unit.original)

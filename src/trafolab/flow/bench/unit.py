@@ -48,9 +48,8 @@ class Meters:
     """Into each element, by its name, from each node."""
 
     def line_volts(self, side: Side) -> Complexes:
-        return np.array([self.volts[node] for node in side.nodes]) - self.volts.get(
-            (side.bus, side.other_end), 0
-        )
+        other_end = self.volts[side.bus, side.other_end]
+        return np.array([self.volts[node] - other_end for node in side.nodes])
 
     def line_amps(self, side: Side, element: str) -> Complexes:
         return np.array([self.amps.get((element, node), 0) for node in side.nodes], complex)
@@ -91,6 +90,16 @@ class Unit:
         if device.group == SCOTT:
             return Connection("t", False, True, 0.0), Connection("two-phase", False, False, 0.0)
         return device._connections()
+
+    @property
+    def high_side(self) -> int:
+        return next(k for k, connection in enumerate(self.connections) if connection.is_high)
+
+    @property
+    def transformers(self) -> list[Transformer]:
+        """The device itself, or the units of a bank."""
+        device = self.device
+        return [device] if isinstance(device, Transformer) else device._transformers()
 
     @property
     def is_three_phase(self) -> bool:

@@ -1,7 +1,12 @@
 """The look that all plots share."""
 
+from collections.abc import Callable
+
 from matplotlib.axes import Axes
 
+Plot = Callable[[Axes], Axes]
+
+INCHES = (8, 4.5)
 PHASE_COLOURS = {"a": "#0072B2", "b": "#E69F00", "c": "#AA3377", "n": "#555555"}
 """They differ in lightness as well as in hue, so they need no red-green vision."""
 PHASE_DASHES = {"a": "-", "b": "--", "c": "-.", "n": ":"}
@@ -17,7 +22,7 @@ def axes(ax: Axes | None, title: str, x_label: str = "", y_label: str = "") -> A
     if ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.subplots(figsize=(8, 4.5), layout="constrained")[1]
+        ax = pyplot.subplots(figsize=INCHES, layout="constrained")[1]
     ax.set_title(plain(title), loc="left", fontsize="medium", fontweight="bold")
     ax.set(xlabel=plain(x_label), ylabel=plain(y_label), axisbelow=True)
     ax.grid(color="#E6E6E6", linewidth=0.8)

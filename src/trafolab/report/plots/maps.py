@@ -1,0 +1,101 @@
+"""A network on a map, coloured by a voltage at each bus."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import BoundaryNorm, LinearSegmentedColormap, ListedColormap
+from matplotlib.ticker import MaxNLocator
+
+from trafolab.equipment.bank import Bank
+from trafolab.equipment.transformer import Transformer
+from trafolab.numerics.arrays import Indices, Reals
+from trafolab.report.plots.layout import Layout, polyline
+from trafolab.report.plots.style import FAINT_COLOUR, LIMIT_COLOUR, axes, plain
+
+_LOW_TO_HIGH = LinearSegmentedColormap.from_list(
+    "voltage", ["#5A1A00", "#C4500A", "#F2A541", "#A8A8A8", "#74ADD1", "#2A6FB0", "#10285C"]
+)
+"""Brown below 1 pu and blue above, darker with the distance from it."""
+_MOST_NAMED_BUSES = 60
+
+
+def map_axes(ax: Axes | None, layout: Layout, title: str) -> Axes:
+    ax = axes(ax, title)
+    ax.set_axis_off()
+    ax.margins(0.06)
+    if not layout.is_automatic:
+        ax.set_aspect("equal", adjustable="datalim")
+    return ax
+
+
+def pen_width(layout: Layout) -> float:
+    return float(np.clip(22 / len(layout.positions) ** 0.35, 1.0, 3.0))
+
+
+def draw_network(ax: Axes, layout: Layout, pu: Reals, meaning: str) -> None:
+    """Colour each bus by `pu`, and each link like the bus that it feeds."""
+    owners, first, second = layout.links
+    paths, width = layout.paths(first, second), pen_width(layout)
+    shown = np.where(layout.is_closed, pu[layout.fed_ends], np.nan)
+    is_small = len(pu) <= _MOST_NAMED_BUSES
+    if (blank := np.isnan(shown)).any():
+        ax.plot(*polyline(paths[blank]), ":", color=FAINT_COLOUR, lw=width, label="open or dead")
+    ax.plot(*layout.positions[1:][np.isnan(pu[1:]) & is_small].T, "o", color=FAINT_COLOUR)
+    if np.isfinite(pu).any():
+        edges, colours = _classes(pu)
+        of_link, of_bus = (np.digitize(values, edges[1:-1]) for values in (shown, pu))
+        for k in np.argsort(abs(edges[1:] + edges[:-1] - 2)):
+            ax.plot(*polyline(paths[(of_link == k) & ~blank]), color=colours[k], lw=width)
+            buses = (of_bus == k) & np.isfinite(pu) & is_small
+            ax.plot(*layout.positions[buses].T, "o", color=colours[k], ms=7, mec="white", zorder=3)
+        scale = ScalarMappable(BoundaryNorm(edges, len(colours)), ListedColormap(colours))
+        bar = ax.figure.colorbar(scale, ax=ax, label=f"{meaning} (pu)", shrink=0.8, aspect=28)
+        if bar.solids is not None:
+            bar.solids.set_rasterized(False)
+    if is_small:
+        is_wound = [isinstance(layout.circuit.elements[k], Transformer | Bank) for k in owners]
+        wound = paths[np.array(is_wound, bool)]
+        if len(wound):
+            middles = (wound[:, 2] + (wound[:, 1] if layout.is_automatic else wound[:, 0])) / 2
+            ax.plot(*middles.T, "D", ms=5, mfc="white", mec=LIMIT_COLOUR, label="transformer")
+        name_buses(ax, layout, np.arange(1, len(pu)))
+    mark(ax, layout, layout.sources, "s", "source")
+
+
+def mark(ax: Axes, layout: Layout, buses: Indices, marker: str, label: str) -> None:
+    """An open symbol around some buses."""
+    if len(buses):
+        x, y = layout.positions[buses].T
+        size = 19 if marker == "*" else 11
+        ax.plot(x, y, marker, ms=size, mfc="none", mec="black", mew=1.2, zorder=4, label=label)
+
+
+def name_buses(ax: Axes, layout: Layout, buses: Indices) -> None:
+    slant = 40 if layout.is_automatic and layout.positions[:, 0].max() > 12 else 0
+    for bus in buses:
+        ax.annotate(
+            plain(layout.circuit.nodes.buses[bus][:24]),
+            tuple(layout.positions[bus]),
+            xytext=(7, 7),
+            textcoords="offset points",
+            fontsize="x-small",
+            rotation=slant,
+            rotation_mode="anchor",
+        )
+
+
+def map_legend(ax: Axes) -> None:
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=5, frameon=False, fontsize="small")
+
+
+def _classes(pu: Reals) -> tuple[Reals, Reals]:
+    """Round edges that cover `pu`, and the colour between each two."""
+    low, high = np.nanmin(pu), np.nanmax(pu)
+    ticks = MaxNLocator(16, steps=[1, 2, 5, 10]).tick_values(low, max(high, low + 0.005))
+    edges = np.asarray(ticks, float)
+    off = (edges[1:] + edges[:-1]) / 2 - 1
+    if off[0] * off[-1] > 0:
+        shades = np.sign(off) * np.interp(abs(off), sorted(abs(off[[0, -1]])), [0.1, 1])
+    else:
+        shades = off / np.where(off < 0, max(-off[0], 0.05), max(off[-1], 0.05, -off[0] / 2))
+    return edges, _LOW_TO_HIGH((1 + shades) / 2)

@@ -1,0 +1,180 @@
+"""Fault currents, the phasors of a sag, the area of vulnerability, and recorded events."""
+
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from trafolab.equipment.parts import PHASES
+from trafolab.equipment.phasors import BALANCED
+from trafolab.flow.result import records_of
+from trafolab.numerics.arrays import Reals
+from trafolab.report.plots import flow, maps, style
+from trafolab.report.plots.layout import Layout, polyline
+from trafolab.sags.area import VulnerableArea
+from trafolab.sags.fault_equations import KIND_NAMES, KINDS
+from trafolab.sags.propagation import SagChain
+from trafolab.sags.recording import SagRecording
+from trafolab.sags.scan import FaultScan
+
+_STAGE_WIDTH = 2.7
+_STAGES_PER_ROW = 4
+_MOST_NUMBERED_EVENTS = 20
+
+
+def figures(
+    result: flow.State | FaultScan | SagChain | VulnerableArea | SagRecording,
+) -> list[style.Plot]:
+    if isinstance(result, FaultScan):
+        return [partial(plot_fault_currents, result)]
+    if isinstance(result, SagChain):
+        return [partial(plot_phasors, result)]
+    if isinstance(result, VulnerableArea):
+        return [partial(plot_vulnerable_area, result)]
+    if isinstance(result, SagRecording):
+        return [partial(plot_rms, result), partial(plot_tolerance_curve, result)]
+    return flow.figures(result)
+
+
+def plot_fault_currents(result: FaultScan, ax: Axes | None = None) -> Axes:
+    """The current of each fault against its distance from the source."""
+    before, table = result._before, result._faults
+    layout, amps = Layout(before.circuit), table["amps"]
+    ax = style.axes(ax, "Fault currents", layout.distance[1], "Current (A)")
+    bus = np.array([before.circuit.nodes.bus_numbers[name] for name in table["bus"]], np.intp)
+    is_low, is_large = layout.low_voltage(before.bases)[bus], len(bus) > 1000
+    # A dead bus, or a floating one without capacitance, has no place on a logarithmic axis.
+    flows = amps > 1e-3
+    groups = [(is_low, "#CFCFCF", ".", "below 1 kV")] + [
+        ((table["kind"] == kind) & ~is_low, colour, marker, KIND_NAMES[kind])
+        for kind, colour, marker in zip(KINDS, style.OTHER_COLOURS, "ox+s", strict=False)
+    ]
+    for rows, colour, marker, label in groups:
+        if (rows & flows).any():
+            ax.semilogy(
+                layout.distance[0][bus[rows & flows]],
+                amps[rows & flows],
+                marker,
+                color=colour,
+                markersize=3 if is_large else 6,
+                markerfacecolor="none",
+                label=label,
+                rasterized=is_large,
+            )
+    if flows.any() and (beyond := amps > (top := 1e3 * np.median(amps[flows]))).any():
+        ax.set_ylim(amps[flows].min() / 1.3, 1.3 * min(top, amps[~beyond].max()))
+        ax.plot([], [], " ", label=f"{beyond.sum()} above the scale")
+    style.legend(ax)
+    return ax
+
+
+def plot_phasors(result: SagChain, ax: Axes | None = None) -> Axes:
+    """The voltages to neutral behind each transformer, with those from before the sag dotted."""
+    ax = style.axes(ax, "Phasors, stage by stage")
+    ax.set_axis_off()
+    ax.set_aspect("equal")
+    circle = np.exp(2j * np.pi * np.linspace(0, 1, 73))
+    for number, stage in enumerate(result._stages):
+        row, column = divmod(number, _STAGES_PER_ROW)
+        centre = _STAGE_WIDTH * complex(column, -1.3 * row)
+        ax.plot((centre + circle).real, (centre + circle).imag, color="#DDDDDD", linewidth=1)
+        for phase, before, during in zip(
+            PHASES, stage.before * BALANCED, stage.phasors, strict=True
+        ):
+            colour, was, now = style.PHASE_COLOURS[phase], centre + before, centre + during
+            ax.plot([centre.real, was.real], [centre.imag, was.imag], ":", color=colour, lw=1.2)
+            arrow = {"arrowstyle": "-|>", "color": colour, "lw": 2, "shrinkA": 0, "shrinkB": 0}
+            ax.annotate("", (now.real, now.imag), (centre.real, centre.imag), arrowprops=arrow)
+            label = was + 0.16 * before
+            ax.text(label.real, label.imag, phase, color=colour, ha="center", va="center")
+        name = f"behind {stage.name}" if number else "the sag"
+        sizes = " / ".join(f"{size:.2f}" for size in np.abs(stage.phasors))
+        text = style.plain(f"{name}: type {stage.wye.type}\n{sizes} pu")
+        ax.text(centre.real, centre.imag - 1.35, text, ha="center", va="top", fontsize="small")
+        ax.update_datalim([(centre.real - 1.3, centre.imag - 2), (centre.real + 1.3, 1.3)])
+    ax.autoscale_view()
+    return ax
+
+
+def plot_vulnerable_area(result: VulnerableArea, ax: Axes | None = None) -> Axes:
+    """The map, by what the load keeps in the worst fault at each bus. A band marks the stretches
+    of line where some fault trips it."""
+    circuit, found = result._before.circuit, result._found
+    layout, numbers = Layout(circuit), circuit.nodes.bus_numbers
+    ax = maps.map_axes(ax, layout, f"Area of vulnerability of bus {result.bus}")
+    first, second = (
+        np.array([numbers.get(getattr(line, end), 0) for line in found.lines], np.intp)
+        for end in ("from_bus", "to_bus")
+    )
+    paths = layout.paths(first, second)
+    reach = np.nan_to_num(np.fmax.reduce(found.along.reach, axis=2)) * (first * second > 0)
+    far = (reach[1] > 0) & (reach[0] < 1)
+    stretches = [
+        _opening(paths[reach[0] > 0], reach[0, reach[0] > 0]),
+        _opening(paths[far, ::-1], reach[1, far]),
+    ]
+    ax.plot(
+        *polyline(np.concatenate(stretches)),
+        color="#BFE8F5",
+        linewidth=3 * maps.pen_width(layout) + 3,
+        solid_capstyle="butt",
+        label="a fault here trips it",
+    )
+    lowest = np.fmin.reduce(found.at.lowest_pu, axis=1)
+    maps.draw_network(ax, layout, lowest, "Left at the load in a fault here")
+    maps.mark(ax, layout, np.array([numbers[result.bus]]), "*", "sensitive load")
+    maps.map_legend(ax)
+    return ax
+
+
+def _opening(paths: Reals, share: Reals) -> Reals:
+    """The first `share` of the length of each path of two legs."""
+    legs = np.diff(paths, axis=1)
+    lengths = np.linalg.norm(legs, axis=2)
+    left = share[:, None] * lengths.sum(axis=1, keepdims=True) - lengths[:, :1] * [0, 1]
+    covered = np.clip(left / np.maximum(lengths, 1e-300), 0, 1)
+    steps = np.concatenate([paths[:, :1], legs * covered[..., None]], axis=1)
+    return np.cumsum(steps, axis=1)
+
+
+def plot_rms(result: SagRecording, ax: Axes | None = None) -> Axes:
+    """The one-cycle rms of each phase, with the limits of an event."""
+    ax = style.axes(ax, "Recorded voltage", "Time (s)", "One-cycle rms (pu)")
+    meter, limits = result._meter, result._limits
+    for phase, rms in zip(PHASES, meter.rms.T, strict=True):
+        colour, dashes = style.PHASE_COLOURS[phase], style.PHASE_DASHES[phase]
+        ax.plot(meter.stamps_s, rms, dashes, color=colour, label=f"phase {phase}")
+    for limit, label in ((limits.sag_pu, "sag and swell"), (limits.swell_pu, None)):
+        ax.axhline(limit, color=style.LIMIT_COLOUR, linestyle=":", linewidth=1, label=label)
+    style.legend(ax)
+    return ax
+
+
+def plot_tolerance_curve(result: SagRecording, ax: Axes | None = None) -> Axes:
+    """Each event by its duration and its extreme voltage, against the tolerance curve."""
+    curve, events = result._curve, records_of(result._events)
+    ax = style.axes(ax, f"Events on the {curve.name} curve", "Duration (s)", "Voltage (pu)")
+    durations = [event["duration_s"] for event in events]
+    corners = [seconds for seconds, _ in (*curve.lower, *(curve.upper or ()))]
+    times = np.unique([min(0.005, corners[0] / 2), *corners, 2 * max([10, *durations])])
+    top = max([1.3, *(event["residual_pu"] + 0.1 for event in events)])
+    lower = [curve.lowest_pu(time) for time in times]
+    upper = [min(curve.highest_pu(time), top) for time in times]
+    ax.fill_between(times, lower, upper, step="pre", color="#EDF3F7", label="tolerated")
+    for edge in (lower, upper) if curve.upper else (lower,):
+        ax.step(times, edge, color=style.LIMIT_COLOUR, linewidth=1.4)
+    for verdict, marker, colour, label in (
+        (True, "o", "#222222", "rides through"),
+        (False, "X", "#D55E00", "trips"),
+        (None, "s", "#888888", "no verdict"),
+    ):
+        own = [(e["duration_s"], e["residual_pu"]) for e in events if e["rides_through"] is verdict]
+        if own:
+            ax.plot(*zip(*own, strict=True), marker, color=colour, markersize=8, label=label)
+    for event in events[:_MOST_NUMBERED_EVENTS]:
+        place = event["duration_s"], event["residual_pu"]
+        ax.annotate(str(event["event"]), place, (6, 4), textcoords="offset points", size="small")
+    ax.set(xscale="log", xlim=(times[0], times[-1]), ylim=(-0.03, top))
+    ax.xaxis.set_major_formatter("{x:g}")
+    style.legend(ax)
+    return ax

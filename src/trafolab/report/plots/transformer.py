@@ -1,0 +1,125 @@
+"""The wiring and the clock diagram of a transformer, both drawn from its coils."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from trafolab.equipment.parts import PHASES
+from trafolab.flow.bench.coil_sheet import SheetCoil, joined_groups
+from trafolab.flow.bench.study import TransformerStudy
+from trafolab.report.plots import style
+
+_HUMPS = 4
+_RADII = (1.0, 0.62, 0.36)
+
+
+def figures(result: TransformerStudy) -> list[style.Plot]:
+    return [partial(plot_wiring, result), partial(plot_clock, result)]
+
+
+def plot_wiring(result: TransformerStudy, ax: Axes | None = None) -> Axes:
+    """The coils on their limbs, and the terminals that they join. A dot marks the polarity end."""
+    ax = style.axes(ax, "Wiring")
+    ax.set_axis_off()
+    top = 0.0
+    for number, group in enumerate(joined_groups(result._coils)):
+        terminals = _terminals(group)
+        # The first winding has its rails above its coils, and the others below.
+        rails = top - (0 if number == 0 else 2.4) - np.arange(len(terminals))
+        level = rails[-1] - 1.4 if number == 0 else top - 1
+        _draw_winding(ax, group, dict(zip(terminals, rails.tolist(), strict=True)), level)
+        top = min(level, rails[-1]) - 1.6
+    for limb in sorted({coil.limb for coil in result._coils}):
+        ax.fill_between([limb - 0.46, limb + 0.46], top + 0.9, 0.7, color="#F1F1F1", lw=0, zorder=0)
+        ax.text(limb, 0.9, f"limb {limb}", ha="center", fontsize="small", color=style.LIMIT_COLOUR)
+    ax.set_ylim(top + 0.7, 1.8)
+    return ax
+
+
+def plot_clock(result: TransformerStudy, ax: Axes | None = None) -> Axes:
+    """The voltage of each coil at no load, with A at twelve. Coils of one limb are parallel."""
+    ax = style.axes(ax, "Clock diagram")
+    ax.set_axis_off()
+    ax.set_aspect("equal")
+    dial = 1.3 * np.exp(2j * np.pi * np.linspace(0, 1, 145))
+    ax.plot(dial.real, dial.imag, color=style.FAINT_COLOUR, linewidth=1)
+    for hour in range(1, 13):
+        ray = 1j * np.exp(-2j * np.pi * hour / 12)
+        ax.plot([0, 1.3 * ray.real], [0, 1.3 * ray.imag], color="#EAEAEA", linewidth=0.8)
+        _write(ax, 1.42 * ray, str(hour), style.LIMIT_COLOUR)
+    groups = [(group, _potentials(group)) for group in joined_groups(result._coils)]
+    first = groups[0][1]
+    reference = first[_terminals(groups[0][0])[0]]
+    for number, (group, potentials) in enumerate(groups):
+        size = _RADII[min(number, 2)] / (max(map(abs, potentials.values())) or 1)
+        turn = 1j * size * np.exp(-1j * np.angle(reference))
+        for coil in group:
+            ends = turn * np.array([potentials[coil.start], potentials[coil.end]])
+            width = 1.6 if number == 0 else 3.2
+            ax.plot(ends.real, ends.imag, color=_colour(coil), lw=width, solid_capstyle="round")
+        for name, volts in potentials.items():
+            point = turn * volts
+            ax.plot(point.real, point.imag, "o", color="black", markersize=3.5)
+            if "'" not in name:
+                away = point / abs(point) if abs(point) > 0.05 else 1j * (-1) ** number * (1 + 0.5j)
+                _write(
+                    ax, point + 0.13 * away * (1 if number == 0 else np.exp(-0.7j)), name, "black"
+                )
+    for limb, coil in sorted({coil.limb: coil for coil in result._coils}.items()):
+        ax.plot([], [], color=_colour(coil), linewidth=2.4, label=f"limb {limb}")
+    ax.set(xlim=(-1.55, 1.55), ylim=(-1.55, 1.55))
+    style.legend(ax)
+    return ax
+
+
+def _terminals(group: Sequence[SheetCoil]) -> list[str]:
+    """The lines first, then neutrals, then the joints inside."""
+    names = {name for coil in group for name in (coil.start, coil.end)}
+    return sorted(names, key=lambda name: ("'" in name, name[0].lower() not in PHASES, name))
+
+
+def _potentials(group: Sequence[SheetCoil]) -> dict[str, complex]:
+    """Of each terminal; three lines or more are centred on their mean."""
+    volts = {coil.start: coil.start_volts for coil in group}
+    volts |= {coil.end: coil.end_volts for coil in group}
+    lines = [value for name, value in volts.items() if name.rstrip("0123456789").lower() in PHASES]
+    centre = sum(lines) / len(lines) if len(lines) > 2 else 0
+    return {name: value - centre for name, value in volts.items()}
+
+
+def _draw_winding(
+    ax: Axes, group: Sequence[SheetCoil], rails: dict[str, float], level: float
+) -> None:
+    side = np.sign(level - next(iter(rails.values())))
+    joints: dict[str, list[float]] = {name: [] if "'" in name else [0.4] for name in rails}
+    along = np.linspace(0, 1, 16 * _HUMPS + 1)
+    for coil in group:
+        neighbours = [other for other in group if other.limb == coil.limb]
+        slot = 0.84 / len(neighbours)
+        middle = coil.limb - 0.42 + slot * (neighbours.index(coil) + 0.5)
+        left, right = middle - 0.34 * slot, middle + 0.34 * slot
+        humps = level + 0.55 * side * np.abs(np.sin(np.pi * _HUMPS * along)) ** 0.6
+        ax.plot(left + (right - left) * along, humps, color=_colour(coil), linewidth=2)
+        ax.plot(left - 0.03, level + 0.45 * side, "o", color=_colour(coil), markersize=4)
+        rating = f"{coil.volts:.4g} V" if abs(coil.volts) < 1e3 else f"{coil.volts / 1e3:.4g} kV"
+        _write(ax, complex(middle, level - 0.55 * side), rating, "black", "x-small")
+        for x, name in ((left, coil.start), (right, coil.end)):
+            ax.plot([x, x], [level, rails[name]], color="#333333", linewidth=1)
+            joints[name].append(x)
+    for name, places in joints.items():
+        ax.plot(places, [rails[name]] * len(places), "o-", color="#333333", lw=1, markersize=3)
+        if "'" not in name:
+            ax.plot(0.4, rails[name], "o", mfc="white", mec="#333333", markersize=6)
+            _write(ax, complex(0.31, rails[name]), name, "black")
+
+
+def _colour(coil: SheetCoil) -> str:
+    return style.PHASE_COLOURS[PHASES[coil.limb - 1]]
+
+
+def _write(ax: Axes, place: complex, text: str, colour: str, size: str = "medium") -> None:
+    ax.text(
+        place.real, place.imag, style.plain(text), color=colour, ha="center", va="center", size=size
+    )
