@@ -46,13 +46,12 @@ LoadsInFault = Annotated[
 ]
 
 
-def _output(flag: str, metavar: str | None, text: str) -> Any:
-    return typer.Option(
-        flag, metavar=metavar, help=text, rich_help_panel="Output", show_default=False
-    )
+def optional(text: str, metavar: str | None = None) -> Any:
+    """A flag that has no value unless it is given."""
+    return typer.Option(help=text, metavar=metavar, show_default=False)
 
 
-Json = Annotated[bool, _output("--json", None, "Print one JSON object instead of tables.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of tables.")]
 
 
 @dataclass(frozen=True)
@@ -60,16 +59,10 @@ class Outputs:
     """The flags that every study has."""
 
     as_json: Json = False
-    csv: Annotated[Path | None, _output("--csv", "FOLDER", "Write every table as a CSV file.")] = (
-        None
-    )
-    excel: Annotated[Path | None, _output("--excel", "FILE.xlsx", "Write one workbook.")] = None
-    plot: Annotated[
-        Path | None, _output("--plot", "FILE", "Draw the plots: .png, .svg or .pdf.")
-    ] = None
-    report: Annotated[
-        Path | None, _output("--report", "FILE.html", "Write a page to hand over.")
-    ] = None
+    csv: Annotated[Path | None, optional("Write every table as a CSV file.", "FOLDER")] = None
+    excel: Annotated[Path | None, optional("Write one workbook.", "FILE.xlsx")] = None
+    plot: Annotated[Path | None, optional("Draw the plots: .png, .svg or .pdf.", "FILE")] = None
+    report: Annotated[Path | None, optional("Write a page to hand over.", "FILE.html")] = None
 
     def check(self) -> None:
         """Refuse a wrong file name before the study is run, and so never overwrite a case."""

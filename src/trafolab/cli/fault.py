@@ -5,7 +5,15 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 import trafolab as tl
-from trafolab.cli.common import Case, FaultOhms, FaultReactance, Lenient, LoadsInFault, study
+from trafolab.cli.common import (
+    Case,
+    FaultOhms,
+    FaultReactance,
+    Lenient,
+    LoadsInFault,
+    optional,
+    study,
+)
 from trafolab.errors import InputError
 
 if TYPE_CHECKING:
@@ -15,27 +23,19 @@ if TYPE_CHECKING:
 @study
 def command(
     case: Case,
-    bus: Annotated[str | None, typer.Option(help="The faulted bus.", show_default=False)] = None,
-    line: Annotated[
-        str | None, typer.Option(help="The faulted line, in place of a bus.", show_default=False)
-    ] = None,
-    fraction: Annotated[
-        float | None,
-        typer.Option(help="How far along the line; 0.5 if not given.", show_default=False),
-    ] = None,
+    bus: Annotated[str | None, optional("The faulted bus.")] = None,
+    line: Annotated[str | None, optional("The faulted line, in place of a bus.")] = None,
+    fraction: Annotated[float | None, optional("How far along the line; 0.5 if not given.")] = None,
     every_bus: Annotated[bool, typer.Option("--all", help="Scan all buses.")] = False,
     kind: Annotated[
         Literal["3ph", "slg", "ll", "llg"] | None,
-        typer.Option(
-            help="Three-phase, line to ground, line to line, or two lines to ground. A scan takes all if not given.",
-            show_default=False,
+        optional(
+            "Three-phase, line to ground, line to line, or two lines to ground. "
+            "A scan takes all if not given."
         ),
     ] = None,
     phases: Annotated[
-        str | None,
-        typer.Option(
-            help="Conductors, such as b, bc or a,n. With --all also: each.", show_default=False
-        ),
+        str | None, optional("Conductors, such as b, bc or a,n. With --all also: each.")
     ] = None,
     ohms: FaultOhms = 0.0,
     x_ohms: FaultReactance = 0.0,

@@ -1,6 +1,7 @@
 """The command line. Exit status: 0 done, 1 no solution, 2 bad input."""
 
 import io
+import os
 import re
 import sys
 from importlib import import_module
@@ -10,7 +11,7 @@ import typer
 
 import trafolab
 from trafolab.cli.common import print_json
-from trafolab.errors import NoSolutionError, TrafolabError
+from trafolab.errors import InputError, TrafolabError
 
 COMMANDS = (
     "flow",
@@ -30,7 +31,13 @@ _LIST_FLAGS = ("--kv", "--z-percent", "--load-loss-kw", "--taps", "--parallel-kv
 
 
 def application(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
-    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
     app.callback()(_trafolab)
     for name in names:
         command = import_module(f"trafolab.cli.{name}").command
@@ -50,18 +57,25 @@ def main(arguments: list[str] | None = None) -> None:
     wanted = tuple(name for name in arguments[:1] if name in COMMANDS)
     try:
         application(wanted or COMMANDS)(arguments, prog_name="trafolab")
-    except TrafolabError as error:
-        unsolved = isinstance(error, NoSolutionError)
+    except Exception as error:
+        if os.environ.get("TRAFOLAB_TRACEBACK"):
+            raise
+        is_bad_input = isinstance(error, InputError)
         if "--json" in arguments:
-            print_json({"error": str(error)} | ({"converged": False} if unsolved else {}))
-        typer.echo(f"Error: {error}", err=True)
-        sys.exit(1 if unsolved else 2)
-    except MemoryError:
-        typer.echo(
-            "Error: the study needs more memory than there is. Ask for fewer steps or probes.",
-            err=True,
-        )
-        sys.exit(1)
+            print_json({"error": _message(error)} | ({} if is_bad_input else {"converged": False}))
+        typer.echo(f"Error: {_message(error)}", err=True)
+        sys.exit(2 if is_bad_input else 1)
+
+
+def _message(error: Exception) -> str:
+    if isinstance(error, TrafolabError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "the study needs more memory than there is. Ask for fewer steps or probes."
+    return (
+        f"a defect in trafolab stopped the study ({type(error).__name__}: {error}). Please report "
+        "it, with the case and what the command prints when TRAFOLAB_TRACEBACK=1 is set."
+    )
 
 
 def _with_lists_spread(arguments: list[str]) -> list[str]:

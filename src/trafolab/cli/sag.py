@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 import trafolab as tl
-from trafolab.cli.common import Case, FaultOhms, FaultReactance, Lenient, LoadsInFault, study
+from trafolab.cli.common import (
+    Case,
+    FaultOhms,
+    FaultReactance,
+    Lenient,
+    LoadsInFault,
+    optional,
+    study,
+)
 from trafolab.errors import InputError, suggestion
 
 if TYPE_CHECKING:
@@ -36,10 +44,6 @@ Phase = Annotated[
 _CURVES = "itic, semi-f47, or a table with the columns duration_s and pu."
 
 
-def _optional(text: str, metavar: str | None = None) -> Any:
-    return typer.Option(help=text, metavar=metavar, show_default=False)
-
-
 @command.command()
 @study
 def through(
@@ -48,7 +52,8 @@ def through(
     groups: Annotated[
         list[str] | None,
         typer.Argument(
-            help="Vector groups in the order that the sag meets them: Dd0 Dyn1. A zigzag at any angle is YNzn@15.",
+            help="Vector groups in the order that the sag meets them: Dd0 Dyn1. "
+            "A zigzag at any angle is YNzn@15.",
             show_default=False,
         ),
     ] = None,
@@ -83,28 +88,24 @@ def inject(
 def area(
     case: Case,
     bus: Annotated[str, typer.Option(help="The bus of the sensitive load.")],
-    threshold: Annotated[
-        float | None, _optional("The load trips below this voltage.", "PU")
-    ] = None,
-    curve: Annotated[str | None, _optional(f"In place of a threshold: {_CURVES}")] = None,
+    threshold: Annotated[float | None, optional("The load trips below this voltage.", "PU")] = None,
+    curve: Annotated[str | None, optional(f"In place of a threshold: {_CURVES}")] = None,
     connection: Annotated[
-        Literal["wye", "delta"] | None, _optional("Of the load; wye unless the bus floats.")
+        Literal["wye", "delta"] | None, optional("Of the load; wye unless the bus floats.")
     ] = None,
-    clearing_s: Annotated[
-        float | None, _optional("How long a fault lasts; 0.1 is assumed.")
-    ] = None,
+    clearing_s: Annotated[float | None, optional("How long a fault lasts; 0.1 is assumed.")] = None,
     faults_per_km_year: Annotated[
-        float | None, _optional("Fault rate of lines; 0.1 is assumed.")
+        float | None, optional("Fault rate of lines; 0.1 is assumed.")
     ] = None,
     faults_per_bus_year: Annotated[float, typer.Option(help="Fault rate of buses.")] = 0.0,
     line_data: Annotated[
         Path | None,
-        _optional(
+        optional(
             "A table with the columns line, and faults_per_km_year or clearing_s or both.", "FILE"
         ),
     ] = None,
     shares: Annotated[
-        str | None, _optional("Of the kinds of fault; slg=70,ll=15,llg=10,3ph=5 is assumed.")
+        str | None, optional("Of the kinds of fault; slg=70,ll=15,llg=10,3ph=5 is assumed.")
     ] = None,
     ohms: FaultOhms = 0.0,
     x_ohms: FaultReactance = 0.0,
@@ -150,21 +151,21 @@ def recording(
         ),
     ],
     nominal_volts: Annotated[
-        float | None, _optional("The rms of one channel at 1 pu; as at the start if not given.")
+        float | None, optional("The rms of one channel at 1 pu; as at the start if not given.")
     ] = None,
     frequency_hz: Annotated[
-        float | None, _optional("Nominal frequency, in place of the file's.")
+        float | None, optional("Nominal frequency, in place of the file's.")
     ] = None,
     channels: Annotated[
-        str | None, _optional("The three voltages in the order a, b, c.", "VA,VB,VC")
+        str | None, optional("The three voltages in the order a, b, c.", "VA,VB,VC")
     ] = None,
     curve: Annotated[str, typer.Option(help=_CURVES)] = "itic",
     through: Annotated[
-        str | None, _optional("Transformers between the meter and the load.", "Dd0,Dyn1")
+        str | None, optional("Transformers between the meter and the load.", "Dd0,Dyn1")
     ] = None,
     limits: Annotated[
         str | None,
-        _optional(
+        optional(
             "Change sag_pu, swell_pu, hysteresis_pu, interruption_pu, momentary_s or temporary_s.",
             "sag_pu=0.85",
         ),
@@ -174,10 +175,9 @@ def recording(
     own_limits = None
     if limits is not None:
         changes = _numbers_by_name("--limits", limits, "sag_pu=0.85,momentary_s=1")
-        if unknown := changes.keys() - set(tl.EventLimits.__struct_fields__):
-            raise InputError(
-                f"--limits: there is no '{min(unknown)}'.{suggestion(min(unknown), tl.EventLimits.__struct_fields__)}"
-            )
+        known = tl.EventLimits.__struct_fields__
+        if (unknown := min(changes.keys() - set(known), default=None)) is not None:
+            raise InputError(f"--limits: there is no '{unknown}'.{suggestion(unknown, known)}")
         own_limits = tl.EventLimits(**changes)
     return tl.sag_recording(
         file,

@@ -5,26 +5,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 import trafolab as tl
-from trafolab.cli.common import study
+from trafolab.cli.common import optional, study
 from trafolab.errors import InputError, listing, suggestion
 
 if TYPE_CHECKING:
     from trafolab.flow.result import Result
-
-
-def _plate(text: str, metavar: str = "N") -> Any:
-    return typer.Option(
-        help=text,
-        metavar=metavar,
-        rich_help_panel="Nameplate, in place of a file",
-        show_default=False,
-    )
-
-
-def _second(text: str, metavar: str = "N") -> Any:
-    return typer.Option(
-        help=text, metavar=metavar, rich_help_panel="A second unit in parallel", show_default=False
-    )
 
 
 @study
@@ -32,58 +17,56 @@ def command(
     case: Annotated[
         str | None,
         typer.Argument(
-            metavar="[CASE]",
+            metavar="CASE",
             help="A file or example that holds the transformer.",
             show_default=False,
         ),
     ] = None,
-    name: Annotated[
-        str | None, typer.Option(help="Which one, if the file holds several.", show_default=False)
-    ] = None,
+    name: Annotated[str | None, optional("Which one, if the file holds several.")] = None,
     group: Annotated[
-        str | None, _plate("Vector group: Dyn11, YNzn5, YNyn0d1, YNa0, ZN, Ii0.", "TEXT")
+        str | None, optional("Vector group: Dyn11, YNzn5, YNyn0d1, YNa0, ZN, Ii0.", "TEXT")
     ] = None,
-    kva: Annotated[float | None, _plate("Rating.")] = None,
-    kv: Annotated[list[float] | None, _plate("Rated voltage of each winding.", "HV LV")] = None,
+    kva: Annotated[float | None, optional("Rating of all phases together.")] = None,
+    kv: Annotated[list[float] | None, optional("Rated voltage of each winding.", "HV LV")] = None,
     z_percent: Annotated[
-        list[float] | None, _plate("Impedance; for three windings 1-2, 1-3, 2-3.")
+        list[float] | None, optional("Impedance; for three windings 1-2, 1-3, 2-3.")
     ] = None,
-    load_loss_kw: Annotated[list[float] | None, _plate("Loss at rated current, likewise.")] = None,
-    no_load_loss_kw: Annotated[float | None, _plate("Loss at no load.")] = None,
-    excitation_percent: Annotated[float | None, _plate("Current at no load.")] = None,
+    load_loss_kw: Annotated[
+        list[float] | None, optional("Loss at rated current, likewise.")
+    ] = None,
+    no_load_loss_kw: Annotated[float | None, optional("Loss at no load.")] = None,
+    excitation_percent: Annotated[float | None, optional("Current at no load.")] = None,
     shift_deg: Annotated[
-        float | None, _plate("For a zigzag at any angle: how far the low side leads.")
+        float | None, optional("For a zigzag at any angle: how far the low side leads.")
     ] = None,
     core: Annotated[
         Literal["bank", "three-limb", "five-limb"] | None,
-        _plate("bank, three-limb or five-limb.", "TYPE"),
+        optional("bank, three-limb or five-limb.", "TYPE"),
     ] = None,
-    z0_percent: Annotated[float | None, _plate("Measured zero-sequence impedance.")] = None,
-    taps: Annotated[list[float] | None, _plate("Turns of each winding, per unit.", "HV LV")] = None,
+    z0_percent: Annotated[float | None, optional("Measured zero-sequence impedance.")] = None,
+    taps: Annotated[
+        list[float] | None, optional("Turns of each winding, per unit.", "HV LV")
+    ] = None,
     matrices: Annotated[
         bool, typer.Option("--matrices", help="Also give the admittance matrices.")
     ] = False,
     hour: Annotated[
-        int | None,
-        typer.Option(
-            help="Say how to rename the terminals for this clock hour.", show_default=False
-        ),
+        int | None, optional("Say how to rename the terminals for this clock hour.")
     ] = None,
-    parallel: Annotated[str | None, _second("Another transformer of the file.", "NAME")] = None,
+    parallel: Annotated[
+        str | None, optional("A transformer of the file to run in parallel with.", "NAME")
+    ] = None,
     parallel_group: Annotated[
-        str | None, _second("Like the first, but of this group.", "TEXT")
+        str | None, optional("A second unit, alike but for this group.", "TEXT")
     ] = None,
-    parallel_kva: Annotated[float | None, _second("Like the first, but of this rating.")] = None,
-    parallel_kv: Annotated[
-        list[float] | None, _second("Like the first, but with these voltages.", "HV LV")
-    ] = None,
-    parallel_z_percent: Annotated[
-        float | None, _second("Like the first, but with this impedance.")
-    ] = None,
+    parallel_kva: Annotated[float | None, optional("Or of this rating.")] = None,
+    parallel_kv: Annotated[list[float] | None, optional("Or with these voltages.", "HV LV")] = None,
+    parallel_z_percent: Annotated[float | None, optional("Or with this impedance.")] = None,
 ) -> "Result":
     """Model a transformer from its nameplate, and simulate the factory tests on the model.
 
-    For example: trafolab transformer --group Dyn11 --kva 100 --kv 13.8 0.38 --z-percent 3 --load-loss-kw 1
+    \b
+    trafolab transformer --group Dyn11 --kva 100 --kv 13.8 0.38 --z-percent 3
     """
     plate = {
         "group": group,
