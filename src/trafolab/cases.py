@@ -9,6 +9,7 @@ from trafolab.formats.output import PathLike
 from trafolab.network.network import Network
 
 _NATIVE = (".toml", ".json")
+_SPICE = (".cir", ".lib")
 
 
 def read(case: PathLike, *, lenient: bool = False) -> Network:
@@ -18,20 +19,30 @@ def read(case: PathLike, *, lenient: bool = False) -> Network:
     """
     path = case_path(case)
     if path.suffix.lower() in _NATIVE:
-        return read_native(path)
+        network = read_native(path)
+        if not any(element._has_iron for element in network.elements):
+            return network
+        from trafolab.formats.curves import with_curves_read
+
+        return with_curves_read(network, path.parent)
     from trafolab.formats.dss.reader import read_dss
 
     return read_dss(path, lenient=lenient, settle=_settled)
 
 
 def write(network: Network, path: PathLike) -> tuple[str, ...]:
-    """Save as .toml, .json or .dss. Returns what the format could not express."""
+    """Save as .toml, .json or .dss, or for SPICE as .cir (the whole case) or .lib (the subcircuits
+    of its saturable devices). Returns what the format could not express."""
     path = Path(path)
     if path.suffix.lower() in _NATIVE:
         write_native(network, path)
         return ()
+    if path.suffix.lower() in _SPICE:
+        from trafolab.formats.spice.writer import write_spice
+
+        return tuple(write_spice(network, path))
     if path.suffix.lower() != ".dss":
-        raise InputError(f"{path}: a case is saved as .toml, .json or .dss.")
+        raise InputError(f"{path}: a case is saved as .toml, .json or .dss, or as .cir or .lib.")
     from trafolab.formats.dss.writer import write_dss
 
     return tuple(write_dss(network, path))

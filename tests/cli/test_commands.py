@@ -19,7 +19,8 @@ STUDIES = {
     "area": "sag area example:ieee4 --bus 4 --threshold 0.7",
     "recording": "sag recording recording.csv --through Dyn1",
     "transient": "transient example:rns1",
-    "series": "series example:ieee13-year --steps 48",
+    "series": "series example:solar-day",
+    "characteristic": "characteristic example:rns1 --kv 14 15",
 }
 SIGNATURES = {".png": b"\x89PNG", ".svg": b"<?xml", ".pdf": b"%PDF"}
 
@@ -36,7 +37,7 @@ def test_every_study_writes_every_output_beside_its_json(name, trafolab, recordi
     assert (folder / f"out{suffix}").read_bytes().startswith(SIGNATURES[suffix])
     assert "<svg" in (folder / "out.html").read_text(encoding="utf-8")
     sheets = set(pd.read_excel(folder / "out.xlsx", sheet_name=None)) - {"summary"}
-    assert sheets == {path.stem for path in (folder / "out").glob("*.csv")}
+    assert sheets == {path.stem for path in (folder / "out").glob("*.csv")} - {"waveforms"}
 
 
 def test_flow_gives_choques_voltages_as_json_and_as_csv(trafolab, tmp_path):

@@ -12,6 +12,7 @@ import typer
 import trafolab
 from trafolab.cli.common import print_json
 from trafolab.errors import InputError, TrafolabError
+from trafolab.formats.output import protecting_inputs
 
 COMMANDS = (
     "flow",
@@ -19,6 +20,7 @@ COMMANDS = (
     "fault",
     "sag",
     "transient",
+    "characteristic",
     "series",
     "batch",
     "check",
@@ -56,7 +58,8 @@ def main(arguments: list[str] | None = None) -> None:
     arguments = _with_lists_spread(arguments)
     wanted = tuple(name for name in arguments[:1] if name in COMMANDS)
     try:
-        application(wanted or COMMANDS)(arguments, prog_name="trafolab")
+        with protecting_inputs():
+            application(wanted or COMMANDS)(arguments, prog_name="trafolab")
     except Exception as error:
         if os.environ.get("TRAFOLAB_TRACEBACK"):
             raise
@@ -85,7 +88,7 @@ def _with_lists_spread(arguments: list[str]) -> list[str]:
         if (
             len(spread) > 1
             and spread[-2] in _LIST_FLAGS
-            and re.fullmatch(r"[\d.][\d.eE+-]*", argument)
+            and re.fullmatch(r"-?[\d.][\d.eE+-]*", argument)
         ):
             spread.append(spread[-2])
         spread.append(argument)

@@ -1,14 +1,17 @@
 """Banks of single-phase units: closed or open, equal or not, four-wire delta, and Scott-T."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Annotated
+from dataclasses import replace
+from typing import Annotated, Any
 
 from msgspec import Meta
 
+from trafolab.equipment.flux_paths import CoreBranches
 from trafolab.equipment.nameplate import NAMEPLATE_FIELDS, Nameplate
 from trafolab.equipment.parts import GROUND, PHASES, Element, Node, Part, Setting
 from trafolab.equipment.phasors import SQRT3
 from trafolab.equipment.record import Name, Positive
+from trafolab.equipment.saturation import Saturation
 from trafolab.equipment.transformer import Transformer, Winding, grounding_part, misfit, star_of
 from trafolab.equipment.vector_group import Connection, parse_group
 from trafolab.equipment.wiring import STAR, Coil, wire
@@ -25,6 +28,8 @@ class BankUnit(Nameplate, frozen=True, kw_only=True):
     """Its own taps on the two sides, which multiply those of the bank's windings."""
     centre_tap: Name | None = None
     """The conductor at the middle of its second winding: "n" or "g" for a four-wire delta."""
+    saturation: Saturation | None = None
+    """Gives it a core that saturates in the time domain. Probes call it limb_ and its name."""
 
 
 class Bank(Element, frozen=True, kw_only=True):
@@ -43,6 +48,10 @@ class Bank(Element, frozen=True, kw_only=True):
             self._transformers()
         except InputError as error:
             self._refuse(str(error))
+
+    @property
+    def _has_iron(self) -> bool:
+        return any(unit.saturation is not None for unit in self.units)
 
     def _transformers(self) -> list[Transformer]:
         for number, winding in enumerate(self.windings, 1):
@@ -67,10 +76,12 @@ class Bank(Element, frozen=True, kw_only=True):
                 first.replace(tap=first.tap * unit.taps[0]),  # type: ignore[operator]
                 second.replace(tap=second.tap * unit.taps[1], centre_tap=unit.centre_tap),  # type: ignore[operator]
             )
-            plate = dict(zip(NAMEPLATE_FIELDS, unit._nameplate_values(), strict=True))
-            transformers.append(
-                Transformer(name=f"{self.name}.{unit.name}", windings=windings, **plate)
-            )  # type: ignore[arg-type]
+            plate: dict[str, Any] = dict(
+                zip(NAMEPLATE_FIELDS, unit._nameplate_values(), strict=True)
+            )
+            plate["saturation"] = unit.saturation
+            name = f"{self.name}.{unit.name}"
+            transformers.append(Transformer(name=name, windings=windings, **plate))
         return transformers
 
     def _connections(self) -> tuple[Connection, ...]:
@@ -132,7 +143,11 @@ class Bank(Element, frozen=True, kw_only=True):
         return star_of(self.name, self.windings, number, has_neutral)
 
     def _parts(self, setting: Setting) -> Sequence[Part]:
-        parts = [part for unit in self._transformers() for part in unit._parts(setting)]
+        parts = [
+            _with_limb_named(part, f"limb_{unit.name}")
+            for unit, transformer in zip(self.units, self._transformers(), strict=True)
+            for part in transformer._parts(setting)
+        ]
         for number, winding in enumerate(self.windings):
             if winding.grounding_ohm is not None:
                 parts.append(grounding_part(self._star(number), winding.grounding_ohm))
@@ -161,3 +176,9 @@ class Bank(Element, frozen=True, kw_only=True):
 
     def _assumptions(self) -> Iterable[str]:
         return dict.fromkeys(text for unit in self._transformers() for text in unit._assumptions())
+
+
+def _with_limb_named(part: Part, name: str) -> Part:
+    if not isinstance(core := part.branches, CoreBranches):
+        return part
+    return part._replace(branches=replace(core, paths=(core.paths[0]._replace(name=name),)))

@@ -108,6 +108,11 @@ class Element(Record, frozen=True, kw_only=True):
         """Defaults that stand in for missing data and bear on the answer."""
         return ()
 
+    @property
+    def _has_iron(self) -> bool:
+        """Whether some of its parts saturate in the time domain."""
+        return False
+
     def _inner(self, tag: object) -> Node:
         return INNER, f"{self.label} {tag}"
 
@@ -131,7 +136,7 @@ def between(
     drive: Complexes | None = None,
 ) -> Part:
     """A part with one branch for each pair of nodes. A scalar `matrix` means no coupling."""
-    full = np.asarray(matrix, complex) if np.ndim(matrix) else np.eye(len(pairs)) * complex(matrix)
+    full = np.asarray(matrix if np.ndim(matrix) else np.eye(len(pairs)) * matrix, complex)
     starts, ends = zip(*pairs, strict=True)
     return Part(
         starts + ends, Branches(series_incidence(len(pairs)), full, is_impedance, role, drive)

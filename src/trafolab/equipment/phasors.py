@@ -16,7 +16,7 @@ TO_SEQUENCE: Complexes = FROM_SEQUENCE.conj().T / 3
 
 def phase_matrix(positive: complex, zero: complex, count: int) -> Complexes:
     """The matrix with self terms (2·positive + zero)/3 and mutual terms (zero − positive)/3."""
-    return np.full((count, count), (zero - positive) / 3, complex) + positive * np.eye(count)
+    return np.asarray((zero - positive) / 3 + positive * np.eye(count), complex)
 
 
 def wrapped_deg(angle: float) -> float:

@@ -9,7 +9,9 @@ from trafolab.equipment.nameplate import Nameplate
 from trafolab.equipment.parts import GROUND, INNER, PHASES, Node, Part, Role, Setting, between
 from trafolab.equipment.phasors import SQRT3
 from trafolab.equipment.record import Conductors, Name, NonNegative, Ordinal, Positive, Real, Record
+from trafolab.equipment.saturation import NameplateCore, Saturation
 from trafolab.equipment.shunt import OPEN, star_node
+from trafolab.equipment.steel import checking
 from trafolab.equipment.transformer_model import Design, TransformerModel, transformer_model
 from trafolab.equipment.vector_group import Connection
 from trafolab.equipment.wiring import CENTRE, STAR, Terminal
@@ -63,6 +65,8 @@ class Transformer(Nameplate, frozen=True, kw_only=True):
     """Puts the magnetising branch across this winding, as OpenDSS does, not inside the leakage."""
     antifloat_ppm: Real = 0.0
     """OpenDSS's reactance from each end of each coil to ground, in millionths of the rating."""
+    saturation: Saturation | None = None
+    """Gives it a core that saturates in the time domain. Without it the core is linear."""
 
     def _check(self) -> None:
         super()._check()
@@ -75,10 +79,17 @@ class Transformer(Nameplate, frozen=True, kw_only=True):
         ):
             if fault := misfit(winding, connection, single_phase=self._phases == 1):
                 self._refuse(f"winding {number} {fault}")
+        if self.saturation is not None:
+            with checking(self):
+                self._parts(Setting(60.0))
 
     @property
     def _phases(self) -> int:
         return 1 if self.group is None or "I" in self.group else 3
+
+    @property
+    def _has_iron(self) -> bool:
+        return self.saturation is not None
 
     def _model(self) -> TransformerModel:
         sides = tuple(
@@ -97,6 +108,7 @@ class Transformer(Nameplate, frozen=True, kw_only=True):
                 self.z0_percent,
                 self.magnetising_winding,
                 self.antifloat_ppm,
+                self.saturation is not None,
             )
         )
 
@@ -122,6 +134,13 @@ class Transformer(Nameplate, frozen=True, kw_only=True):
         model = self._model()
         nodes = tuple([self._node(terminal, model) for terminal in model.terminals])
         parts = [Part(nodes, branches) for branches in model.branches]
+        if self.saturation is not None:
+            volts = 1e3 * self.windings[0].kv / (SQRT3 if model.phases == 3 else 1)
+            limb_va = 1e3 * self.kva / model.phases
+            core = NameplateCore(self.saturation, model, volts, limb_va, setting.frequency_hz)
+            eddy, paths = core.branches(self.core)
+            loops = [self._inner(f"loop {k}") for k in range(len(nodes), paths.incidence.shape[1])]
+            parts[1:2] = Part(nodes, eddy), Part((*nodes, *loops), paths)
         for number, winding in enumerate(self.windings):
             if winding.grounding_ohm is not None:
                 parts.append(
@@ -154,7 +173,10 @@ class Transformer(Nameplate, frozen=True, kw_only=True):
         return {w.bus: (w.kva or self.kva) / (factor * w.kv) for w in self.windings}
 
     def _assumptions(self) -> Iterable[str]:
-        return self._model().assumptions
+        model = self._model()
+        if self.saturation is None:
+            return model.assumptions
+        return (*model.assumptions, *self.saturation._assumptions(model, self.core))
 
 
 def star_of(name: str, windings: Sequence[Winding], number: int, has_neutral: bool) -> Node:

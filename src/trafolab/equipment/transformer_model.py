@@ -35,6 +35,7 @@ class Design(NamedTuple):
     z0_percent: float | None
     magnetising_winding: int | None
     antifloat_ppm: float
+    is_saturable: bool
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,7 @@ def transformer_model(design: Design) -> TransformerModel:
     turns = np.array([coil.turns for coil in coils])
     ohms = leakage_per_unit(wired, circuit, zero.leakage_factor) * np.outer(turns, turns) / limb_va
     core = circuit.magnetising * np.eye(phases) + (zero.magnetising - circuit.magnetising) / 3
-    inner_core = bool(core.any()) and not at_terminals
+    inner_core = (design.is_saturable or bool(core.any())) and not at_terminals
 
     limb_nodes = [(0, f"limb{limb}") for limb in range(phases)] if inner_core else []
     terminals = (*sorted({end for coil in coils for end in (coil.start, coil.end)}), *limb_nodes)
@@ -96,7 +97,7 @@ def transformer_model(design: Design) -> TransformerModel:
     incidence = coil_incidence(coils, terminals)
     branches = (
         leakage_branches(coils, incidence, ohms, limb_rows / limb_volts if inner_core else None),
-        Branches(limb_rows, core * limb_va / limb_volts**2, False, Role.CORE),
+        Branches(limb_rows, np.asarray(core * limb_va / limb_volts**2, complex), False, Role.CORE),
         *stray,
     )
     assumptions = (*_nameplate_assumptions(plate), *zero.assumptions)
@@ -155,7 +156,7 @@ def _limb_rows(
     ]
     if not all(coil.turns for coil in chosen):
         raise InputError("a tap of zero leaves no turns to magnetise the core.")
-    return coil_incidence(chosen, terminals) / np.array([[coil.turns] for coil in chosen])
+    return np.asarray(coil_incidence(chosen, terminals) / [[coil.turns] for coil in chosen])
 
 
 def _with_series_coils(

@@ -5,6 +5,7 @@ import os
 import secrets
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from trafolab.errors import InputError
@@ -12,6 +13,30 @@ from trafolab.errors import InputError
 PathLike = str | os.PathLike[str]
 
 _FORMULA_SIGNS = ("=", "+", "-", "@", "\t", "\r")
+_inputs: ContextVar[set[Path] | None] = ContextVar("inputs", default=None)
+
+
+@contextmanager
+def protecting_inputs() -> Iterator[None]:
+    """Within the block, no file that has been read can be written."""
+    token = _inputs.set(set())
+    try:
+        yield
+    finally:
+        _inputs.reset(token)
+
+
+def note_input(path: Path) -> None:
+    if (inputs := _inputs.get()) is not None:
+        inputs.add(path)
+
+
+def check_not_input(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+    """Refuse to write to one of `inputs`, or to a protected file."""
+    target = Path(path)
+    known = (Path(own) for own in (*inputs, *(_inputs.get() or ())))
+    if target.exists() and any(own.exists() and target.samefile(own) for own in known):
+        raise InputError(f"{target} is an input of this study; write to another file.")
 
 
 @contextmanager
@@ -20,6 +45,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
     target = Path(path)
     scratch = target.with_name(f".{target.stem}.{secrets.token_hex(4)}{target.suffix}")
     try:
+        check_not_input(target)
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield scratch

@@ -2,11 +2,12 @@
 
 import codecs
 import os
+import re
 import stat
 from pathlib import Path
 
 from trafolab.errors import InputError, suggestion
-from trafolab.formats.output import PathLike
+from trafolab.formats.output import PathLike, note_input
 
 MAX_FILE_BYTES = 2**30
 """The largest file that is read: 1 GiB."""
@@ -18,6 +19,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_LINE_END = re.compile(r"\r{1,2}\n|\r")
+_NOT_UTF8 = re.compile("[\udc80-\udcff]+")
 
 
 def read_text(path: PathLike) -> str:
@@ -42,6 +45,7 @@ def read_bytes(path: PathLike) -> bytes:
                 f"{found} has {status.st_size:,} bytes, and the limit is {MAX_FILE_BYTES:,}; "
                 "split it."
             )
+        note_input(found)
         return found.read_bytes()
     except OSError as error:
         raise InputError(f"{found} cannot be read: {error.strerror or error}.") from error
@@ -53,16 +57,24 @@ def decode(data: bytes, name: str) -> str:
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
-        if encoding is not None:
+        if encoding not in (None, "utf-8-sig"):
             raise InputError(
-                f"{name} begins as {encoding.removesuffix('-sig').upper()} text, but byte "
+                f"{name} begins as {str(encoding).upper()} text, but byte "
                 f"{error.start} is not; it is damaged or no text file. Save it again as UTF-8."
             ) from None
-        text = data.decode("cp1252", errors="replace")
+        # Byte by byte, since a file may be joined from others or edited on two systems.
+        text = _NOT_UTF8.sub(_as_windows_1252, data.decode("utf-8", "surrogateescape"))
     if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        unix = text.replace("\r\n", "\n")
+        text = _LINE_END.sub("\n", text) if "\r" in unix else unix
     # Files that were joined keep their marks, and old editors end a file with Ctrl-Z.
     return text.replace("\ufeff", "").rstrip("\x1a")
+
+
+def _as_windows_1252(escaped: re.Match[str]) -> str:
+    """The five bytes that it lacks stay distinct, so that two names never become one."""
+    data = escaped[0].encode("ascii", "surrogateescape")
+    return "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in data)
 
 
 def _marked_encoding(data: bytes) -> str | None:

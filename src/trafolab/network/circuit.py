@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from trafolab.equipment.line import LineType
-from trafolab.equipment.parts import Element, Role, Setting
+from trafolab.equipment.parts import Element, Part, Role, Setting
 from trafolab.equipment.source import PhasorSource
 from trafolab.equipment.voltage_response import BAND
 from trafolab.errors import InputError, NoSolutionError, listing
@@ -155,7 +155,8 @@ class Circuit:
             return None
         stray = sparse.diags_array(1.0 * (table.role == Role.STRAY)) @ table.incidence
         siemens = stray.T @ table.admittance @ stray
-        own = np.abs(siemens.diagonal())
+        # A reference takes the size of the strays in its section, so as not to drown them.
+        own = abs(modes) @ (abs(modes).T @ np.abs(siemens.diagonal()))
         return modes.T @ (siemens + structure.reference_admittance(self.grounding.references, own))
 
     def with_floating_settled(self, state: Complexes) -> Complexes:
@@ -175,6 +176,17 @@ class Circuit:
         return listing(
             (self.network._place(self.elements[k]) for k in dict.fromkeys(owners)), most=3
         )
+
+    def placed_parts(self, owner: int) -> list[tuple[int, Part]]:
+        """The parts of an element, each with its first row in the branch table."""
+        table, parts = self.branches, self.elements[owner]._parts(self.setting)
+        firsts = table.first_branch[table.first_part[owner] :][: len(parts)]
+        return list(zip(firsts.tolist(), parts, strict=True))
+
+    @cached_property
+    def wired(self) -> list[Element]:
+        """The elements that have branches or legs."""
+        return [self.elements[k] for k in np.union1d(self.branches.owner, self.loads.owner)]
 
     def position_of(self, element: Element) -> int:
         return self._positions[type(element), element.name]

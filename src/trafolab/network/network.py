@@ -11,12 +11,16 @@ from trafolab.equipment.controls import CapacitorControl, TapChanger
 from trafolab.equipment.geometry import LineGeometry
 from trafolab.equipment.line import Line, LineCode, Switch
 from trafolab.equipment.load import Generator, Load
+from trafolab.equipment.magnetic_circuit import MagneticCircuit
 from trafolab.equipment.parts import Element
 from trafolab.equipment.profile import Profile
 from trafolab.equipment.record import LARGEST, kind_of
 from trafolab.equipment.regulator import Regulator
+from trafolab.equipment.saturable import SaturableReactor
+from trafolab.equipment.simulation import Probe, ShortCircuit, Simulation, SourceSag, Switching
 from trafolab.equipment.source import CurrentSource, Source
 from trafolab.equipment.transformer import Transformer
+from trafolab.equipment.wound_core import WoundCore
 from trafolab.errors import InputError, suggestion
 
 _ELEMENT_TYPES: tuple[type[Element], ...] = (
@@ -33,10 +37,18 @@ _ELEMENT_TYPES: tuple[type[Element], ...] = (
     Capacitor,
     CapacitorControl,
     Reactor,
+    SaturableReactor,
+    WoundCore,
+    MagneticCircuit,
     Load,
     Generator,
     Profile,
     Bus,
+    Simulation,
+    Probe,
+    Switching,
+    ShortCircuit,
+    SourceSag,
 )
 KINDS: dict[str, type[Element]] = {
     kind_of(element_type): element_type for element_type in _ELEMENT_TYPES

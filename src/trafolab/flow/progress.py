@@ -11,7 +11,8 @@ _PATIENCE_S = 1.0
 @contextmanager
 def progress_bar(noun: str, total: int, *, shown: bool = True) -> Iterator[Callable[[int], None]]:
     """A function to call with the count that is done. The bar goes to standard error."""
-    due, bars = time.monotonic() + _PATIENCE_S, []
+    due = time.monotonic() + _PATIENCE_S
+    bars: list[Any] = []
     with ExitStack() as stack:
 
         def report(done: int) -> None:

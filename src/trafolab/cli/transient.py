@@ -1,0 +1,85 @@
+"""trafolab transient"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal, get_args
+
+import typer
+
+import trafolab as tl
+from trafolab.cli.common import Case, Lenient, study
+from trafolab.errors import InputError, suggestion
+
+if TYPE_CHECKING:
+    from trafolab.flow.result import Result
+
+_INTERRUPTED = 130
+
+
+@study
+def command(
+    case: Case,
+    duration: Annotated[
+        float | None, typer.Option(metavar="S", help="Length of the run in seconds.")
+    ] = None,
+    step: Annotated[float | None, typer.Option(metavar="S", help="Time step in seconds.")] = None,
+    start: Annotated[
+        Literal["flow", "rest", "ramp"] | None,
+        typer.Option(help="From the steady state, from rest, or with the sources rising."),
+    ] = None,
+    probe: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="WHAT:WHERE",
+            help="Record this in place of the probes of the case: voltage:BUS[:CONDUCTOR], "
+            "current:ELEMENT[:CONDUCTOR], or flux, mmf, b, h or permeance:ELEMENT[:BRANCH]. "
+            "May be repeated.",
+        ),
+    ] = None,
+    waveforms: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE",
+            help="Save the waveforms: .csv, .parquet or .cfg (COMTRADE). May be repeated.",
+        ),
+    ] = None,
+    lenient: Lenient = False,
+) -> "Result":
+    """Simulate in the time domain: saturation, harmonics, inrush, faults and sags."""
+    from trafolab.formats.waveforms import check_waveform_path
+
+    probes = [_probe(text) for text in probe] if probe else None
+    network = tl.read(case, lenient=lenient)
+    for path in waveforms or ():
+        check_waveform_path(path)
+    from trafolab.transients.study import Interrupted
+
+    try:
+        result = tl.transient(network, duration, step, start=start, probes=probes)
+    except Interrupted as interruption:
+        for path in waveforms or ():
+            interruption.result.write(path)
+        saved = " The waveforms so far are saved." if waveforms else ""
+        typer.echo(f"{interruption}{saved}", err=True)
+        raise typer.Exit(_INTERRUPTED) from None
+    for path in waveforms or ():
+        result.write(path)
+    return result
+
+
+def _probe(text: str) -> "tl.Probe":
+    from trafolab.equipment.simulation import Quantity
+
+    word, place, detail = [*text.split(":", 2), "", ""][:3]
+    short = {"v": "voltage", "i": "current"}
+    quantity = short.get(word.lower(), word.lower())
+    if quantity not in get_args(Quantity) or not place:
+        hint = suggestion(word, get_args(Quantity)) if place else ""
+        raise InputError(f"--probe {text}: expected such as voltage:BUS or current:ELEMENT.{hint}")
+    is_branch = quantity not in short.values() or detail.startswith("coil_")
+    fields = {
+        "bus" if quantity == "voltage" else "element": place,
+        "branch" if is_branch else "conductor": detail or None,
+    }
+    letter = {long: letter for letter, long in short.items()}.get(quantity, quantity)
+    name = "_".join(filter(None, (letter, place, detail)))
+    return tl.Probe(name=name, quantity=quantity, **fields)  # type: ignore[arg-type]

@@ -1,0 +1,144 @@
+"""How the force that iron needs follows its flux: a piecewise-linear curve, with hysteresis.
+
+The same curve serves H against B, ampere-turns against webers, and amperes against flux linkage.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from trafolab.errors import InputError
+from trafolab.numerics.arrays import Flags, Reals
+
+MU_0 = 4e-7 * math.pi
+
+STOP_REACH = np.array([0.02, 0.05, 0.12, 0.3])
+"""The thresholds of the hysteresis operators, as shares of the flux at the knee."""
+
+_KNEE_PERMEABILITY = 0.1
+_HALF_CYCLE = np.pi * (np.arange(2048) + 0.5) / 2048
+
+
+@dataclass(frozen=True, eq=False)
+class Magnetisation:
+    """force = curve(flux) + Σ stiffness·clip(flux − centre, ±reach): the stop model of Prandtl
+    and Ishlinskii.
+
+    The curve is odd and runs through the middle of the loop. A centre stays where it is until
+    the flux drags it along, which gives closed minor loops and remanence.
+    """
+
+    flux: Reals
+    """The corners of the curve, from zero."""
+    force: Reals
+    final_slope: float
+    """Force per flux past the last corner."""
+    coercive: float = 0.0
+    """Half the width of the major loop."""
+
+    def scaled(self, flux: float, force: float) -> Self:
+        return type(self)(
+            self.flux * flux,
+            self.force * force,
+            self.final_slope * force / flux,
+            self.coercive * force,
+        )
+
+    def at(self, flux: Reals) -> Reals:
+        """The force on the middle curve."""
+        size = np.abs(flux)
+        beyond = self.final_slope * np.maximum(size - self.flux[-1], 0)
+        return np.asarray(np.sign(flux) * (np.interp(size, self.flux, self.force) + beyond))
+
+    def secant(self, flux: Reals) -> Reals:
+        """Force over flux on the middle curve, which is a reluctance."""
+        size = np.maximum(np.abs(flux), self.flux[1])
+        return np.asarray(self.at(size) / size)
+
+    @cached_property
+    def slopes(self) -> Reals:
+        """Of the segment that starts at each corner."""
+        return np.append(np.diff(self.force) / np.diff(self.flux), self.final_slope)
+
+    @cached_property
+    def easiest_flux(self) -> float:
+        """The last corner at which the permeability is at its highest."""
+        secants = self.force[1:] / self.flux[1:]
+        return float(self.flux[1:][secants <= secants.min() * (1 + 1e-9)][-1])
+
+    @cached_property
+    def knee(self) -> float:
+        """The flux past which the curve rises by less than a tenth of its highest permeability."""
+        least = self.secant(np.array(self.easiest_flux))
+        is_flat = (self.slopes * _KNEE_PERMEABILITY > least) & (self.flux >= self.easiest_flux)
+        return float(self.flux[np.argmax(is_flat) if is_flat.any() else -1])
+
+    @property
+    def reach(self) -> Reals:
+        return np.asarray(STOP_REACH * self.knee)
+
+    @property
+    def stiffness(self) -> Reals:
+        """Each operator holds an equal share of the coercive force at its threshold."""
+        return np.asarray(self.coercive / len(STOP_REACH) / self.reach)
+
+    def steady_lags(self, peak: float, flux: Reals, is_falling: Flags) -> Reals:
+        """Flux less centre, for each operator along the last axis, in a cycle between ±`peak`."""
+        sign = np.where(is_falling, 1.0, -1.0)[..., None]
+        since_turning = sign * flux[..., None] - peak
+        return np.asarray(
+            sign * np.maximum(np.minimum(self.reach, peak) + since_turning, -self.reach)
+        )
+
+    def fundamental(self, peak: float) -> complex:
+        """The phasor of the force per unit of a sinusoidal flux. Its imaginary part is loss."""
+        flux = peak * np.cos(_HALF_CYCLE)
+        lags = self.steady_lags(peak, flux, np.ones(len(flux), bool))
+        phasor = 2 * np.mean((self.at(flux) + lags @ self.stiffness) * np.exp(-1j * _HALF_CYCLE))
+        return complex(phasor.real, max(phasor.imag, 0) if self.coercive else 0) / peak
+
+
+def rising_points(
+    flux: Sequence[float], force: Sequence[float], names: tuple[str, str]
+) -> tuple[Reals, Reals]:
+    """The points joined to the origin. Raises `InputError` at the first one that does not rise."""
+    if len(flux) != len(force):
+        raise InputError(f"{names[0]} has {len(flux)} values and {names[1]} has {len(force)}.")
+    skipped = int(flux[0] == 0 and force[0] == 0)
+    points = np.column_stack([[0.0, *flux[skipped:]], [0.0, *force[skipped:]]])
+    if len(points) < 2:
+        raise InputError("the curve needs a point besides the origin.")
+    for row, column in np.argwhere(np.diff(points, axis=0) <= 1e-12 * points[:-1])[:1]:
+        raise InputError(
+            f"the curve does not rise at point {row + 1 + skipped}: {names[column]} goes from "
+            f"{points[row, column]:g} to {points[row + 1, column]:g}. Give the positive half of the "
+            "curve in rising order, and look for a misprint."
+        )
+    return points[:, 0].copy(), points[:, 1].copy()
+
+
+def peak_amps(volts: Reals, rms_amps: Reals) -> Reals:
+    """The peak currents of the curve that draws `rms_amps` at each sinusoidal voltage.
+
+    Point by point from the origin: the mean square over a cycle is a quadratic in the slope of
+    the newest segment.
+    """
+    peaks = np.zeros(len(volts))
+    for point in range(1, len(volts)):
+        wave = volts[point] * np.sin(_HALF_CYCLE / 2)
+        known = np.interp(wave, volts[:point], peaks[:point])
+        new = np.maximum(wave - volts[point - 1], 0) / (volts[point] - volts[point - 1])
+        lack = rms_amps[point] ** 2 - np.mean(known**2)
+        if lack <= 0:
+            raise InputError(
+                f"the curve does not rise at {volts[point]:g} V: the points before it draw "
+                f"{math.sqrt(np.mean(known**2)):.4g} A there already, and it has "
+                f"{rms_amps[point]:.4g} A. Look for a misprint, or for capacitive current."
+            )
+        square, cross = np.mean(new**2), np.mean(known * new)
+        peaks[point] = peaks[point - 1] + lack / (cross + math.sqrt(cross**2 + square * lack))
+    return peaks

@@ -1,0 +1,243 @@
+"""One element as a SPICE subcircuit, made from the same branches that the studies solve."""
+
+import cmath
+import math
+import re
+from collections.abc import Hashable, Iterable, Sequence
+
+import numpy as np
+from scipy import linalg, sparse
+
+from trafolab.equipment.flux_paths import CoreBranches, FluxPath
+from trafolab.equipment.parts import GROUND, INNER, Branches, Part, Role
+from trafolab.network.passive import Passive, passive_blocks
+from trafolab.numerics.arrays import Reals
+from trafolab.numerics.null_space import null_space
+
+Terms = dict[str, float]
+"""A weighted sum of node voltages."""
+
+_DRAG_PER_S = 1e6
+"""How fast a stop operator of hysteresis follows the flux."""
+_FAR = 1e3
+"""The last segment of a curve is drawn out to so many times its flux."""
+
+
+class Names:
+    """Gives each key a name of its own, in the few characters that SPICE takes."""
+
+    def __init__(self) -> None:
+        self._given: dict[Hashable, str] = {}
+        self._taken = {"gnd", "time"}
+
+    def __call__(self, key: Hashable, wish: str) -> str:
+        if key not in self._given:
+            name = re.sub(r"[^a-z0-9]+", "_", wish.lower()).strip("_")[:60]
+            name = name if name[:1].isalpha() else f"n{name}"
+            while name in self._taken:
+                name += "_"
+            self._given[key] = name
+            self._taken.add(name)
+        return self._given[key]
+
+
+def comment(text: str) -> str:
+    return "* " + " ".join(re.sub(r"[^\w\s.,:;()'±°%/+=-]", "?", text).split())
+
+
+class Subcircuit:
+    """`pins` are the nodes of buses that the element touches. Ground is node 0."""
+
+    def __init__(self, parts: Sequence[Part], frequency_hz: float, ramp_s: float = 0.0) -> None:
+        self._omega, self._ramp_s = 2 * math.pi * frequency_hz, ramp_s
+        self._lines: list[str] = []
+        self._count = 0
+        self.is_exact = True
+        """False if a negative resistance had to be made positive."""
+        nodes = [
+            n for n in dict.fromkeys(n for part in parts for n in part.nodes) if n[1] != GROUND
+        ]
+        self.pins = sorted(
+            (node for node in nodes if node[0] != INNER),
+            key=lambda node: ([n[0] for n in nodes].index(node[0]), ":" in node[1], node[1]),
+        )
+        inner, names = [node for node in nodes if node[0] == INNER], Names()
+        self._names = {node: names(node, "pin_" + "_".join(node)) for node in self.pins}
+        self._names |= {node: self._node() for node in inner}
+        conducting: list[Terms] = []
+        for part in parts:
+            rows = [self._terms(part, row) for row in part.branches.incidence]
+            branches = part.branches
+            conducting += [
+                row
+                for row, values in zip(rows, branches.matrix, strict=True)
+                if branches.is_impedance or values.any()
+            ]
+            self._add_part(branches, part.scale, rows)
+        self._tie_islands([self._names[node] for node in inner], conducting)
+
+    def lines(self, name: str) -> list[str]:
+        pins = " ".join(self._names[pin] for pin in self.pins)
+        return [f".subckt {name} {pins}", *self._lines, f".ends {name}"]
+
+    def _terms(self, part: Part, row: Reals) -> Terms:
+        terms: Terms = {}
+        for node, weight in zip(part.nodes, row.tolist(), strict=True):
+            if node[1] != GROUND:
+                terms[self._names[node]] = terms.get(self._names[node], 0.0) + weight
+        return {node: weight for node, weight in terms.items() if abs(weight) > 1e-14}
+
+    def _node(self) -> str:
+        self._count += 1
+        return f"n{self._count}"
+
+    def _add(self, letter: str, *fields: object) -> str:
+        self._count += 1
+        words = [f"{field:.12g}" if isinstance(field, float) else str(field) for field in fields]
+        self._lines.append(" ".join([f"{letter}{self._count}", *words]))
+        return f"{letter}{self._count}"
+
+    def _add_part(self, branches: Branches, scale: float, rows: list[Terms]) -> None:
+        if isinstance(branches, CoreBranches):
+            self._add_core(branches, rows)
+            return
+        stacks = passive_blocks(scale * branches.matrix[None].astype(complex), self._omega)
+        values = Passive(*(stack[0] for stack in stacks))
+        self.is_exact &= not values.remainder.any()
+        drives = [0j] * len(rows) if branches.drive is None else branches.drive.tolist()
+        if branches.is_impedance:
+            self._add_impedances(values, rows, drives)
+            return
+        self._add_admittances(values, rows)
+        for row, drive in zip(rows, drives, strict=True):
+            if drive and branches.role == Role.SOURCE:
+                self._add("B", *_ends(row)[:2], f"I={self._wave(drive)}")
+
+    def _wave(self, phasor: complex) -> str:
+        ramp = f"*min(time/{self._ramp_s:.12g},1)" if self._ramp_s else ""
+        angle = f"{self._omega:.15g}*time{cmath.phase(phasor):+.15g}"
+        return f"{math.sqrt(2) * abs(phasor):.12g}*cos({angle}){ramp}"
+
+    def _add_impedances(self, values: Passive, rows: list[Terms], drives: list[complex]) -> None:
+        """Each is a chain of an ammeter, R, L and a source for all that other nodes induce."""
+        tips = [self._node() for _ in rows]
+        meters = [
+            self._add("V", _ends(row)[0], tip, 0) for row, tip in zip(rows, tips, strict=True)
+        ]
+        charges = [self._node() for _ in rows]
+        coils: dict[int, str] = {}
+        for k, (row, tip) in enumerate(zip(rows, tips, strict=True)):
+            _, end, others = _ends(row)
+            for node, weight in others.items():
+                self._add("F", node, 0, meters[k], weight)
+            if values.falling[k].any():
+                self._add("F", 0, charges[k], meters[k], 1)
+                self._add("C", charges[k], 0, 1)
+            terms = [f"{-weight:+.15g}*v({node})" for node, weight in others.items()]
+            for j in range(len(rows)):
+                terms += [f"{values.loss[k, j]:+.12g}*i({meters[j]})"] * bool(
+                    j != k and values.loss[k, j]
+                )
+                terms += [f"{values.falling[k, j]:+.12g}*v({charges[j]})"] * bool(
+                    values.falling[k, j]
+                )
+            terms += [f"+{self._wave(drives[k])}"] * bool(drives[k])
+            chain = [("R", values.loss[k, k]), ("L", values.rising[k, k])]
+            chain = [(letter, value) for letter, value in chain if value > 0]
+            chain += [("B", "V=" + "".join(terms).removeprefix("+"))] * bool(terms)
+            chain = chain or [("V", 0)]
+            joints = [tip, *(self._node() for _ in chain[1:]), end]
+            for (letter, value), near, far in zip(chain, joints, joints[1:], strict=False):
+                name = self._add(letter, near, far, value)
+                coils |= {k: name} if letter == "L" else {}
+        for k, j in np.argwhere(np.tril(values.rising, -1)).tolist():
+            own = math.sqrt(values.rising[k, k] * values.rising[j, j])
+            if abs(values.rising[k, j]) > 1e-12 * own > 0:
+                self._add("K", coils[k], coils[j], float(np.clip(values.rising[k, j] / own, -1, 1)))
+
+    def _add_admittances(self, values: Passive, rows: list[Terms]) -> None:
+        """Plain R, C and L, on copies of the branch voltages where those are not plain."""
+        is_coupled = any(np.triu(matrix, 1).any() for matrix in values[:3])
+        ends = []
+        for k, row in enumerate(rows):
+            start, end, others = _ends(row)
+            if any(m[k].any() for m in values[:3]) and (others or (is_coupled and end != "0")):
+                copy, start, end = self._node(), self._node(), "0"
+                self._add("B", copy, 0, f"V={_sum(row)}")
+                meter = self._add("V", copy, start, 0)
+                for node, weight in row.items():
+                    self._add("F", node, 0, meter, weight)
+            ends.append((start, end))
+        for letter, matrix in zip("RCL", values, strict=False):
+            pieces = [(*ends[k], total) for k, total in enumerate(matrix.sum(axis=1))]
+            pieces += [
+                (ends[k][0], ends[j][0], -matrix[k, j]) for k, j in np.argwhere(np.triu(matrix, 1))
+            ]
+            for start, end, value in pieces:
+                if abs(value) > 1e-12 * np.abs(matrix).max():
+                    self._add(letter, start, end, value if letter == "C" else 1 / value)
+
+    def _add_core(self, core: CoreBranches, rows: list[Terms]) -> None:
+        """A capacitor of 1 F holds the flux linkage of each node, and the paths read sums of them."""
+        nodes = list(dict.fromkeys(node for row in rows for node in row))
+        incidence = np.array([[row.get(node, 0.0) for node in nodes] for row in rows])
+        held = np.linalg.lstsq(incidence, core.turns * core.residual)[0]
+        fluxes = {node: self._node() for node in nodes}
+        for (node, flux), initial in zip(fluxes.items(), held, strict=True):
+            self._add("G", 0, flux, node, 0, 1)
+            self._add("C", flux, 0, 1, f"IC={initial:.12g}")
+        air = [0.0 if path.iron else path.reluctance.real for path in core.paths]
+        for sensed, values in (
+            (list(fluxes.values()), air),
+            (nodes, [path.eddy for path in core.paths]),
+        ):
+            matrix = incidence.T * values @ incidence / core.turns**2
+            for k, j in np.argwhere(matrix):
+                self._add("G", nodes[k], 0, sensed[j], 0, matrix[k, j])
+        for path, row, residual in zip(core.paths, rows, core.residual, strict=True):
+            if path.iron and row:
+                self._lines.append(comment(path.name))
+                webers = _sum({fluxes[node]: weight / core.turns for node, weight in row.items()})
+                force = self._add_iron(path, webers, residual)
+                for node, weight in row.items():
+                    self._add("G", node, 0, force, 0, weight / core.turns)
+
+    def _add_iron(self, path: FluxPath, webers: str, residual: float) -> str:
+        """Returns the node whose voltage is the path's ampere-turns."""
+        assert path.iron is not None
+        iron, force = path.iron, self._node()
+        flux = np.append(iron.flux[1:], _FAR * iron.flux[-1])
+        flux = np.append(-flux[::-1], flux)
+        points = [f"{x:.12g},{y:.12g}" for x, y in zip(flux, iron.at(flux), strict=True)]
+        wrapped = "\n+ ,".join(",".join(points[k : k + 4]) for k in range(0, len(points), 4))
+        terms = [f"pwl({webers}\n+ ,{wrapped})"]
+        for reach, stiffness in (
+            zip(iron.reach, iron.stiffness, strict=True) if iron.coercive else ()
+        ):
+            centre = self._node()
+            lag = f"{webers}-v({centre})"
+            held = f"max(min({lag},{reach:.12g}),{-reach:.12g})"
+            self._add("B", 0, centre, f"I={_DRAG_PER_S:g}*({lag}-{held})")
+            self._add("C", centre, 0, 1, f"IC={residual:.12g}")
+            terms.append(f"{stiffness:.12g}*{held}")
+        self._add("B", 0, force, "I=" + "\n+ +".join(terms))
+        self._add("R", force, 0, 1)
+        return force
+
+    def _tie_islands(self, inner: list[str], conducting: Iterable[Terms]) -> None:
+        rows = np.array([[row.get(node, 0.0) for node in inner] for row in conducting], ndmin=2)
+        modes = null_space(sparse.csr_array(rows)).toarray() if rows.size else np.zeros((0, 0))
+        if modes.size:
+            self._lines.append(comment("Each isolated winding has one tie, which carries nothing."))
+            for k in linalg.qr(modes.T, pivoting=True)[2][: modes.shape[1]]:
+                self._add("R", inner[k], 0, 1)
+
+
+def _ends(row: Terms) -> tuple[str, str, Terms]:
+    """A node of weight +1, one of −1, and the other terms. Ground stands in for a missing end."""
+    start, end = (next((n for n, w in row.items() if w == sign), "0") for sign in (1, -1))
+    return start, end, {node: weight for node, weight in row.items() if node not in (start, end)}
+
+
+def _sum(terms: Terms) -> str:
+    return "".join(f"{weight:+.15g}*v({node})" for node, weight in terms.items()).removeprefix("+")

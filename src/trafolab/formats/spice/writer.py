@@ -1,0 +1,160 @@
+"""A library of the saturable devices, or a whole case that ngspice runs as it is."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from trafolab.equipment.line import LineType
+from trafolab.equipment.load import Generator, Load
+from trafolab.equipment.parts import GROUND, INNER, Element, Node, Part, Role, Setting, between
+from trafolab.equipment.simulation import Event, Probe, Simulation
+from trafolab.equipment.source import PhasorSource
+from trafolab.errors import InputError, listing
+from trafolab.formats.output import write_text
+from trafolab.formats.spice.subcircuit import Names, Subcircuit, comment
+from trafolab.network.circuit import Circuit, compile_network
+from trafolab.network.network import Network, key_of
+from trafolab.network.signals import Signal, signals_of
+
+_FLOATING_OHMS = 1e9
+_OPTIONS = ".options method=gear reltol=1e-4 abstol=1e-6 vntol=1e-4"
+
+
+def write_spice(network: Network, path: Path) -> list[str]:
+    """A .lib file has the subcircuits of the saturable devices; a .cir file has the network too.
+
+    Returns what the file does not express.
+    """
+    netlist = _Netlist(network)
+    if path.suffix.lower() == ".cir" and network.all(PhasorSource):
+        netlist.add_case(compile_network(network))
+    else:
+        netlist.add_library()
+    title = comment(f"{network.name or 'Case'}, written by trafolab for ngspice")
+    write_text(path, "\n".join([title, *map(comment, netlist.warnings), *netlist.lines, ""]))
+    return netlist.warnings
+
+
+class _Netlist:
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        codes = {code.name: code for code in network.all(LineType)}
+        self._setting = Setting(network.frequency_hz, codes)
+        self._subcircuits, self._nodes, self._measures = Names(), Names(), Names()
+        self.lines: list[str] = []
+        self.warnings: list[str] = []
+
+    def add_library(self) -> None:
+        devices = [element for element in self._network.elements if element._has_iron]
+        if not devices:
+            raise InputError(
+                "the case has no saturable device to export; give a transformer its saturation, "
+                "or write the whole network to a .cir file."
+            )
+        for device in devices:
+            self._define(device, device._parts(self._setting), 0.0)
+
+    def add_case(self, circuit: Circuit) -> None:
+        network = self._network
+        settings = (network.all(Simulation) or [Simulation()])[0]
+        if settings.start == "flow":
+            settings = settings.replace(start="ramp")
+            self.warnings.append("The sources rise by a ramp, since SPICE has no power flow.")
+        for kind, what in (
+            (Event, "not exported; switches stay as the power flow has them"),
+            (Generator, "not exported"),
+            (Load, "exported as the impedance that it has at its rated voltage"),
+        ):
+            self._say(network.all(kind), what)
+        ramp_s = settings.ramp_cycles / network.frequency_hz * (settings.start == "ramp")
+        signals = self._signals(circuit)
+        metered = {signal.terminal for signal in signals}
+        instances, meters = [], {}
+        for owner, element in enumerate(circuit.elements):
+            if not (parts := [*element._parts(self._setting), *_load_parts(element)]):
+                continue
+            name, pins = self._define(element, parts, ramp_s)
+            ends = [self._node(pin) for pin in pins]
+            for k, pin in enumerate(pins):
+                if (owner, pin) in metered:
+                    inside = self._nodes((owner, pin), f"{name}_{ends[k]}")
+                    meters[owner, pin] = f"v{inside}"
+                    instances.append(f"v{inside} {ends[k]} {inside} 0")
+                    ends[k] = inside
+            instances.append(" ".join([f"x{name}", *ends, name]))
+        self.lines += ["", *instances]
+        floating = [
+            node
+            for node, floats in zip(circuit.nodes.names, circuit.grounding.is_floating, strict=True)
+            if floats and node[0] != INNER
+        ]
+        if floating:
+            self.warnings.append(f"Each floating node has {_FLOATING_OHMS:g} ohms to ground.")
+            self.lines += [f"r{n} {n} 0 {_FLOATING_OHMS:g}" for n in map(self._node, floating)]
+        duration_s, step_s = settings._times(network.frequency_hz, network.all(Event))
+        self.lines += ["", _OPTIONS, f".tran {step_s:.12g} {duration_s:.12g} 0 {step_s:.12g} uic"]
+        window = f"from={max(duration_s - 1 / network.frequency_hz, 0):.12g} to={duration_s:.12g}"
+        for signal in signals:
+            if signal.terminal is None:
+                nodes = [self._node(circuit.nodes.names[node]) for node in signal.weights]
+                self._measure(signal, [f"v({node})" for node in nodes], window)
+            else:
+                self._measure(signal, [f"i({meters[signal.terminal]})"], window)
+        self.lines.append(".end")
+
+    def _signals(self, circuit: Circuit) -> list[Signal]:
+        """What SPICE can read from outside the subcircuits; the sources' currents if nothing."""
+        signals, skipped = [], []
+        for probe in self._network.all(Probe):
+            try:
+                found = signals_of(circuit, [probe])
+            except InputError:  # It may read a breaker or a fault, which are not exported.
+                found = []
+            readable = [
+                signal
+                for signal in found
+                if signal.quantity == "voltage" or (signal.terminal and signal.phase != GROUND)
+            ]
+            signals += readable
+            skipped += [probe] * (not readable)
+        self._say(skipped, "not measured")
+        sources = self._network.all(PhasorSource)
+        currents = [
+            Probe(name=f"i_{s.name}", quantity="current", element=key_of(s)) for s in sources
+        ]
+        return signals or signals_of(circuit, currents)
+
+    def _measure(self, signal: Signal, vectors: list[str], window: str) -> None:
+        """Prints peak_NAME, the largest size in the last cycle."""
+        name = self._measures(signal.name, signal.name)
+        wave = vectors[0] if len(vectors) == 1 else f"par('{vectors[0]}-{vectors[1]}')"
+        self.lines += [f".save {vector}" for vector in vectors]
+        self.lines += [f".meas tran {end}_{name} {end} {wave} {window}" for end in ("max", "min")]
+        self.lines.append(f".meas tran peak_{name} param='max(max_{name},-min_{name})'")
+
+    def _define(
+        self, element: Element, parts: Sequence[Part], ramp_s: float
+    ) -> tuple[str, list[Node]]:
+        subcircuit = Subcircuit(parts, self._setting.frequency_hz, ramp_s)
+        name = self._subcircuits(key_of(element), element.name)
+        pins = ", ".join(".".join(pin) for pin in subcircuit.pins)
+        self.lines += ["", comment(f"{element.label}, with the pins {pins}")]
+        self.lines += subcircuit.lines(name)
+        self._say([element] * (not subcircuit.is_exact), "its negative resistance is made positive")
+        return name, subcircuit.pins
+
+    def _node(self, node: Node) -> str:
+        return self._nodes(node, "_".join(node))
+
+    def _say(self, elements: Sequence[Element], what: str) -> None:
+        if elements:
+            self.warnings.append(f"{listing((e.label for e in elements), most=3)}: {what}.")
+
+
+def _load_parts(element: Element) -> list[Part]:
+    """As in the time domain, an inductive leg is R and L in series."""
+    parts = []
+    for leg in element._legs() if isinstance(element, Load) else ():
+        siemens, in_series = leg.va.conjugate() / leg.volts**2, leg.va.imag > 0
+        value = 1 / siemens if in_series else siemens
+        parts.append(between([leg[:2]], value, Role.SHUNT, is_impedance=in_series))
+    return parts

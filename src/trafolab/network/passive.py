@@ -1,0 +1,68 @@
+"""The resistances, inductances and capacitances that stand behind the phasor branches."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from trafolab.numerics.arrays import Complexes, Indices, Reals, Sparse
+
+_ROUNDING = 1e-10
+
+
+class Passive(NamedTuple):
+    """An impedance or admittance as loss + s·rising + falling/s, which can make no energy.
+
+    For an impedance these are R, L and 1/C; for an admittance G, C and 1/L. At the frequency of
+    the network, `remainder` is what they lack of the given matrix: a negative resistance, or the
+    part that differs between the sequences.
+    """
+
+    loss: Sparse
+    rising: Sparse
+    falling: Sparse
+    remainder: Sparse
+
+
+def passive_blocks(blocks: Complexes, omega: float) -> Passive:
+    """Of a stack of square matrices, as dense stacks."""
+    resistive, reactive = _symmetric(blocks.real), _symmetric(blocks.imag)
+    size = np.abs(blocks).max(axis=(1, 2))
+    negative = _negative_part(reactive, size)
+    loss = blocks.real + 2 * _negative_part(resistive, size)
+    remainder = blocks - loss - 1j * reactive
+    remainder[np.abs(remainder) <= _ROUNDING * size[:, None, None]] = 0
+    return Passive(loss, (reactive + negative) / omega, negative * omega, remainder)
+
+
+def passive(matrix: Sparse, starts: Indices, omega: float) -> Passive:
+    """Of a block-diagonal matrix. `starts` holds the first row of each block, then the total."""
+    entries = sparse.coo_array(matrix)
+    sizes = np.diff(starts)
+    block = np.repeat(np.arange(len(sizes)), sizes)[entries.row]
+    totals = [sparse.csr_array(matrix.shape) for _ in Passive._fields]
+    for size in np.unique(sizes):
+        members, own = np.flatnonzero(sizes == size), sizes[block] == size
+        stack = np.zeros((len(members), size, size), complex)
+        first = starts[block[own]]
+        place = np.searchsorted(members, block[own])
+        stack[place, entries.row[own] - first, entries.col[own] - first] = entries.data[own]
+        for k, values in enumerate(passive_blocks(stack, omega)):
+            place, row, column = np.nonzero(values)
+            first = starts[members[place]]
+            found = values[place, row, column], (first + row, first + column)
+            totals[k] = totals[k] + sparse.csr_array(found, matrix.shape)
+    return Passive(*totals)
+
+
+def _symmetric(stack: Reals) -> Reals:
+    return (stack + stack.transpose(0, 2, 1)) / 2
+
+
+def _negative_part(stack: Reals, size: Reals) -> Reals:
+    """The least positive semidefinite matrices that make each of the stack so when added."""
+    values, vectors = np.linalg.eigh(stack)
+    is_negative = values < -_ROUNDING * size[:, None]
+    part = (vectors * (-values * is_negative)[:, None, :]) @ vectors.transpose(0, 2, 1)
+    is_wholly_negative = is_negative.any(axis=1) & (values[:, -1] <= _ROUNDING * size)
+    return np.where(is_wholly_negative[:, None, None], -stack, part)

@@ -1,0 +1,198 @@
+"""What each probe reads, in the nodes and branches of a circuit."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from trafolab.equipment.flux_paths import CoilBranches, CoreBranches, FluxPath
+from trafolab.equipment.parts import GROUND, INNER, Element, Node
+from trafolab.equipment.record import kind_of
+from trafolab.equipment.simulation import Probe, Quantity
+from trafolab.equipment.source import PhasorSource
+from trafolab.equipment.wound_core import WoundCore
+from trafolab.errors import InputError, listing, suggestion
+from trafolab.network.circuit import Circuit
+from trafolab.network.network import key_of
+
+TIME = "time_s"
+UNITS: dict[Quantity, str] = {
+    "voltage": "V",
+    "current": "A",
+    "flux": "Wb",
+    "mmf": "A",
+    "b": "T",
+    "h": "A/m",
+    "permeance": "H",
+}
+
+
+class Signal(NamedTuple):
+    """A weighted sum of node voltages, of branch currents or of the flux linkages of branches.
+
+    Branches are the rows of the branch table, and then the legs.
+    """
+
+    name: str
+    quantity: Quantity
+    weights: dict[int, float]
+    place: str
+    """The bus or the element, in words."""
+    phase: str = ""
+    """The conductor or the limb."""
+    terminal: tuple[int, Node] | None = None
+    """The element and the node, for a current at a terminal."""
+    path: FluxPath | None = None
+
+    @property
+    def unit(self) -> str:
+        return UNITS[self.quantity]
+
+
+def find_element(elements: Iterable[Element], name: str) -> Element:
+    """The element called `name`, or "kind.name", in any case if that leaves no doubt."""
+    known = {key_of(element): element for element in elements}
+    for spelt in (str, str.lower):
+        found = [k for k, e in known.items() if spelt(name) in (spelt(k), spelt(e.name))]
+        if len(found) == 1:
+            return known[found[0]]
+        if found:
+            raise InputError(f"'{name}' may mean {listing(found)}; write one of these.")
+    names = [element.name for element in known.values()]
+    raise InputError(f"there is no element '{name}'.{suggestion(name, names)}")
+
+
+def terminal_weights(circuit: Circuit, owner: int) -> dict[Node, dict[int, float]]:
+    """For each node that an element touches, the branch currents that flow from it."""
+    weights: dict[Node, dict[int, float]] = defaultdict(lambda: defaultdict(float))
+    for first, part in circuit.placed_parts(owner):
+        for node, column in zip(part.nodes, part.branches.incidence.T, strict=True):
+            own = weights[node]
+            for row in np.flatnonzero(column).tolist():
+                own[first + row] += column[row]
+    first = len(circuit.branches.owner) + int(np.searchsorted(circuit.loads.owner, owner))
+    for row, leg in enumerate(circuit.elements[owner]._legs(), first):
+        weights[leg.start][row] += 1
+        weights[leg.end][row] -= 1
+    return {node: dict(own) for node, own in weights.items() if node[0] != INNER}
+
+
+def signals_of(
+    circuit: Circuit, probes: Iterable[Probe], moved: Mapping[tuple[str, str], str] | None = None
+) -> list[Signal]:
+    """`moved` gives the bus behind its breaker, by the key of an element and its own bus."""
+    signals: list[Signal] = []
+    for probe in probes:
+        try:
+            found = list(_signals(circuit, probe, moved or {}))
+        except InputError as error:
+            raise InputError(f"{circuit.network._place(probe)}: {error}") from None
+        signals += [
+            signal._replace(name=f"{probe.name}_{signal.phase}") if len(found) > 1 else signal
+            for signal in found
+        ]
+    for name, count in Counter([TIME, *(signal.name for signal in signals)]).most_common(1):
+        if count > 1:
+            raise InputError(f"two signals are called '{name}'; rename one of their probes.")
+    return signals
+
+
+def _signals(
+    circuit: Circuit, probe: Probe, moved: Mapping[tuple[str, str], str]
+) -> Iterator[Signal]:
+    if probe.element is None:
+        return _voltages(circuit, probe)
+    element = find_element(circuit.wired, probe.element)
+    owner = circuit.position_of(element)
+    if probe.quantity != "current":
+        return _path_signals(circuit, owner, probe)
+    if probe.branch is not None:
+        return _coil_currents(circuit, owner, probe)
+    bus = probe.bus and circuit.nodes.find_bus(probe.bus)
+    return _currents(circuit, owner, probe, moved.get((key_of(element), bus or ""), bus))
+
+
+def _voltages(circuit: Circuit, probe: Probe) -> Iterator[Signal]:
+    nodes = circuit.nodes
+    bus = nodes.find_bus(probe.bus or "")
+    against = nodes.find(bus, probe.to_conductor or GROUND)
+    own = nodes.visible[nodes.bus[nodes.visible] == nodes.bus_numbers[bus]]
+    lines = _lines([nodes.names[k][1] for k in own if k != against])
+    for conductor in [probe.conductor] if probe.conductor else lines:
+        node = nodes.find(bus, conductor)
+        if node == against:
+            raise InputError(f"it reads conductor '{conductor}' against itself.")
+        weights = {k: sign for k, sign in ((node, 1.0), (against, -1.0)) if k >= 0}
+        yield Signal(probe.name, "voltage", weights, f"bus {bus}", conductor)
+
+
+def _currents(circuit: Circuit, owner: int, probe: Probe, bus: str | None) -> Iterator[Signal]:
+    element, terminals = circuit.elements[owner], terminal_weights(circuit, owner)
+    bus = bus or next(iter(terminals), (INNER,))[0]
+    present = [conductor for own, conductor in terminals if own == bus]
+    if not present:
+        buses = listing(own for own, _ in terminals)
+        raise InputError(f"{element.label} stands on bus {buses}, not on '{bus}'.")
+    if probe.conductor not in (None, *present):
+        raise InputError(
+            f"{element.label} has no conductor '{probe.conductor}' at bus '{bus}', only "
+            f"{listing(present, most=12)}."
+        )
+    sign = -1 if isinstance(element, PhasorSource) else 1
+    for conductor in [probe.conductor] if probe.conductor else sorted(_lines(present)):
+        weights = {row: sign * weight for row, weight in terminals[bus, conductor].items()}
+        terminal = owner, (bus, conductor)
+        yield Signal(probe.name, "current", weights, _words(element), conductor, terminal)
+
+
+def _coil_currents(circuit: Circuit, owner: int, probe: Probe) -> Iterator[Signal]:
+    element, name = circuit.elements[owner], probe.branch or ""
+    rows = {
+        coil: row
+        for first, part in circuit.placed_parts(owner)
+        if isinstance(part.branches, CoilBranches)
+        for row, coil in enumerate(part.branches.names, first)
+    }
+    if name not in rows:
+        hint = suggestion(name, rows) or " Read its current at a bus and a conductor."
+        raise InputError(f"{element.label} has no coil '{name}'.{hint}")
+    yield Signal(probe.name, "current", {rows[name]: 1.0}, f"{_words(element)}, {name}")
+
+
+def _path_signals(circuit: Circuit, owner: int, probe: Probe) -> Iterator[Signal]:
+    element = circuit.elements[owner]
+    paths = {
+        path.name: (row, path, part.branches.turns)
+        for first, part in circuit.placed_parts(owner)
+        if isinstance(part.branches, CoreBranches)
+        for row, path in enumerate(part.branches.paths, first)
+    }
+    if not paths:
+        raise InputError(f"{element.label} has no core that saturates, so no {probe.quantity}.")
+    if probe.branch not in (None, *paths):
+        hint = suggestion(probe.branch or "", paths)
+        raise InputError(f"{element.label} has no branch '{probe.branch}'.{hint}")
+    section = "1" if isinstance(element, WoundCore) else ""
+    limbs = [name for name in paths if name.startswith("limb_") and name.endswith(section)]
+    for name in [probe.branch] if probe.branch else limbs or paths:
+        row, path, turns = paths[name]
+        size = {"b": path.area_m2, "h": path.length_m}.get(probe.quantity, 1.0)
+        if not size or (probe.quantity == "permeance" and not path.reluctance):
+            raise InputError(
+                f"branch '{name}' of {element.label} has no dimensions, so no {probe.quantity}; "
+                "read its flux or its mmf."
+            )
+        weight = (turns if probe.quantity in ("mmf", "h") else 1 / turns) / size
+        limb = name.removeprefix("limb_").removesuffix(section) if name in limbs else name
+        place = f"{_words(element)}, {name}"
+        yield Signal(probe.name, probe.quantity, {row: weight}, place, limb, path=path)
+
+
+def _lines(conductors: list[str]) -> list[str]:
+    """Without ground and the star points of devices, unless there is nothing else."""
+    return [c for c in conductors if c != GROUND and not c.endswith(":n")] or conductors
+
+
+def _words(element: Element) -> str:
+    return f"{kind_of(type(element)).replace('_', ' ')} {element.name}"

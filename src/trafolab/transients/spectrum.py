@@ -1,0 +1,59 @@
+"""What a meter reads over one cycle."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from trafolab.numerics.arrays import Complexes, Reals
+
+HIGHEST_ORDER = 50
+
+
+class Cycle(NamedTuple):
+    """Each array has one entry, or one column, for each signal."""
+
+    peak: Reals
+    rms: Reals
+    mean: Reals
+    phasors: Complexes
+    """Rms, of the orders from 1 on, against a cosine at time zero. None for less than a cycle."""
+    wave: Reals
+    """The cycle at even intervals."""
+
+    @property
+    def percent(self) -> Reals:
+        """Of the fundamental; NaN for a signal that has none."""
+        sizes = np.abs(self.phasors)
+        fundamental = np.where(sizes[:1] > 1e-9 * self.peak, sizes[:1], np.nan)
+        return np.asarray(100 * sizes / fundamental)
+
+    @property
+    def thd_percent(self) -> Reals:
+        if not len(self.phasors):
+            return np.full(len(self.peak), np.nan)
+        return np.asarray(np.sqrt((self.percent[1:] ** 2).sum(axis=0)))
+
+
+def last_cycle(samples: Reals, step_s: float, frequency_hz: float) -> Cycle:
+    """Of the cycle that ends with the last sample; of all samples if they are fewer.
+
+    Where the step does not divide the cycle, a cubic spline moves the samples to instants that do.
+    """
+    steps, last = 1 / (frequency_hz * step_s), len(samples) - 1
+    if last < steps - 1e-6:
+        rms = np.sqrt(np.mean(samples**2, axis=0))
+        none = np.zeros((0, samples.shape[1]), complex)
+        return Cycle(np.abs(samples).max(axis=0), rms, samples.mean(axis=0), none, samples)
+    count = math.ceil(steps - 1e-6)
+    wave = window = samples[-count:]
+    if count - steps > 1e-6:
+        from scipy.interpolate import CubicSpline
+
+        wave = CubicSpline(np.arange(1 - count, 1), window)(np.arange(1 - count, 1) * steps / count)
+    orders = np.arange(1, min(HIGHEST_ORDER, (int(steps + 1e-6) - 1) // 2) + 1)
+    first_cycles = (last / steps + 1 / count) % 1
+    turn = np.exp(-2j * np.pi * orders * first_cycles)[:, None]
+    phasors = math.sqrt(2) / count * np.fft.rfft(wave, axis=0)[orders] * turn
+    rms = np.sqrt(np.mean(wave**2, axis=0))
+    return Cycle(np.abs(window).max(axis=0), rms, wave.mean(axis=0), phasors, wave)

@@ -1,0 +1,169 @@
+"""The study in the time domain."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from trafolab.equipment.load import Load
+from trafolab.equipment.simulation import Event, Probe, ShortCircuit, Simulation, Start
+from trafolab.equipment.source import PhasorSource
+from trafolab.errors import InputError, listing
+from trafolab.flow.progress import progress_bar
+from trafolab.network.circuit import Circuit
+from trafolab.network.network import Network, key_of
+from trafolab.network.signals import Signal, signals_of
+from trafolab.numerics.arrays import Reals
+from trafolab.sags.prefault import Prefault, prefault
+from trafolab.transients.equations import Equations
+from trafolab.transients.result import Transient
+from trafolab.transients.run import Run
+from trafolab.transients.schedule import Schedule, schedule_of
+
+__all__ = ["Interrupted", "Transient", "transient"]
+
+MOST_VALUES = 500_000_000
+"""Samples times signals: 4 GB."""
+
+_COARSE_STEPS_PER_CYCLE = 50
+_MOST_NODES_SHOWN = 64
+_MOST_DEVICES_SHOWN = 4
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C in a run. `result` is what had been done by then."""
+
+    def __init__(self, result: Transient) -> None:
+        super().__init__(result.warnings[0])
+        self.result = result
+
+
+def transient(
+    network: Network,
+    duration_s: float | None = None,
+    step_s: float | None = None,
+    *,
+    start: Start | None = None,
+    probes: Iterable[Probe] | None = None,
+    progress: bool = True,
+) -> Transient:
+    """Simulate the network and its events in the time domain.
+
+    What is not given comes from the network's `Simulation` and `Probe` records. Without any
+    probes it records the currents of sources, faults and saturable devices, and bus voltages.
+    Ctrl-C raises a `KeyboardInterrupt` whose `result` holds the run so far.
+    """
+    settings = _settings(network, duration_s=duration_s, step_s=step_s, start=start)
+    duration_s, step_s = settings._times(network.frequency_hz, network.all(Event))
+    schedule = schedule_of(network)
+    before = prefault(schedule.network, "impedance")
+    circuit = before.circuit
+    probes = list(network.all(Probe) if probes is None else probes)
+    if not all(isinstance(probe, Probe) for probe in probes):
+        raise InputError("probes must be a list of trafolab.Probe.")
+    signals = signals_of(circuit, probes or _default_probes(before, schedule), schedule.moved)
+    steps = _step_count(duration_s, step_s, network.frequency_hz, len(signals))
+    ohms = np.array([pole.ohms for pole in schedule.poles], float)
+    equations = Equations(before, schedule.pole_rows(circuit), ohms, signals)
+    run = Run(equations, schedule, step_s, steps)
+    run.start(settings.start, settings.ramp_cycles / network.frequency_hz)
+
+    def result(*warnings: str) -> Transient:
+        samples = run.samples[: run.done + 1]
+        _finish_permeances(samples, signals)
+        notes = [*warnings, *run.warnings, *_warnings(equations, step_s, run.done)]
+        # A section that is dead or floats at the start may be so only until an event.
+        notes += network.warnings if schedule.poles else before.warnings
+        assumed = [*before.assumptions, *_assumptions(circuit)]
+        made = Transient(circuit, settings.start, step_s, signals, samples, run.log, notes, assumed)
+        made._is_steady_at_start = run.is_steady_at_start
+        return made
+
+    try:
+        with progress_bar("steps", steps, shown=progress) as report:
+            for done in run.steps():
+                report(done)
+    except KeyboardInterrupt:
+        stopped = f"Stopped by Ctrl-C at {run.done * step_s:.6g} s of {duration_s:g} s."
+        raise Interrupted(result(stopped)) from None
+    return result()
+
+
+def _settings(network: Network, **given: object) -> Simulation:
+    found = network.all(Simulation) or [Simulation()]
+    if len(found) > 1:
+        raise InputError(
+            f"{network._place(found[1])}: a case has one simulation; remove the others."
+        )
+    return found[0].replace(**{key: value for key, value in given.items() if value is not None})
+
+
+def _step_count(duration_s: float, step_s: float, frequency_hz: float, signals: int) -> int:
+    if step_s * frequency_hz > 1 / 8:
+        raise InputError(
+            f"a step of {step_s:g} s is too long to follow {frequency_hz:g} Hz. It is in seconds: "
+            "50 µs is 50e-6."
+        )
+    if step_s * frequency_hz < 1e-9:
+        raise InputError(f"a step of {step_s:g} s is too short to tell from rounding error.")
+    if duration_s < step_s:
+        raise InputError(f"the duration of {duration_s:g} s is less than a step of {step_s:g} s.")
+    if duration_s / step_s * signals > MOST_VALUES:
+        raise InputError(
+            f"{duration_s / step_s:.3g} steps of {signals} signals would take "
+            f"{8e-9 * duration_s / step_s * signals:.3g} GB. Ask for fewer probes or steps."
+        )
+    return math.ceil(duration_s / step_s - 1e-6)
+
+
+def _default_probes(before: Prefault, schedule: Schedule) -> list[Probe]:
+    circuit, nodes = before.circuit, before.circuit.nodes
+    sources = circuit.network.all(PhasorSource)[:_MOST_DEVICES_SHOWN]
+    devices = [element for element in circuit.elements if element._has_iron][:_MOST_DEVICES_SHOWN]
+    faults = [event for event in schedule.events if isinstance(event, ShortCircuit)]
+    keys = [key_of(element) for element in (*sources, *devices)]
+    keys += [f"switch.{schedule.poles[schedule.targets[fault][0]].switch}" for fault in faults]
+    buses = nodes.buses[1:]
+    if len(nodes.visible) > _MOST_NODES_SHOWN:
+        pu = before.tables(before.state).service_pu
+        lowest = nodes.names[int(np.argmin(np.where(pu > 0, pu, np.inf)))][0]
+        named = [source.bus for source in sources] + [fault.bus for fault in faults]
+        buses = [*map(nodes.find_bus, named), *filter(None, [lowest])]
+    names = [key.partition(".")[2] for key in keys]
+    return [
+        *(
+            Probe(
+                name=f"i_{key if names.count(name) > 1 else name}", quantity="current", element=key
+            )
+            for key, name in zip(keys, names, strict=True)
+        ),
+        *(Probe(name=f"v_{bus}", quantity="voltage", bus=bus) for bus in dict.fromkeys(buses)),
+    ]
+
+
+def _finish_permeances(samples: Reals, signals: list[Signal]) -> None:
+    """The kernel records the flux, and the secant of the curve follows from it."""
+    for column, signal in zip(samples.T, signals, strict=True):
+        if signal.quantity == "permeance" and (path := signal.path):
+            column[:] = 1 / (path.iron.secant(column) if path.iron else path.reluctance.real)
+
+
+def _warnings(equations: Equations, step_s: float, steps: int) -> list[str]:
+    circuit, warnings = equations.circuit, []
+    per_cycle = 1 / (step_s * circuit.setting.frequency_hz)
+    if per_cycle < _COARSE_STEPS_PER_CYCLE:
+        warnings.append(f"A cycle has only {per_cycle:.0f} steps; halve the step to see the error.")
+    if steps < per_cycle - 1e-6:
+        warnings.append("The run is shorter than a cycle: no harmonics, and rms over all of it.")
+    if len(equations.active_owners):
+        warnings.append(
+            f"{circuit.names_of(equations.active_owners)}: a negative resistance, or one that differs "
+            "between the sequences, has no passive circuit. A fixed source makes up the difference, "
+            "which is exact only in the state of the power flow."
+        )
+    return warnings
+
+
+def _assumptions(circuit: Circuit) -> list[str]:
+    loads = [load.label for load in circuit.network.all(Load) if load.model != "impedance"]
+    return [f"{listing(loads, most=3)}: the impedance that it has in the power flow"] * bool(loads)
