@@ -114,8 +114,9 @@ def _solved(job: Job, network: "tl.Network") -> Outcome:
         result = flow = tl.power_flow(network, **job.options)
         extremes = _extremes(flow)
     else:
-        options = job.options | {"keep_volts": False, "threads": 1, "progress": False}
-        result = series = tl.time_series(network, **options)
+        result = series = tl.time_series(
+            network, **job.options, keep_volts=False, threads=1, progress=False
+        )
         series._require_a_solution()
         extremes = {}
     answer = result.to_dict()

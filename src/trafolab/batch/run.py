@@ -16,9 +16,9 @@ from trafolab.batch.store import RESULTS, SUMMARY, Store, result_name
 from trafolab.errors import InputError, NoSolutionError
 from trafolab.examples import PREFIX
 from trafolab.flow.power_flow import check_tolerance
+from trafolab.flow.progress import progress_bar
 from trafolab.flow.result import Columns, Result, columns_of, records_of, taken
 from trafolab.flow.series.bands import band_of
-from trafolab.flow.series.progress import progress_bar
 from trafolab.flow.series.schedule import CYCLE_S, check_step
 from trafolab.formats.profiles import read_profiles
 from trafolab.numerics.cores import usable_cores
@@ -45,7 +45,7 @@ class Batch(Result):
         return {Path(SUMMARY).stem: self._summary}
 
     def _findings(self) -> list[tuple[str, str]]:
-        counts = Counter(self._summary["status"])
+        counts = Counter[str](self._summary["status"])
         statuses = ", ".join(
             f"{count:,} {status}" for status, count in sorted(counts.items())[::-1]
         )
@@ -115,7 +115,7 @@ def _check_options(options: dict[str, Any]) -> None:
     check_step(options.get("steps"), options.get("step_s"))
     band_of(options.get("band"))
     profiles = options.get("profiles")
-    if profiles not in (None, *CYCLE_S) and _table_for("", profiles) == profiles:
+    if profiles and profiles not in CYCLE_S and _table_for("", profiles) == profiles:
         reading = {name: options.get(name) for name in ("decimal", "day_first", "sheet")}
         read_profiles(profiles, **reading).values()
 

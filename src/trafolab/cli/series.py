@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from trafolab.flow.result import Result
 
 
-def option(flag: str, metavar: str | None, text: str, panel: str | None = None) -> object:
-    return typer.Option(flag, metavar=metavar, help=text, show_default=False, rich_help_panel=panel)
+def option(flag: str, metavar: str | None, text: str) -> object:
+    return typer.Option(flag, metavar=metavar, help=text, show_default=False)
 
 
 Profiles = Annotated[
@@ -38,15 +38,13 @@ VoltageBand = Annotated[
         "ansi-a, ansi-b, prodist, or limits per unit such as 0.95,1.05, which is the default.",
     ),
 ]
-_TABLE = "Table of profiles"
 Decimal = Annotated[
-    Literal[".", ","] | None, option("--decimal", "SIGN", "Its decimal sign, if in doubt.", _TABLE)
+    Literal[".", ","] | None, option("--decimal", "SIGN", "The table's decimal sign, if in doubt.")
 ]
 DayFirst = Annotated[
-    bool | None,
-    option("--day-first/--month-first", None, "How to read 01/02/2024, if in doubt.", _TABLE),
+    bool | None, option("--day-first/--month-first", None, "How to read 01/02/2024, if in doubt.")
 ]
-Sheet = Annotated[str | None, option("--sheet", "NAME", "Its sheet, if not the first.", _TABLE)]
+Sheet = Annotated[str | None, option("--sheet", "NAME", "The workbook's sheet, if not the first.")]
 
 
 def band_from(text: str | None) -> str | tuple[float, ...] | None:
@@ -68,7 +66,7 @@ def command(
     controls: Controls = True,
     volts_file: Annotated[
         Path | None,
-        option("--volts-file", "FILE.parquet", "Write every voltage of every step.", "Output"),
+        option("--volts-file", "FILE.parquet", "Write every voltage of every step."),
     ] = None,
     tolerance: Tolerance = 1e-8,
     threads: Annotated[int | None, option("--threads", "N", "All cores if not given.")] = None,

@@ -33,7 +33,7 @@ def radial_tree(circuit: Circuit) -> Tree:
     sources = table.owner[table.role == Role.SOURCE].tolist()
     stage_of_bus: dict[int, int] = {}
     stage_of_element: dict[int, int] = {}
-    feeders = defaultdict(list)
+    feeders: dict[int, list[int]] = defaultdict(list)
     parents: list[int] = []
     for root in [
         *(bus for owner in sources for bus in nodes_of[owner]),

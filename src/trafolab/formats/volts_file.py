@@ -13,7 +13,7 @@ import numpy as np
 
 from trafolab.equipment.parts import Node
 from trafolab.errors import InputError
-from trafolab.formats.output import PathLike, replacing
+from trafolab.formats.output import PathLike, check_not_input, replacing
 from trafolab.numerics.arrays import Complexes
 
 Append = Callable[[Mapping[str, Any], Complexes], None]
@@ -28,8 +28,7 @@ def check_volts_path(path: PathLike, inputs: Sequence[PathLike]) -> None:
         raise InputError(f"{target}: the name of the file of voltages must end in .parquet.")
     if target.is_dir():
         raise InputError(f"{target} is a folder; name a file for the voltages.")
-    if target.exists() and any(Path(own).exists() and target.samefile(own) for own in inputs):
-        raise InputError(f"{target} is an input of this study; write the voltages to another file.")
+    check_not_input(target, inputs)
 
 
 @contextmanager

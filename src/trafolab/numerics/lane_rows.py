@@ -8,10 +8,10 @@ from scipy import sparse
 
 from trafolab.numerics.arrays import Complexes, Indices, Reals, Sparse
 from trafolab.numerics.compiling import inlined
-from trafolab.numerics.lanes import Lanes, load_complex, spread
+from trafolab.numerics.lanes import Index, Lanes, load_complex, spread
 
 Places = NDArray[np.uint32]
-"""Indices without a sign, which Numba need not test for counting from the end."""
+"""Indices for kernels."""
 
 
 class Rows(NamedTuple):
@@ -35,7 +35,7 @@ def rows_from(matrix: Sparse, place: Indices, offset: Complexes | None = None) -
 
 
 @inlined
-def added(rows: Rows, row: int, vector: Reals, real: Lanes, imag: Lanes) -> tuple[Lanes, Lanes]:
+def added(rows: Rows, row: Index, vector: Reals, real: Lanes, imag: Lanes) -> tuple[Lanes, Lanes]:
     """real + j·imag, plus one row of the matrix times `vector`."""
     for entry in range(rows.first[row], rows.first[row + 1]):
         value = rows.values[entry]
@@ -46,7 +46,7 @@ def added(rows: Rows, row: int, vector: Reals, real: Lanes, imag: Lanes) -> tupl
 
 
 @inlined
-def applied(rows: Rows, row: int, vector: Reals) -> tuple[Lanes, Lanes]:
+def applied(rows: Rows, row: Index, vector: Reals) -> tuple[Lanes, Lanes]:
     """One entry of matrix·vector + offset."""
     offset = rows.offset[row]
     return added(rows, row, vector, spread(offset.real), spread(offset.imag))

@@ -27,6 +27,9 @@ ALL = 2**WIDTH - 1
 Lanes = Any
 """What kernels call a value of the type, which exists only in compiled code."""
 
+Index = int | np.uint64
+"""Without a sign, Numba need not test an index for counting from the end."""
+
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
 _INDEX = ir.IntType(32)
@@ -189,13 +192,13 @@ def first_lane(mask: int) -> int:
 
 
 @inlined
-def load_complex(array: Reals, row: int) -> tuple[Lanes, Lanes]:
+def load_complex(array: Reals, row: Index) -> tuple[Lanes, Lanes]:
     """The real and imaginary part of a row of a `lane_array(rows, 2)`."""
     return load(array, 2 * row), load(array, 2 * row + 1)
 
 
 @inlined
-def store_complex(array: Reals, row: int, real: Lanes, imaginary: Lanes) -> None:
+def store_complex(array: Reals, row: Index, real: Lanes, imaginary: Lanes) -> None:
     store(array, 2 * row, real)
     store(array, 2 * row + 1, imaginary)
 

@@ -99,4 +99,5 @@ def solve_faults(
         ) @ vectors.mT
         shift[floats] = inverse @ (impedance[floats] @ amps[floats] - driving[floats])
     is_finite = _NO_OHMS * np.abs(amps).max(axis=(1, 2)) <= np.abs(driving).max(axis=(1, 2))
-    return FaultSolution(amps[..., 0] @ incidence, shift[..., 0] @ incidence, is_finite)
+    at_nodes: list[Complexes] = [np.asarray(own[..., 0] @ incidence) for own in (amps, shift)]
+    return FaultSolution(at_nodes[0], at_nodes[1], is_finite)

@@ -4,12 +4,10 @@ import re
 from collections import defaultdict
 from typing import NamedTuple
 
-import numpy as np
-
 from trafolab.equipment.load import PowerDevice
 from trafolab.errors import InputError, listing, suggestion
 from trafolab.flow.series.model import Model
-from trafolab.flow.series.schedule import Binding, Schedule, bound
+from trafolab.flow.series.schedule import Binding, Schedule, bound, rows_of
 from trafolab.flow.series.shapes import unscheduled
 from trafolab.formats.profiles import ProfileTable
 from trafolab.network.network import key_of
@@ -72,9 +70,9 @@ def tabled(model: Model, table: ProfileTable) -> Schedule:
         table.name,
         len(values),
         len(headings),
-        lambda first, last: np.require(values[first:last], float, "CAW"),
+        rows_of(values),
         *bound(model, bindings),
-        *table.clock,
+        **table.clock._asdict(),
         assumptions=tuple(unscheduled(model, bindings)),
         warnings=(suspicion,) * bool(large),
     )

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from trafolab.flow.series.progress import progress_bar
+from trafolab.flow.progress import progress_bar
 from trafolab.flow.series.stepper import Stepper, Stretch, Task
 from trafolab.flow.series.tally import COURSES, Tally
 from trafolab.flow.settling import Positions

@@ -70,6 +70,11 @@ class Schedule:
         )
 
 
+def rows_of(table: Any) -> Callable[[int, int], Reals]:
+    """`Schedule.multipliers` from an array, in the one form that the kernel is compiled for."""
+    return lambda first, last: np.require(table[first:last], float, ["C", "A", "W"])
+
+
 def check_step(steps: object, step_s: object) -> None:
     if steps is not None and not (isinstance(steps, Integral) and 1 <= int(steps) <= MAX_STEPS):
         raise InputError(f"steps = {steps!r}: expected a whole number from 1 to {MAX_STEPS:,}.")
@@ -106,9 +111,8 @@ def _per_actual(device: PowerDevice, rated: Complexes, binding: Binding) -> Comp
     unit = -1e3 if isinstance(device, Generator) else 1e3
 
     def shares(powers: Reals) -> Reals:
-        return unit * (
-            powers / powers.sum() if powers.sum() else np.full(len(powers), 1 / len(powers))
-        )
+        weights = powers if powers.sum() else np.ones(len(powers))
+        return np.asarray(unit * weights / weights.sum())
 
     active = shares(rated.real) if binding.is_kw else rated.real
     if binding.is_kvar:
@@ -161,13 +165,13 @@ def scaled(model: Model, name: str, scale: Any, devices: Indices, noun: str) -> 
     assumptions = [] if len(devices) else [f"{name} changes nothing: there is no {noun}"]
     if values.shape[1:] != (len(devices),) and (fixed := model.fixed_legs & (columns >= 0)).any():
         columns[fixed] = -1
-        names = model.circuit.names_of(model.circuit.loads.owner[fixed.any(axis=0)])
-        assumptions.append(f"{names}: fixed, so only a column of its own in {name} would scale it")
+        whose = model.circuit.names_of(model.circuit.loads.owner[fixed.any(axis=0)])
+        assumptions.append(f"{whose}: fixed, so only a column of its own in {name} would scale it")
     return Schedule(
         name,
         len(table),
         table.shape[1],
-        lambda first, last: np.require(table[first:last], float, "CAW"),
+        rows_of(table),
         columns,
         model.circuit.loads.va,
         assumptions=tuple(assumptions),

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from trafolab.equipment.parts import Role
+from trafolab.equipment.parts import Element, Role
 from trafolab.equipment.record import kind_of
 from trafolab.flow.controls import StepControl, TapControl
 from trafolab.flow.result import Columns, columns_of
@@ -160,7 +160,7 @@ class SeriesTables:
         return times
 
     def _naming(self, owners: Indices) -> Columns:
-        elements = [self.model.circuit.elements[owner] for owner in owners.tolist()]
+        elements: list[Element] = [self.model.circuit.elements[owner] for owner in owners.tolist()]
         return {
             "kind": [kind_of(type(element)) for element in elements],
             "name": [element.name for element in elements],

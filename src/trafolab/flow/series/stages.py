@@ -51,7 +51,9 @@ class Layout:
             circuit.leg_shunt[order],
             unsigned(np.searchsorted(loads.response[order], np.arange(len(edges) + 1))),
             edges,
-            *(np.asarray(table, float) for table in (loads.terms, loads.exponents, loads.cutoff)),
+            loads.terms.astype(float),
+            loads.exponents.astype(float),
+            loads.cutoff.astype(float),
             ~loads.terms[..., 3].any(axis=(1, 2)) & (loads.cutoff == 0),
         )
         self.no_load: Complexes = circuit.factors.solve(circuit.right)

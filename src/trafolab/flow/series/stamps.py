@@ -96,7 +96,8 @@ class Stamps:
         for part, matrix in zip(parts, matrices, strict=True):
             admittance = 0 * matrix if is_stiff[first] else matrix
             if part.branches.is_impedance and not is_stiff[first]:
-                (admittance,), (too_stiff,) = _inverses(matrix[None], part.branches.incidence[None])
+                incidence = part.branches.incidence.astype(complex)
+                (admittance,), (too_stiff,) = _inverses(matrix[None], incidence[None])
                 if too_stiff:
                     return None
             admittances.append(admittance)

@@ -227,7 +227,8 @@ class TimeSeries(Result):
 
     @property
     def _squared_limits(self) -> Reals:
-        return np.maximum(self._limits + _ROUNDING * np.array([-1, -1, 1, 1]), 0) ** 2
+        widened: Reals = self._limits + _ROUNDING * np.array([-1, -1, 1, 1])
+        return np.maximum(widened, 0) ** 2
 
     @cached_property
     def _seen(self) -> SeriesTables:

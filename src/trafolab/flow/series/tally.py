@@ -10,7 +10,7 @@ from trafolab.numerics import lanes
 from trafolab.numerics.arrays import Indices, Reals
 from trafolab.numerics.compiling import inlined, kernel
 from trafolab.numerics.lane_rows import applied
-from trafolab.numerics.lanes import Lanes, spread, where
+from trafolab.numerics.lanes import Index, Lanes, spread, where
 
 COURSES = (
     "min_pu",
@@ -114,7 +114,7 @@ def _watch(
 
 
 @inlined
-def _reading(gauges: Gauges, gauge: int, vector: Reals) -> Lanes:
+def _reading(gauges: Gauges, gauge: Index, vector: Reals) -> Lanes:
     square = spread(0.0)
     for row in range(gauges.first_row[gauge], gauges.first_row[gauge + 1]):
         real, imag = applied(gauges.rows, row, vector)

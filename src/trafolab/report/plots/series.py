@@ -138,9 +138,10 @@ def _time_axes(result: TimeSeries, ax: Axes | None, title: str, y_label: str) ->
     is_dated = result._schedule.first_time is not None
     ax = style.axes(ax, title, "" if is_dated else "Time (h)", y_label)
     if is_dated:
-        locator = dates.AutoDateLocator()
+        locator = dates.AutoDateLocator()  # type: ignore[no-untyped-call]
         ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        formatter = dates.ConciseDateFormatter(locator)  # type: ignore[no-untyped-call]
+        ax.xaxis.set_major_formatter(formatter)
     ax.margins(x=0)
     return ax
 
