@@ -40,6 +40,7 @@ def command(case: Case, lenient: Lenient = False, as_json: Json = False) -> None
 def _read(case: str, lenient: bool) -> tuple["Network | None", list[Finding]]:
     from trafolab import cases
     from trafolab.formats.dss.reader import inspect_dss
+    from trafolab.formats.mistakes import MistakesError
 
     path = cases.case_path(case)
     if path.suffix.lower() not in (".toml", ".json"):
@@ -48,7 +49,8 @@ def _read(case: str, lenient: bool) -> tuple["Network | None", list[Finding]]:
     try:
         network = cases.read(path)
     except InputError as error:
-        return None, [_placed("error", line) for line in str(error).splitlines()]
+        mistakes = error.mistakes if isinstance(error, MistakesError) else [str(error)]
+        return None, [_placed("error", mistake) for mistake in mistakes]
     return network, [_placed("warning", text) for text in network.warnings]
 
 

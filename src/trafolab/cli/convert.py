@@ -7,24 +7,23 @@ import typer
 
 import trafolab as tl
 from trafolab.cli.common import Case, Json, Lenient, print_json
-from trafolab.errors import InputError
 
 
 def command(
     case: Case,
     target: Annotated[
-        Path, typer.Argument(metavar="OUT", help="The .toml, .json or .dss file to write.")
+        Path,
+        typer.Argument(
+            metavar="OUT",
+            help="The file to write: .toml, .json or .dss; or for SPICE, .cir (the whole case) or "
+            ".lib (its saturable devices).",
+        ),
     ],
     lenient: Lenient = False,
     as_json: Json = False,
 ) -> None:
     """Write a case in another format, and say what that format cannot express."""
-    from trafolab.cases import case_path
-    from trafolab.formats.text import find_file
-
     network = tl.read(case, lenient=lenient)
-    if target.exists() and any(map(target.samefile, (find_file(case_path(case)), *network.files))):
-        raise InputError(f"{target} is part of the case itself; write to another file.")
     warnings = [*network.warnings, *tl.write(network, target)]
     elements = len(tuple(network.elements))
     if as_json:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _SPACES = str.maketrans({"\u2212": "-", "\xa0": "", "\u202f": "", " ": "", "'": "", "\u2019": ""})
+_NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _NUMBER = re.compile(r"[-+\u2212]?(?:\d|[.,]\d)[\d.,\xa0\u202f']*(?:[eE][-+]?\d+)?")
 _SPACED = re.compile(r"[-+\u2212]?\d{1,3}(?:[ \xa0\u202f'\u2019]\d{3})+(?:[.,]\d+)?")
 _GROUPED = {
@@ -23,7 +24,12 @@ _MOMENT = re.compile(
     r" ?(?:z|utc|(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?)?",
     re.ASCII,
 )
-_UNIT = re.compile(r"[\[(].*[\])]|[mµuk]?(?:s|v|a|w|va|var|t|hz)|h|a/m|pu|%|", re.IGNORECASE)
+_UNIT = re.compile(
+    r"[\[(].*[\])]|[mµuk]?(?:s|v|a|wh?|va|var|t|hz|m|a/m|wb)|h|min|p\.?u\.?|%|°c?|deg|-|",
+    re.IGNORECASE,
+)
+_ERROR = re.compile(r"#(?:[A-Z¡¿/0]{3,12}[!?]|N/?[ADV]\b)")
+_GAP = re.compile(rf"(?i:[-+]?(?:nan|inf|infinity)|n/[ad]|null)|{_ERROR.pattern}")
 
 
 class CellError(ValueError):
@@ -35,8 +41,19 @@ class CellError(ValueError):
 
 
 def is_value(text: str) -> bool:
-    """Whether a cell looks like a number or a time, as opposed to a name."""
-    return bool(_NUMBER.fullmatch(text) or _SPACED.fullmatch(text)) or is_time(text)
+    """Whether a cell looks like a number, a time or the mark of a missing one, and not a name."""
+    text = _narrow(text)
+    return any(kind.fullmatch(text) for kind in (_NUMBER, _SPACED, _GAP)) or is_time(text)
+
+
+def is_comment(line: str) -> bool:
+    """A line that begins with "#", unless that is a spreadsheet's error such as #DIV/0!."""
+    return line.startswith("#") and not _ERROR.match(line)
+
+
+def _narrow(text: str) -> str:
+    """With the full-width digits and signs of East Asian keyboards as plain ones."""
+    return text if text.isascii() else text.translate(_NARROW)
 
 
 def are_units(row: Sequence[str]) -> bool:
@@ -62,6 +79,7 @@ def number(text: str, decimal: str | None) -> float:
     """The finite number in a cell. Without a `decimal` sign, one that depends on it is refused."""
     if not text:
         raise ValueError("the cell is empty; fill it in or remove the row.")
+    text = _narrow(text)
     bare = text.translate(_SPACES) if _SPACED.fullmatch(text) else text.replace("\u2212", "-")
     if decimal is None and _NUMBER.fullmatch(bare) and ("," in bare or "." in bare):
         raise ValueError(

@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
+import numpy as np
 from msgspec import inspect
 
 from trafolab.equipment.parts import Element
 from trafolab.equipment.record import Record, explain, kind_of
 from trafolab.errors import InputError, suggestion
+from trafolab.formats.mistakes import MAX_MISTAKES, MistakesError
 from trafolab.formats.output import write_text
 from trafolab.formats.text import read_text
 from trafolab.network.network import KINDS, Network
@@ -39,6 +41,7 @@ class Header(Record, frozen=True, kw_only=True):
         return "the case"
 
 
+@np.errstate(all="raise", under="ignore")
 def read_native(path: Path) -> Network:
     text = read_text(path)
     try:
@@ -50,7 +53,7 @@ def read_native(path: Path) -> Network:
         raise InputError(f"{path} is not valid {path.suffix[1:].upper()}: {error}.") from None
     if not isinstance(document, dict) or "format" not in document:
         raise InputError(f"{path} is not a trafolab case: it needs format = {FORMAT} at its top.")
-    if document["format"] != FORMAT:
+    if isinstance(document["format"], int | float) and document["format"] != FORMAT:
         raise InputError(
             f"{path} has format = {document['format']!r}, and this trafolab reads format {FORMAT}. "
             "If a newer trafolab wrote it, upgrade."
@@ -59,7 +62,7 @@ def read_native(path: Path) -> Network:
     top = {key: value for key, value in document.items() if key not in KINDS}
     header = _record(Header, top, str(path), also_known=tuple(KINDS))
     lines = _table_lines(text) if path.suffix.lower() != ".json" else {}
-    elements, origins = [], {}
+    elements, origins, mistakes = [], {}, []
     for kind, tables in document.items():
         if kind not in KINDS:
             continue
@@ -70,8 +73,17 @@ def read_native(path: Path) -> Network:
         for number, table in enumerate(tables):
             line = lines.get((kind, number))
             origin = f"{path}:{line}" if line else str(path)
-            elements.append(_record(KINDS[kind], table, origin))
-            origins[f"{kind}.{elements[-1].name}"] = origin
+            try:
+                elements.append(_record(KINDS[kind], table, origin))
+                origins[f"{kind}.{elements[-1].name}"] = origin
+            except InputError as error:
+                mistakes.append(str(error))
+            if len(mistakes) == MAX_MISTAKES:
+                raise MistakesError(
+                    [*mistakes, f"{origin}: reading stops after {MAX_MISTAKES} errors."]
+                )
+    if mistakes:
+        raise MistakesError(mistakes)
     settings = msgspec.structs.asdict(header)
     settings["name"] = header.name or path.stem
     del settings["format"]
@@ -106,6 +118,9 @@ def _record(
         raise InputError(place + (cause or explain(error, table, record_type))) from None
     except InputError as error:
         raise InputError(place + str(error).removeprefix(f"{label}: ")) from None
+    except (ArithmeticError, np.linalg.LinAlgError):
+        cause = "its values give no finite model; look for a zero or a wrong unit."
+        raise InputError(place + cause) from None
 
 
 def _unknown_key(

@@ -145,7 +145,7 @@ def _dated_clock(table: Table, columns: list[int]) -> Clock:
         return epoch + np.timedelta64(round(1e3 * since), "ms")
 
     def written(since: float) -> str:
-        text = str(moment(since)).replace("T", " ").removesuffix(".000").removesuffix(":00")
+        text = str(moment(since)).replace("T", " ").removesuffix(".000000").removesuffix(":00")
         return text[11:] if all(of_day) else text
 
     step = _even_step(table, columns[0], seconds, written, False)

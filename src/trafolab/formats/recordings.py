@@ -14,6 +14,7 @@ from trafolab.formats.text import decode, find_file, read_bytes, read_text
 from trafolab.numerics.arrays import Reals
 
 _VOLTS_PER = {"v": 1.0, "kv": 1e3, "mv": 1e-3, "pu": 1.0, "volt": 1.0, "volts": 1.0}
+_SECONDS_PER = {"ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6}
 _BYTES_PER_VALUE = {"BINARY": 2, "BINARY32": 4, "FLOAT32": 4}
 _PHASE_NAMES = (
     ("a", "b", "c"),
@@ -35,6 +36,7 @@ class Waveforms(NamedTuple):
     """The nominal frequency, if the file states one."""
 
 
+@np.errstate(all="ignore")
 def read_waveforms(path: PathLike, channels: Sequence[str] | None = None) -> Waveforms:
     """Three voltages in the order a, b, c: those named, or those that the file marks as such."""
     found = find_file(path)
@@ -47,7 +49,9 @@ def read_waveforms(path: PathLike, channels: Sequence[str] | None = None) -> Wav
     for name, values in zip(waves.channels, waves.volts.T, strict=True):
         if len(missing := np.flatnonzero(~(np.abs(values) < 1e30))):
             raise InputError(f"{found}: channel '{name}' has no value at sample {missing[0] + 1}.")
-    if len(backwards := np.flatnonzero(~(np.diff(waves.time_s) > 0))):
+    if not np.isfinite(waves.time_s[0]):
+        raise InputError(f"{found}: the first sample has no time.")
+    if len(backwards := np.flatnonzero(~(np.diff(waves.time_s) > 0) | np.isinf(waves.time_s[1:]))):
         raise InputError(
             f"{found}: the time does not advance from sample {backwards[0] + 1} to the next."
         )
@@ -59,8 +63,11 @@ def _from_table(path: Path, channels: Sequence[str] | None) -> Waveforms:
     names = list(table.header) or [f"column {k + 1}" for k in range(table.width)]
     if len(names) < 4 or not len(table):
         raise InputError(
-            f"{path}: a recording needs a time and three voltages, but it has the columns {', '.join(names)}."
+            f"{path}: a recording needs a time and three voltages, but it has the columns "
+            f"{', '.join(names)}."
         )
+    below = table.units or [""] * len(names)
+    units = [_unit(f"{name} {unit}") for name, unit in zip(names, below, strict=False)]
     clock = next(
         (
             k
@@ -73,17 +80,15 @@ def _from_table(path: Path, channels: Sequence[str] | None) -> Waveforms:
         stamps = table.times(clock)
         time = (stamps - stamps[0]) / np.timedelta64(1, "s")
     else:
-        time = table.column(clock) * {"ms": 1e-3, "us": 1e-6, "µs": 1e-6}.get(
-            _unit(names[clock]), 1
-        )
+        time = table.column(clock) * _SECONDS_PER.get(units[clock], 1.0)
     others = [k for k in range(len(names)) if k != clock]
     labels = [names[k] for k in others]
     is_voltage = [
-        not re.match(r"(?i)\s*(i|curr|corr)", name) and _unit(name) not in ("ka", "amps")
-        for name in labels
+        not re.match(r"(?i)\s*(i|curr|corr)", names[k]) and units[k] not in ("ka", "amps")
+        for k in others
     ]
     picked = _choose(path, labels, [""] * len(labels), is_voltage, channels)
-    scale = [_VOLTS_PER.get(_unit(labels[k]), 1.0) for k in picked]
+    scale = [_VOLTS_PER.get(units[others[k]], 1.0) for k in picked]
     volts = table.numbers([others[k] for k in picked]) * scale
     return Waveforms(np.asarray(time, float), volts, tuple(labels[k] for k in picked), None)
 
@@ -209,7 +214,8 @@ def _checked_data(path: Path, cfg: Any, data: bytes) -> bytes | list[str]:
         samples = data[: held * size]
     else:
         raise InputError(
-            f"{path}: the data type '{cfg.ft}' is not ASCII, BINARY, BINARY32 or FLOAT32; is the file cut short?"
+            f"{path}: the data type '{cfg.ft}' is not ASCII, BINARY, BINARY32 or FLOAT32; "
+            "is the file cut short?"
         )
     if held != announced or not held:
         cause = "is truncated" if held < announced else "does not match its configuration"

@@ -17,6 +17,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -31,6 +32,8 @@ from trafolab.numerics.arrays import Reals
 Column = int | str
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _SAMPLE_LINES = 60
+_MOST_LINES_IN_A_CELL = 5
+_OPEN_CELL = re.compile(r'(?:^|[\t;,|])"[^"]*$')
 
 
 def read_table(
@@ -64,8 +67,8 @@ def parse_table(
     """The table in `text`, which messages call `name`."""
     rows = [
         (number, line)
-        for number, line in enumerate(text.split("\n"), 1)
-        if line.strip(' \t,;|"\xa0') and not line.startswith("#")
+        for number, line in enumerate(_row_lines(text), 1)
+        if line.strip(' \t,;|"\xa0') and not cells.is_comment(line)
     ]
     declared = re.fullmatch(r'"?sep=(.)"?[,;\t ]*', rows[0][1], re.IGNORECASE) if rows else None
     rows = rows[bool(declared) :]
@@ -74,14 +77,25 @@ def parse_table(
     sample = [line for _, line in rows[:_SAMPLE_LINES]]
     separator = declared[1] if declared else _separator(sample, decimal)
     split = [_split(line, separator) for line in sample]
-    first, header = _layout(split)
+    first, header, units = _layout(split)
     if first == len(rows):
         raise InputError(f"{name} has a header but no rows of values.")
     numbers, lines = zip(*rows[first:], strict=True)
     width = _used_width(header) or max(_used_width(row) for row in split[first:] or [[""]])
     if separator == "," and decimal is None and '"' not in text:
         decimal = "."
-    return Table(name, tuple(header[:width]), numbers, lines, separator, width, decimal, day_first)
+    header, units = header[:width], (units + [""] * width)[:width]
+    return Table(
+        name,
+        tuple(header),
+        numbers,
+        lines,
+        separator,
+        width,
+        decimal,
+        day_first,
+        units=tuple(units),
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +113,8 @@ class Table:
     day_first: bool | None = None
     columns: Sequence[NDArray[np.generic]] = ()
     """In place of `lines`, for a file whose columns have types."""
+    units: tuple[str, ...] = ()
+    """For a text table: of each column, its cell in a row of units below the header, or ""."""
 
     def __len__(self) -> int:
         return len(self.line_numbers)
@@ -235,6 +251,17 @@ class Table:
             return None
 
 
+def _row_lines(text: str) -> list[str]:
+    """The lines of `text`. A row with line breaks in a quoted cell is joined on its first line."""
+    lines = text.split("\n")
+    broken = [k for k, line in enumerate(lines) if line.count('"') % 2] if '"' in text else []
+    for first, last in pairwise(broken):
+        if last - first < _MOST_LINES_IN_A_CELL and _OPEN_CELL.search(lines[first]):
+            joined = " ".join(lines[first : last + 1])
+            lines[first : last + 1] = [joined, *[""] * (last - first)]
+    return lines
+
+
 def _plain(title: str) -> str:
     return re.sub(r"[\s_]+", " ", title).strip().casefold()
 
@@ -275,27 +302,32 @@ def _separator(lines: list[str], decimal: str | None) -> str:
     return "\x1f"
 
 
-def _layout(rows: list[list[str]]) -> tuple[int, list[str]]:
-    """The first row of values, and the header above it if there is one."""
+def _layout(rows: list[list[str]]) -> tuple[int, list[str], list[str]]:
+    """The first row of values, and the header and the units above it if it has them."""
     shares = [sum(map(cells.is_value, row)) for row in rows]
     usual = Counter(share for share in shares if share).most_common(1)
     if not usual:
         widest = max(range(len(rows)), key=lambda index: _used_width(rows[index]))
-        return widest + 1, rows[widest]
+        return widest + 1, rows[widest], []
     pattern = next(row for row, share in zip(rows, shares, strict=True) if share == usual[0][0])
     kinds = [cells.is_value(cell) for cell in pattern]
 
-    def is_data(row: list[str]) -> bool:
+    width = _used_width(pattern)
+
+    def is_data(index: int) -> bool:
         """A header may name some columns by number; a row of values has few words among them."""
+        row = rows[index]
         held = [cells.is_value(c) for c, kind in zip(row, kinds, strict=False) if kind and c]
         named_first = kinds[0] and row[0] and not cells.is_value(row[0])
-        return 2 * sum(held) >= max(len(held), 1) and not named_first
+        follows_header = index > 0 and _used_width(rows[index - 1]) >= width
+        return 2 * sum(held) >= max(len(held), 1) and (follows_header or not named_first)
 
-    first = next(index for index, row in enumerate(rows) if is_data(row))
-    width = _used_width(pattern)
+    first = next(filter(is_data, range(len(rows))))
     headers = [row for row in rows[:first] if _used_width(row) >= width]
     if not headers and first and _used_width(rows[first - 1]) > 1:
         headers = [rows[first - 1]]
-    if len(headers) > 1 and width > 1 and cells.are_units(headers[-1]):
-        headers.pop()
-    return first, headers[-1] if headers else []
+    if first > 1 and width > 1 and cells.are_units(rows[first - 1]):
+        named = [row for row in rows[: first - 1] if _used_width(row) >= width]
+        if named:
+            return first, named[-1], rows[first - 1]
+    return first, headers[-1] if headers else [], []

@@ -19,6 +19,7 @@ def _context() -> Any:
 def solve(script: Path, *commands: str) -> tuple[dict[str, list[float]], float]:
     """Volts by node, and losses in kW, after the script, `commands` and one tight solution."""
     engine, folder = _context(), Path.cwd()
+    DSS.AllowChangeDir = True  # One setting for the whole process, which other tests turn off.
     try:
         for command in (
             "Clear",

@@ -8,12 +8,12 @@ import pytest
 
 import trafolab as tl
 from tests.formats.dss import peer
+from tests.formats.samples import DSS_CASES, dss_cases
 from trafolab.equipment.load import PowerDevice
 from trafolab.formats.dss.classes import SUPPORTED
 from trafolab.formats.dss.objects import DssObject, Support
 from trafolab.formats.dss.options import Options
 
-FOLDER = Path(__file__).parent / "cases"
 TOLERANCE_PU = 2e-7
 """OpenDSS rounds μ0 and the operator a to seven digits; the rest agrees to about 1e-9."""
 WRITTEN_TOLERANCE_PU = 1e-6
@@ -21,22 +21,12 @@ WRITTEN_TOLERANCE_PU = 1e-6
 NOT_EXPRESSED = ("inverters: photovoltaic voltage limits",)
 
 
-def _cases() -> dict[str, str]:
-    cases = {}
-    for file in sorted(FOLDER.glob("*.dss")):
-        common, *parts = file.read_text().split("\n!! ")
-        for part in parts:
-            name, _, script = part.partition("\n")
-            cases[f"{file.stem}: {name}"] = f"{common}\n{script}\n"
-    return cases
-
-
-CASES = _cases()
+CASES = dss_cases()
 
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory: pytest.TempPathFactory) -> Path:
-    copy = shutil.copytree(FOLDER, tmp_path_factory.mktemp("dss") / "cases")
+    copy = shutil.copytree(DSS_CASES, tmp_path_factory.mktemp("dss") / "cases")
     pairs = np.loadtxt(copy / "parts" / "pairs.csv", delimiter=",")
     pairs.astype("<f4").tofile(copy / "pairs.sng")
     pairs.astype("<f8").tofile(copy / "pairs.dbl")

@@ -8,19 +8,16 @@ import pytest
 
 import trafolab as tl
 from tests.formats.dss import peer
-from tests.support import ROOT
+from tests.support import FEEDERS, needs_feeders
 
-FOLDER = ROOT.parent / "shared" / "feeders"
 TOLERANCE_PU = 1e-6
 
-pytestmark = pytest.mark.skipif(
-    not FOLDER.is_dir(), reason=f"the published circuits are not in {FOLDER}"
-)
+pytestmark = needs_feeders
 
 
 def _masters() -> dict[str, Path]:
-    index = json.loads((FOLDER / "index.json").read_text()) if FOLDER.is_dir() else []
-    return {entry["name"]: FOLDER / entry["master"] for entry in index}
+    index = json.loads((FEEDERS / "index.json").read_text()) if FEEDERS.is_dir() else []
+    return {entry["name"]: FEEDERS / entry["master"] for entry in index}
 
 
 MASTERS = _masters()
@@ -42,7 +39,7 @@ def feeder(request):
     """A circuit, its power flow and OpenDSS's answer."""
     network = tl.read(MASTERS[request.param])
     reference = json.loads(
-        gzip.decompress((FOLDER / request.param / "reference.json.gz").read_bytes())
+        gzip.decompress((FEEDERS / request.param / "reference.json.gz").read_bytes())
     )
     reference["voltages"] = {node: complex(*parts) for node, parts in reference["voltages"].items()}
     return network, _at_rest(network), reference

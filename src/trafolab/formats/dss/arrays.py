@@ -86,6 +86,8 @@ class Files:
         from trafolab.formats.tables import parse_table
 
         table = parse_table("\n" * has_header + "\n".join(lines), str(path))
+        if (first := table.line_numbers[0]) > 1 + has_header:
+            self._warn(f"the values of {path.name} are read from its line {first} on.")
         return list(table.numbers(wanted).T)
 
 

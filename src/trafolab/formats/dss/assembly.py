@@ -13,6 +13,7 @@ from trafolab.errors import InputError
 from trafolab.formats.dss.circuit import Circuit
 from trafolab.formats.dss.objects import DssObject
 from trafolab.formats.dss.problems import Problems
+from trafolab.formats.mistakes import first_of
 from trafolab.network.network import Network
 
 
@@ -31,8 +32,8 @@ class Assembly:
         self._names: defaultdict[type[Element], set[str]] = defaultdict(set)
         self._names[LineGeometry] = self._names[LineCode]
         for element in sorted(circuit.elements, key=attrgetter("STAGE")):
-            if element.enabled and element.faults:
-                for origin, text in element.faults.values():
+            if element.enabled and element.mistakes:
+                for origin, text in element.mistakes.values():
                     problems.refuse(origin, text)
             elif element.enabled and not element.is_broken:
                 try:
@@ -77,7 +78,7 @@ class Assembly:
             name=self.circuit.name or "",
             frequency_hz=self.frequency_hz,
             voltage_bases_kv=self.options.voltagebases,
-            warnings=tuple(self.problems.lines("warning", most=10)),
+            warnings=tuple(first_of(self.problems.lines("warning"), most=10)),
             origins=self._origins,
             files=tuple(sorted(str(file.resolve()) for file in self.circuit.files.read)),
         )

@@ -84,7 +84,7 @@ class DssObject:
     """An assignment failed, so that it cannot be built."""
     is_used = False
     """Another object has named it."""
-    faults: Mapping[str, tuple[str, str]] = {}
+    mistakes: Mapping[str, tuple[str, str]] = {}
     """Place and message of each value out of range, by property. They are errors once it is used:
     converters leave zeros in disabled elements and in codes that nothing refers to."""
 
@@ -126,8 +126,10 @@ class DssObject:
                 name, position, _, attribute, parse, action = entry
                 if parse is not None:
                     state[attribute] = parse(text)
-                    if self.faults:
-                        self.faults = {n: fault for n, fault in self.faults.items() if n != name}
+                    if self.mistakes:
+                        self.mistakes = {
+                            n: mistake for n, mistake in self.mistakes.items() if n != name
+                        }
                 if action is not None:
                     action(self, text)
             except (InputError, ArithmeticError) as error:
@@ -150,21 +152,21 @@ class DssObject:
 
     def fail(self, context: str, error: Exception, name: str = "") -> None:
         cause = error if isinstance(error, InputError) else "its values give no finite result."
-        fault = self.circuit.origin, f"{self.label}: {context}{cause}"
+        mistake = self.circuit.origin, f"{self.label}: {context}{cause}"
         if isinstance(error, syntax.RangeError) and not self.is_used:
-            self.faults = {name: fault, **self.faults}
+            self.mistakes = {name: mistake, **self.mistakes}
         else:
             self.is_broken = True
-            self.circuit.problems.refuse(*fault)
+            self.circuit.problems.refuse(*mistake)
 
     def other(self, kind: type[Other], text: str) -> Other:
         """The object that a property names."""
         found = self.circuit.get(kind, syntax.word(text))
         found.is_used = True
-        if found.faults:
-            faults, found.faults, found.is_broken = found.faults, {}, True
-            for origin, fault in faults.values():
-                self.circuit.problems.refuse(origin, fault)
+        if found.mistakes:
+            mistakes, found.mistakes, found.is_broken = found.mistakes, {}, True
+            for origin, mistake in mistakes.values():
+                self.circuit.problems.refuse(origin, mistake)
         if found.is_broken:
             self.is_broken = True
         return found
@@ -195,7 +197,7 @@ class DssObject:
 
     def copy_from(self, other: Self) -> None:
         kept = {"name", "circuit", "origin", "is_broken", "enabled", "opened", "bus1", "bus2"}
-        kept.update(("is_used", "faults", *self.NOT_COPIED.split()))
+        kept.update(("is_used", "mistakes", *self.NOT_COPIED.split()))
         values = {key: _copied(value) for key, value in vars(other).items() if key not in kept}
         for key in set(vars(self)) - kept:
             delattr(self, key)

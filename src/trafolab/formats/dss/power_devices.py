@@ -123,7 +123,7 @@ def with_impedances(
     """
 
     def beyond(edge: float | None) -> tuple[float, ...]:
-        gain = 1 / edge**2 if edge else 1.0
+        gain = 1 / edge**2 if edge and edge**2 else 1.0
         return shares[0] * gain, 0.0, 0.0, shares[1] * (1.0 if has_fixed_kvar else gain), 0.0, 0.0
 
     return band.replace(zip_below=beyond(band.min_pu), zip_above=beyond(band.max_pu))

@@ -4,10 +4,7 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Literal, NamedTuple
 
-from trafolab.errors import InputError
-
-MAX_ERRORS = 1000
-"""Reading stops after so many errors: the file is then hardly a script."""
+from trafolab.formats.mistakes import MAX_MISTAKES, MistakesError
 
 
 class Problem(NamedTuple):
@@ -50,8 +47,8 @@ class Problems:
     def refuse(self, origin: str, text: str) -> None:
         self.found[Problem("error", origin, text)] = None
         self.error_count += 1
-        if self.error_count == MAX_ERRORS:
-            self.abandon(origin, f"reading stops here, after {MAX_ERRORS} errors.")
+        if self.error_count == MAX_MISTAKES:
+            self.abandon(origin, f"reading stops here, after {MAX_MISTAKES} errors.")
 
     def abandon(self, origin: str, text: str) -> None:
         self.found[Problem("error", origin, text)] = None
@@ -71,10 +68,7 @@ class Problems:
 
     def raise_errors(self) -> None:
         if self.error_count:
-            raise InputError("\n".join(self.lines("error", most=5)))
+            raise MistakesError(self.lines("error"))
 
-    def lines(self, severity: str, most: int) -> list[str]:
-        lines = [str(problem) for problem in self.found if problem.severity == severity]
-        if len(lines) > most + 1:
-            lines[most:] = [f"And {len(lines) - most} more; `trafolab check` lists them all."]
-        return lines
+    def lines(self, severity: str) -> list[str]:
+        return [str(problem) for problem in self.found if problem.severity == severity]

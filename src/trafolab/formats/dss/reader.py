@@ -90,8 +90,8 @@ def _network(script: Interpreter, name: str) -> Network:
         problems.warn(name, f"the script ends in mode={options.mode}; it is read as a snapshot.")
     for objects in script.circuit.objects.values():
         for unused in objects.values():
-            if unused.faults and not getattr(unused, "enabled", False):
-                for origin, text in unused.faults.values():
+            if unused.mistakes and not getattr(unused, "enabled", False):
+                for origin, text in unused.mistakes.values():
                     problems.warn(origin, f"{text} The object is not in use.")
     return Assembly(script.circuit, problems).network()
 

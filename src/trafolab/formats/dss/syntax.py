@@ -85,7 +85,7 @@ def number(text: str) -> float:
 
 
 def positive(text: str) -> float:
-    if (value := number(text)) <= 0:
+    if (value := number(text)) < 1 / LARGEST:
         raise RangeError("expected a number above zero.")
     return value
 
@@ -93,7 +93,7 @@ def positive(text: str) -> float:
 def non_negative(text: str) -> float:
     if (value := number(text)) < 0:
         raise RangeError("expected a number that is not negative.")
-    return value
+    return value if value >= 1 / LARGEST else 0.0
 
 
 def power_factor(text: str) -> float:

@@ -1,0 +1,133 @@
+"""A small valid file for each parser, and a way to put any bytes in its place."""
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import trafolab as tl
+from trafolab.examples import example_path
+from trafolab.formats.recordings import read_waveforms
+from trafolab.formats.tables import read_table
+
+DSS_CASES = Path(__file__).parent / "dss" / "cases"
+_OUTSIDE_THE_FOLDER = re.compile(rb"""(?:^|[\s=,"'(\[{])(?:[/\\]+[\w.]|\.\.)""")
+
+TIME_S = np.arange(12) / 960
+VOLTS = np.rint(7967 * np.cos(2 * np.pi * (60 * TIME_S[:, None] - np.arange(3) / 3)))
+
+TABLES = (
+    "time,pump,fan\n2024-01-12 23:00,1200.5,0.25\n2024-01-13 00:00,900,-0.75\n",
+    'Loads\n\nTime;"Pump\n(kW)";Fan\n;kW;kW\n13/01/2024 23:00;1.200,5;0,25\n14/01/2024 00:00;9;1\n',
+    "# B-H\nh\tb\n0\t0\n1e3\t1.5\n",
+    "0.5\n0.75\n1\n",
+)
+RECORDING = "time_s,Va,Vb,Vc\n" + "".join(
+    f"{time!r},{a},{b},{c}\n" for time, (a, b, c) in zip(TIME_S.tolist(), VOLTS, strict=True)
+)
+COMTRADE_CONFIGURATION = (
+    "Estação,meter,1999\n3,3A,0D\n"
+    + "".join(f"{k},V{p},{p},,kV,0.001,0,0,-32767,32767,1,1,P\n" for k, p in enumerate("ABC", 1))
+    + "60\n1\n960,12\n13/01/2024,10:00:00.000000\n13/01/2024,10:00:00.000000\nASCII\n1\n"
+)
+COMTRADE_DATA = "".join(
+    f"{k + 1},{1e6 * TIME_S[k]:.0f},{a:.0f},{b:.0f},{c:.0f}\n" for k, (a, b, c) in enumerate(VOLTS)
+)
+
+
+def dss_cases() -> dict[str, str]:
+    """Each script of dss/cases, where a case follows the lines above the first "!! name"."""
+    cases = {}
+    for file in sorted(DSS_CASES.glob("*.dss")):
+        common, *parts = file.read_text().split("\n!! ")
+        for part in parts:
+            name, _, script = part.partition("\n")
+            cases[f"{file.stem}: {name}"] = f"{common}\n{script}\n"
+    return cases
+
+
+def _scripts(folder: Path) -> list[bytes]:
+    feeder = (DSS_CASES / "feeder.dss").read_text()
+    (folder / "parts").mkdir(exist_ok=True)
+    for part in (DSS_CASES / "parts").iterdir():
+        (folder / "parts" / part.name).write_bytes(part.read_bytes())
+    return [text.replace("Redirect feeder.dss", feeder).encode() for text in dss_cases().values()]
+
+
+def _native(suffix: str) -> Callable[[Path], list[bytes]]:
+    def seeds(folder: Path) -> list[bytes]:
+        files = [example_path(name).read_bytes() for name in ("two-bus", "ieee4")]
+        files = files if suffix == ".toml" else []
+        for script in _scripts(folder)[::6]:
+            (folder / "seed.dss").write_bytes(script)
+            with suppress(tl.InputError):
+                tl.write(tl.read(folder / "seed.dss"), folder / f"seed{suffix}")
+                files.append((folder / f"seed{suffix}").read_bytes())
+        return files
+
+    return seeds
+
+
+def _combined_comtrade(folder: Path) -> list[bytes]:
+    records = np.zeros(len(TIME_S), [("count", "<u4"), ("time", "<u4"), ("volts", "<i2", 3)])
+    records["count"], records["time"], records["volts"] = range(1, 13), 1e6 * TIME_S, VOLTS
+    return [
+        f"--- file type: CFG ---\n{COMTRADE_CONFIGURATION.replace('ASCII', kind)}"
+        f"--- file type: DAT {kind} ---\n".encode()
+        + data
+        for kind, data in (("ASCII", COMTRADE_DATA.encode()), ("BINARY", records.tobytes()))
+    ]
+
+
+def _use_case(path: Path) -> None:
+    network = tl.read(path, lenient=True)
+    tl.write(network, path.with_name("out.json"))
+    assert set(tl.read(path.with_name("out.json")).elements) == set(network.elements)
+
+
+def _use_table(path: Path) -> None:
+    table = read_table(path)
+    for column in range(min(table.width, 5)):
+        assert len(table.texts(column)) == len(table)
+        with suppress(tl.InputError):
+            values = table.times(column) if table.is_time(column) else table.column(column)
+            assert len(values) == len(table) and np.isfinite(values).all()
+
+
+def _use_recording(path: Path) -> None:
+    waves = read_waveforms(path)
+    assert waves.volts.shape == (len(waves.time_s), 3)
+    assert np.isfinite(waves.volts).all() and np.isfinite(waves.time_s).all()
+
+
+class Parser(NamedTuple):
+    suffix: str
+    seeds: Callable[[Path], list[bytes]]
+    """Valid files. What they refer to is put into the folder."""
+    use: Callable[[Path], None]
+
+    def accepts(self, data: bytes, folder: Path) -> bool:
+        """Whether `data` gives a sound result. Anything but that or an `InputError` is raised."""
+        if self.suffix == ".dss" and _OUTSIDE_THE_FOLDER.search(data):
+            return False
+        path = folder / f"input{self.suffix}"
+        path.write_bytes(data)
+        try:
+            self.use(path)
+        except tl.InputError as error:
+            assert str(error)
+            return False
+        return True
+
+
+PARSERS = {
+    "dss": Parser(".dss", _scripts, _use_case),
+    "toml": Parser(".toml", _native(".toml"), _use_case),
+    "json": Parser(".json", _native(".json"), _use_case),
+    "table": Parser(".csv", lambda _: [text.encode() for text in TABLES], _use_table),
+    "recording": Parser(".csv", lambda _: [RECORDING.encode()], _use_recording),
+    "comtrade": Parser(".cff", _combined_comtrade, _use_recording),
+}
