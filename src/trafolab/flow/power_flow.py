@@ -18,6 +18,7 @@ from trafolab.flow.solve import Method
 from trafolab.flow.state_tables import StateTables, top_rows
 from trafolab.network.bases import base_volts
 from trafolab.network.circuit import compile_network
+from trafolab.network.cores import saturation_warnings
 from trafolab.network.network import Network
 from trafolab.numerics.arrays import Reals
 
@@ -87,7 +88,9 @@ class PowerFlow(Result):
             float(-kva[Role.SOURCE].imag),
         )
         self.assumptions = tuple(diagnosis.assumptions(circuit))
+        self._saturation = saturation_warnings(circuit, state)
         self.warnings = (
+            *self._saturation,
             *diagnosis.structural_warnings(circuit),
             *misfits,
             *self._control_warnings(),
@@ -236,11 +239,8 @@ class PowerFlow(Result):
                 findings.append(("Highest loading", text))
         no_load = state.losses["no_load_kw"].sum()
         findings += [
-            (
-                "Losses",
-                f"{self.losses_kw:,.3f} kW, of which {round(no_load, 3) + 0:,.3f} kW no-load",
-            ),
-            ("Supply", f"{self.source_kw:,.1f} kW, {self.source_kvar:,.1f} kvar"),
+            ("Losses", f"{self.losses_kw:z,.3f} kW, of which {no_load:z,.3f} kW no-load"),
+            ("Supply", f"{self.source_kw:z,.1f} kW, {self.source_kvar:z,.1f} kvar"),
         ]
         if names := self._taps["name"]:
             taps = map("{} {}".format, names, self._taps["position"])
@@ -249,7 +249,8 @@ class PowerFlow(Result):
             off = [bank["name"] for bank in banks if not bank["steps_on"]]
             text = f"{len(banks) - len(off)} of {len(banks)} controlled banks on"
             findings.append(("Capacitors", f"{text}; off: {listing(off)}" if off else text))
-        return [*findings, ("Solved", f"{self.method}, {self.iterations} iterations")]
+        count = f"{self.iterations} iteration{'s' * (self.iterations != 1)}"
+        return [*findings, ("Solved", f"{self.method}, {count}")]
 
     def _highlights(self) -> dict[str, Columns]:
         state, nodes = self._state, self._state.circuit.nodes

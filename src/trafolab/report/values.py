@@ -32,4 +32,4 @@ def cell(column: str, value: object) -> str:
         decimals = (
             min(max(4 - math.floor(math.log10(abs(value))), 0), 6) if abs(value) > 5e-7 else 0
         )
-    return f"{round(value, decimals) + 0:.{decimals}f}"
+    return f"{value:z.{decimals}f}"

@@ -50,7 +50,7 @@ class Prefault:
         return replace(self, circuit=circuit, state=_solved(circuit, self.leg_amps), bases=bases)
 
 
-def prefault(network: Network, loads: Loads) -> Prefault:
+def prefault(network: Network, loads: Loads, *, iron_stays_linear: bool = True) -> Prefault:
     """Solve the power flow, then freeze it: each load as the impedance that draws its current,
     and each generator as the emf behind its subtransient reactance that gives its current."""
     if loads not in get_args(Loads):
@@ -83,16 +83,15 @@ def prefault(network: Network, loads: Loads) -> Prefault:
     description = _STARTING_STATES[loads] + (
         " and generators behind their subtransient reactance" * bool(generators)
     )
-    warnings = (
-        flow.warnings if loads == "impedance" else tuple(diagnosis.structural_warnings(linear))
-    )
+    warnings = flow.warnings if loads == "impedance" else diagnosis.structural_warnings(linear)
+    others = [text for text in warnings if text not in flow._saturation]
     return Prefault(
         linear,
         leg_amps,
         _solved(linear, leg_amps),
         flow._state.bases,
         description,
-        warnings,
+        (*flow._saturation * iron_stays_linear, *others),
         tuple(assumed),
     )
 

@@ -56,7 +56,7 @@ def transient(
     settings = _settings(network, duration_s=duration_s, step_s=step_s, start=start)
     duration_s, step_s = settings._times(network.frequency_hz, network.all(Event))
     schedule = schedule_of(network)
-    before = prefault(schedule.network, "impedance")
+    before = prefault(schedule.network, "impedance", iron_stays_linear=False)
     circuit = before.circuit
     probes = list(network.all(Probe) if probes is None else probes)
     if not all(isinstance(probe, Probe) for probe in probes):

@@ -255,8 +255,7 @@ class TransformerStudy(Result):
             findings.append(
                 (
                     "Phase shift",
-                    f"{round(self.shift_deg, 2) + 0:+.2f}°"
-                    + ("" if hour is None else f", clock hour {hour}"),
+                    f"{self.shift_deg:+z.2f}°" + ("" if hour is None else f", clock hour {hour}"),
                 )
             )
         findings.append(

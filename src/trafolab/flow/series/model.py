@@ -14,6 +14,7 @@ from trafolab.flow.series.stages import Layout
 from trafolab.flow.settling import Panel
 from trafolab.network.bases import base_volts
 from trafolab.network.circuit import compile_network
+from trafolab.network.cores import saturation_warnings
 from trafolab.network.network import Network
 from trafolab.numerics.arrays import Flags, Indices, Reals
 
@@ -41,10 +42,12 @@ class Model:
 
     @cached_property
     def warnings(self) -> list[str]:
-        misfits = diagnosis.rating_warnings(
-            self.circuit, np.abs(self.circuit.legs @ self.layout.no_load)
-        )
-        return [*diagnosis.structural_warnings(self.circuit), *misfits]
+        circuit, no_load = self.circuit, self.layout.no_load
+        return [
+            *saturation_warnings(circuit, no_load),
+            *diagnosis.structural_warnings(circuit),
+            *diagnosis.rating_warnings(circuit, np.abs(circuit.legs @ no_load)),
+        ]
 
     @cached_property
     def assumptions(self) -> list[str]:

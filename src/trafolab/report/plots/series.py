@@ -69,7 +69,7 @@ def plot_losses(result: TimeSeries, ax: Axes | None = None) -> Axes:
         ("load", "load_loss_kw", style.OTHER_COLOURS[2]),
     ):
         top = floor + _held(np.add.reduceat(np.nan_to_num(steps[course]), spans.first) / solved)
-        label = f"{name}: {round(result._seen.energy_kwh(course), 1) + 0:,.1f} kWh"
+        label = f"{name}: {result._seen.energy_kwh(course):z,.1f} kWh"
         ax.fill_between(
             spans.edges, floor, top, step="post", color=colour, linewidth=0, label=label
         )
