@@ -16,6 +16,11 @@ FEEDERS = ROOT.parent / "shared" / "feeders"
 needs_feeders = pytest.mark.skipif(
     not FEEDERS.exists(), reason="needs the published feeders in ../shared"
 )
+MASTERS = {
+    entry["name"]: FEEDERS / entry["master"]
+    for entry in json.loads((FEEDERS / "index.json").read_text() if FEEDERS.exists() else "[]")
+}
+"""The script of each published feeder."""
 _NODE_NAMES = {"1": "a", "2": "b", "3": "c", "4": "n"}
 
 
