@@ -5,7 +5,16 @@ import pytest
 from scipy.optimize import brentq
 
 import trafolab as tl
-from tests.support import SOLVERS, amps_into, at_bus, degrees_apart, transformer, volts_of
+from tests.support import (
+    MASTERS,
+    SOLVERS,
+    amps_into,
+    at_bus,
+    degrees_apart,
+    needs_feeders,
+    transformer,
+    volts_of,
+)
 
 SOURCE = tl.Source(name="s", bus="hv", kv=13.8)
 CODE = tl.LineCode(name="c", z1_ohm=(0.3, 0.4), z0_ohm=(0.9, 1.2))
@@ -153,3 +162,14 @@ def test_generator_on_an_ideal_source_cannot_hold_another_voltage():
     assert tl.power_flow(
         tl.Network([SOURCE, generator.replace(max_kvar=5)])
     ).source_kvar == pytest.approx(-5)
+
+
+@needs_feeders
+@pytest.mark.parametrize("name", [name for name in MASTERS if "8500" not in name])
+def test_the_solvers_agree_on_the_published_feeders(name):
+    """They hold sections that float on tiny shunts, and loads that jump at their voltage limit."""
+    network, is_meshed = tl.read(MASTERS[name]), name in ("ieee342", "epri_ckt7")
+    expected = tl.power_flow(network, method="nodal").voltages
+    for method in ("newton", "sweep")[: 2 - is_meshed]:
+        found = tl.power_flow(network, method=method).voltages
+        assert (found["pu"] - expected["pu"]).abs().max() < 1e-7

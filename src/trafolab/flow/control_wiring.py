@@ -5,19 +5,21 @@ import numpy as np
 from trafolab.equipment.bank import Bank
 from trafolab.equipment.compensation import Capacitor
 from trafolab.equipment.controls import CapacitorControl, TapChanger, VoltageRelay
-from trafolab.equipment.parts import GROUND, INNER, Node
+from trafolab.equipment.parts import GROUND, INNER, Element, Node
 from trafolab.equipment.regulator import Regulator
 from trafolab.equipment.transformer import Transformer
 from trafolab.errors import InputError, suggestion
 from trafolab.flow.controls import Control, Sensors, StepControl, TapControl
 from trafolab.network.circuit import Circuit
-from trafolab.network.network import key_of
+from trafolab.network.network import KINDS, key_of
 
 
 def controls_of(circuit: Circuit) -> list[Control]:
     """Every tap and controlled capacitor of the circuit, in the order of the network."""
     controls: list[Control] = []
-    for position, element in enumerate(circuit.elements):
+    kinds = (Regulator, TapChanger, CapacitorControl)
+    for position in sorted(circuit.position_of(e) for k in kinds for e in circuit.network.all(k)):
+        element = circuit.elements[position]
         try:
             if isinstance(element, Regulator):
                 controls += _regulator_controls(circuit, position, element)
@@ -110,16 +112,11 @@ def _capacitor_control(circuit: Circuit, rule: CapacitorControl) -> StepControl:
     bank, table = circuit.elements[position], circuit.branches
     assert isinstance(bank, Capacitor)
     if rule.element is not None:
-        name = rule.element.partition(".")[2]
-        found = [
-            k
-            for k, e in enumerate(circuit.elements)
-            if e.name == name and key_of(e) == rule.element
-        ]
-        if not found:
+        kind, _, name = rule.element.partition(".")
+        measured = circuit.network._positions.get(KINDS.get(kind, Element), {}).get(name, -1)
+        if measured < 0:
             hint = suggestion(rule.element, map(key_of, circuit.elements))
             raise InputError(f"there is no element '{rule.element}' to measure.{hint}")
-        measured = found[0]
     ends = [table.terminals[k] for k in np.flatnonzero(table.terminal_owner == measured)]
     ends = [node for node in dict.fromkeys(ends) if node[0] != INNER and node[1] != GROUND]
     nodes = [node for node in ends if node[0] == (rule.bus or ends[0][0])]

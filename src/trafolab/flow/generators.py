@@ -1,5 +1,7 @@
 """Generators that hold their voltage within reactive limits."""
 
+from itertools import compress
+
 import numpy as np
 from scipy import sparse
 
@@ -15,10 +17,10 @@ MAX_ROUNDS = 60
 
 def voltage_holders(circuit: Circuit) -> dict[int, Generator]:
     """The live generators under voltage control, by their position in the network."""
+    holders = {circuit.position_of(g): g for g in circuit.network.all(Generator) if g.voltage_pu}
     loads = circuit.loads
-    live = np.unique(loads.owner[~np.append(circuit.is_dead, False)[loads.start]]).tolist()
-    elements = ((k, circuit.elements[k]) for k in live)
-    return {k: e for k, e in elements if isinstance(e, Generator) and e.voltage_pu is not None}
+    live = np.isin(list(holders), loads.owner[~np.append(circuit.is_dead, False)[loads.start]])
+    return dict(compress(holders.items(), live))
 
 
 def solve_with_generators(

@@ -6,11 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from trafolab.network.circuit import Circuit
+from trafolab.numerics.anderson import Anderson
 from trafolab.numerics.arrays import Complexes
 
 LinearSolve = Callable[[Complexes], Complexes]
 
 MAX_ITERATIONS = 200
+_MEMORY = 6
+_NEAR_PU = 1e-2
+_SLOW_RATE, _SAFE_RATE = 0.3, 0.8
 
 
 class Attempt(NamedTuple):
@@ -25,21 +29,29 @@ def iterate_currents(
     """x ← matrix⁻¹·(right − load currents at x), from `start` or from the no-load solution.
 
     Stops when the error left in the voltage of every leg, as the rate of convergence predicts it,
-    is below `tolerance` per unit. Gives up as soon as that rate shows no hope.
+    is below `tolerance` per unit. Gives up as soon as that rate shows no hope. An iteration that
+    creeps towards a solution is sped up once it is so near that no other can draw it away.
     """
     legs, into_nodes, loads = circuit.legs, circuit.legs.T, circuit.loads
     state = solve(circuit.right) if start is None else start
-    leg_volts, changes = legs @ state, [np.inf]
+    leg_volts, changes, rate = legs @ state, [np.inf], 0.0
+    anderson = Anderson(_MEMORY)
     for iteration in range(1, MAX_ITERATIONS + 1):
         excess = (loads.admittance(leg_volts, va) - circuit.leg_shunt) * leg_volts
         state = solve(circuit.right - into_nodes @ excess)
         previous, leg_volts = leg_volts, legs @ state
-        change = np.max(np.abs(leg_volts - previous) / loads.volts, initial=0)
-        rate = min(change / changes[-1], 0.99)
-        if change * max(1, rate / (1 - rate)) <= tolerance:
+        step = (leg_volts - previous) / loads.volts
+        change = np.max(np.abs(step), initial=0)
+        if not anderson.has_mixed:
+            rate = min(change / changes[-1], 0.99)
+        error = change * max(1, rate / (1 - rate))
+        if error <= tolerance:
             return Attempt(state, iteration, is_balanced(circuit, state, va, tolerance))
         if not change < 1e3 or (iteration > 12 and change > 0.9 * max(changes[-12:-9])):
             break
+        if error < _NEAR_PU and _SLOW_RATE < rate < _SAFE_RATE:
+            # A load's current is no analytic function of its voltage, so the mix must be real.
+            leg_volts = anderson.mixed(leg_volts.view(float), step.view(float)).view(complex)
         changes.append(change)
     return Attempt(state, iteration, False)
 

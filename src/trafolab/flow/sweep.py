@@ -24,10 +24,10 @@ from trafolab.numerics.factors import balanced
 
 
 class Sweep:
-    """One call of `solve` is a backward sweep and a forward sweep."""
+    """The matrices of every stage, joined into one backward and one forward pass."""
 
     def __init__(self, circuit: Circuit) -> None:
-        tree = radial_tree(circuit)
+        tree, self._matrix = radial_tree(circuit), circuit.matrix
         self._order = np.argsort(tree.stage, kind="stable")
         matrix, self._scale = balanced(circuit.matrix[self._order][:, self._order])
         sizes = np.bincount(tree.stage, minlength=len(tree.parent))
@@ -50,6 +50,12 @@ class Sweep:
         self._backward = sparse.csc_array(identity - up.matrix().T)
 
     def solve(self, injected: Complexes) -> Complexes:
+        """Sweeps twice: the second takes up the rounding error of the first, which is large where
+        a section floats on tiny shunts."""
+        state = self._swept(injected)
+        return state + self._swept(injected - self._matrix @ state)
+
+    def _swept(self, injected: Complexes) -> Complexes:
         amps = self._scale * injected[self._order]
         amps = spsolve_triangular(self._backward, amps, lower=False, unit_diagonal=True)
         volts = spsolve_triangular(self._forward, self._impedance @ amps, unit_diagonal=True)

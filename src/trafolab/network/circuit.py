@@ -25,6 +25,7 @@ from trafolab.network.leg_table import IMPEDANCE_RESPONSE, LegTable, leg_table
 from trafolab.network.network import Network
 from trafolab.network.nodes import Nodes
 from trafolab.numerics.arrays import Complexes, Flags, Indices, Sparse
+from trafolab.numerics.collection import without_collection
 from trafolab.numerics.factors import Factors
 from trafolab.numerics.null_space import null_space, selection
 
@@ -58,8 +59,10 @@ class Circuit:
         before, after = (table.matrix.diagonal()[rows] != 0 for table in (self.branches, branches))
         if modes.shape[1] or (before != after).any():
             modes = structure.ungrounded_modes(branches, structure.conducting_rows(branches))
-        standing = tuple([elements.get(k, element) for k, element in enumerate(self.elements)])
-        return replace(self, elements=standing, branches=branches, modes=modes)
+        standing = list(self.elements)
+        for position, element in elements.items():
+            standing[position] = element
+        return replace(self, elements=tuple(standing), branches=branches, modes=modes)
 
     @cached_property
     def size(self) -> int:
@@ -79,11 +82,16 @@ class Circuit:
 
     @cached_property
     def leg_shunt(self) -> Complexes:
-        """What the matrix holds of each leg: its constant impedance, or all if Y needs it."""
+        """What the matrix holds of each leg: its constant impedance, or all if Y needs it.
+
+        An exponential load counts as an impedance. Those of OpenDSS jump at their voltage limit, so
+        they may have two solutions, and iterating as it does leads to the same one.
+        """
         if self.fixed_legs is not None:
             return self.fixed_legs
         rated = self.loads.rated_admittance(self.loads.va)
-        shares = self.loads.terms[self.loads.response, BAND, :, 0]
+        terms = self.loads.terms[self.loads.response, BAND]
+        shares = terms[..., 0] + terms[..., 3]
         linear = rated.real * shares[:, 0] + 1j * rated.imag * shares[:, 1]
         return np.where(self.grounding.tying_legs, rated, linear)
 
@@ -189,11 +197,7 @@ class Circuit:
         return [self.elements[k] for k in np.union1d(self.branches.owner, self.loads.owner)]
 
     def position_of(self, element: Element) -> int:
-        return self._positions[type(element), element.name]
-
-    @cached_property
-    def _positions(self) -> dict[tuple[type, str], int]:
-        return {(type(element), element.name): k for k, element in enumerate(self.elements)}
+        return self.network._positions[type(element)][element.name]
 
     @cached_property
     def _ideal_loops(self) -> Sparse:
@@ -216,6 +220,7 @@ class Circuit:
         return loops
 
 
+@without_collection()
 def compile_network(network: Network) -> Circuit:
     """Compile once; a change of taps or steps then goes through `Circuit.changed`."""
     elements = tuple(network.elements)

@@ -1,8 +1,10 @@
 """A network: elements and the few settings that they share."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any, Self, TypeVar
+from itertools import chain
+from typing import Any, Self, TypeVar, cast
 
 from trafolab.equipment.bank import Bank
 from trafolab.equipment.bus import Bus
@@ -81,6 +83,8 @@ class Network:
     """File and line of each element, by "kind.name", for messages."""
     files: tuple[str, ...] = field(default=(), compare=False)
     """The absolute path of every file that reading it opened."""
+    _positions: Mapping[type[Element], Mapping[str, int]] = field(init=False, compare=False)
+    """Where each element stands, by its type and its name."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "elements", tuple(self.elements))
@@ -91,28 +95,30 @@ class Network:
         ):
             if not all(isinstance(value, int | float) and 0 < value < LARGEST for value in values):
                 raise InputError(f"{name} = {getattr(self, name)!r}: expected a finite number > 0.")
-        seen = set()
-        for element in self.elements:
+        positions: defaultdict[type[Element], dict[str, int]] = defaultdict(dict)
+        for position, element in enumerate(self.elements):
             if not isinstance(element, Element):
                 raise InputError(f"{element!r} is not an element, such as a Source, Line or Load.")
-            if (type(element), element.name) in seen:
+            if positions[type(element)].setdefault(element.name, position) != position:
                 raise InputError(f"{self._place(element)} is defined twice; rename one of them.")
-            seen.add((type(element), element.name))
+        object.__setattr__(self, "_positions", dict(positions))
 
     def __repr__(self) -> str:
         return f"<Network '{self.name}': {len(tuple(self.elements))} elements at {self.frequency_hz:g} Hz>"
 
     def all(self, kind: type[Kind]) -> list[Kind]:
         """The elements of a type, in the order they were defined."""
-        return [element for element in self.elements if isinstance(element, kind)]
+        elements = tuple(self.elements)
+        groups = (own.values() for of, own in self._positions.items() if issubclass(of, kind))
+        return [cast(Kind, elements[k]) for k in sorted(chain.from_iterable(groups))]
 
     def get(self, kind: type[Kind], name: str) -> Kind:
         """The element of a type that has this name."""
-        by_name = {element.name: element for element in self.all(kind)}
-        if name not in by_name:
-            words = kind_of(kind).replace("_", " ")
-            raise InputError(f"there is no {words} '{name}'.{suggestion(name, by_name)}")
-        return by_name[name]
+        for of, own in self._positions.items():
+            if issubclass(of, kind) and name in own:
+                return cast(Kind, tuple(self.elements)[own[name]])
+        hint = suggestion(name, (element.name for element in self.all(kind)))
+        raise InputError(f"there is no {kind_of(kind).replace('_', ' ')} '{name}'.{hint}")
 
     def replace(self, *elements: Element, **settings: Any) -> Self:
         """A copy in which `elements` take the place of those of their kind and name, or are added."""

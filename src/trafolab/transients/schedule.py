@@ -44,8 +44,8 @@ class Schedule:
 
     def pole_rows(self, circuit: Circuit) -> Indices:
         """The row of each pole in the branch table."""
-        table, positions = circuit.branches, circuit._positions
-        parts = [table.first_part[positions[Switch, p.switch]] + p.number for p in self.poles]
+        table, positions = circuit.branches, circuit.network._positions
+        parts = [table.first_part[positions[Switch][p.switch]] + p.number for p in self.poles]
         return table.first_branch[np.array(parts, np.intp)]
 
 

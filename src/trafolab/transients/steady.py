@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from trafolab.errors import NoSolutionError
+from trafolab.numerics.anderson import Anderson
 from trafolab.numerics.arrays import Complexes, Reals
 from trafolab.numerics.factors import Factors
 from trafolab.numerics.null_space import selection
@@ -87,7 +88,7 @@ def _shoot(stepper: Stepper, step_s: float, wave: Complexes) -> float:
 
     state = np.append(wave.real, lags_of(iron))
     best, best_miss, best_round = stepper.snapshot(), math.inf, 0
-    past: list[tuple[Reals, Reals]] = []
+    anderson = Anderson(_MEMORY)
     for turn in range(_MOST_HALF_CYCLES):
         change = mirrored(state) - state
         miss = float(np.linalg.norm(weights * change))
@@ -96,10 +97,7 @@ def _shoot(stepper: Stepper, step_s: float, wave: Complexes) -> float:
         if miss <= _TOLERANCE or turn - best_round > _MOST_WITHOUT_GAIN:
             break
         # Half of the change cancels an offset exactly, since that comes back with its sign turned.
-        past = [*past[-_MEMORY:], (weights * change, state + change / 2)]
-        misses, states = (np.array(column).T for column in zip(*past, strict=True))
-        shares = np.linalg.lstsq(np.diff(misses), misses[:, -1], rcond=1e-8)[0]
-        state = states[:, -1] - np.diff(states) @ shares
+        state = anderson.mixed(state + change / 2, weights * change)
     stepper.restore(best)
     stepper.time_s = 0.0
     return best_miss
