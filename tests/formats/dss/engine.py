@@ -16,7 +16,9 @@ def _context() -> Any:
     return DSS.NewContext()
 
 
-def solve(script: Path, *commands: str) -> tuple[dict[str, list[float]], float]:
+def solve(
+    script: Path, *commands: str, tolerance: float = 1e-10
+) -> tuple[dict[str, list[float]], float]:
     """Volts by node, and losses in kW, after the script, `commands` and one tight solution."""
     engine, folder = _context(), Path.cwd()
     DSS.AllowChangeDir = True  # One setting for the whole process, which other tests turn off.
@@ -28,7 +30,7 @@ def solve(script: Path, *commands: str) -> tuple[dict[str, list[float]], float]:
             "Clear",
             f'Redirect "{script}"',
             *commands,
-            "Set tolerance=1e-10 maxiterations=1000 maxcontroliter=1000",
+            f"Set tolerance={tolerance} maxiterations=1000 maxcontroliter=1000",
             "Solve",
         ):
             engine.Text.Command = command

@@ -21,13 +21,13 @@ class Answer(NamedTuple):
     losses_kw: float
 
 
-def answer(script: Path, *commands: str) -> Answer:
+def answer(script: Path, *commands: str, tolerance: float = 1e-10) -> Answer:
     if "New Fuse." in script.read_text():
         # Setting the state of a fuse damages the peer's memory, so it gets a process of its own.
         command = [sys.executable, engine.__file__, str(script)]
         volts, losses_kw = json.loads(subprocess.check_output(command, timeout=60))
     else:
-        volts, losses_kw = engine.solve(script, *commands)
+        volts, losses_kw = engine.solve(script, *commands, tolerance=tolerance)
     return Answer({node: complex(*parts) for node, parts in volts.items()}, losses_kw)
 
 

@@ -30,8 +30,11 @@ def written(value: Any) -> str:
 
 
 class Script:
-    def __init__(self, setting: Setting) -> None:
+    def __init__(self, setting: Setting, *, has_floating: bool) -> None:
         self.setting = setting
+        self.antifloat_ppm = 1.0 if has_floating else 1e-3
+        """OpenDSS needs its usual shunts for a section that floats. Smaller ones keep its matrix
+        regular, should the script be edited, and leave the voltages as they are."""
         self.lines: list[str] = []
         self.terminals: dict[Element, tuple[str, list[str]]] = {}
         """For an element that became one object: its "Class.name" and the bus of each terminal."""

@@ -51,29 +51,26 @@ def write_transformer(script: Script, unit: Transformer) -> Written:
     if model.zero_sequence.leakage_factor != 1:
         script.say(unit, "its zero-sequence leakage is written as that of the positive sequence.")
     limbs = [_coils(unit, model, limb) for limb in range(model.phases)]
-    pairs = _pair_impedances(unit, model)
-    core = _core(script, unit, model, limbs)
-    order = list(range(len(limbs[0])))
-    if unit.magnetising_winding is not None:
-        # OpenDSS magnetises the second winding.
-        mine = [k for k in order if limbs[0][k].number == unit.magnetising_winding - 1]
-        order.insert(1, order.pop(max(mine, key=lambda k: limbs[0][k].kv)))
-        limbs = [[coils[k] for k in order] for coils in limbs]
-    data = _impedance_data(script, unit, pairs[np.ix_(order, order)]) | core
-    # OpenDSS needs its small shunts wherever a section might float.
+    shunts = _core(script, unit, model, limbs)
     is_native = unit.magnetising_winding is None
-    data["ppm_antifloat"] = unit.antifloat_ppm or (1.0 if is_native else 0.0)
+    shunts["ppm_antifloat"] = unit.antifloat_ppm or script.antifloat_ppm * is_native
+    orders = [_order(unit, coils) for coils in limbs]
+    limbs = [[coils[k] for k in order] for coils, order in zip(limbs, orders, strict=True)]
+
+    def data(limb: int) -> dict[str, Any]:
+        """The halves of a zigzag do not come in the same order on every limb."""
+        pairs = _pair_impedances(unit, model, limb)[np.ix_(orders[limb], orders[limb])]
+        return _impedance_data(script, unit, pairs) | shunts
+
     if model.phases == 3 and (whole := _three_phase(limbs)):
         sides, leads = whole
-        data["leadlag"] = "lead" if leads else None
-        units = [(_new(script, unit, "", 3, unit.kva, sides, data), sides)]
+        own = data(0) | {"leadlag": "lead" if leads else None}
+        units = [(_new(script, unit, "", 3, unit.kva, sides, own), sides)]
     else:
-        units = []
-        for limb, sides in enumerate(limbs, 1):
-            suffix = f"_{limb}" if model.phases > 1 else ""
-            units.append(
-                (_new(script, unit, suffix, 1, unit.kva / model.phases, sides, data), sides)
-            )
+        units, kva = [], unit.kva / model.phases
+        for limb, sides in enumerate(limbs):
+            suffix = f"_{limb + 1}" if model.phases > 1 else ""
+            units.append((_new(script, unit, suffix, 1, kva, sides, data(limb)), sides))
     if len(units) == 1:
         script.terminals[unit] = units[0][0], [side.bus for side in units[0][1]]
     _grounding(script, unit, unit.windings, lambda number: unit._node((number, STAR), model))
@@ -96,7 +93,16 @@ def _coils(unit: Transformer, model: TransformerModel, limb: int) -> list[Side]:
     return sides
 
 
-def _pair_impedances(unit: Transformer, model: TransformerModel) -> Any:
+def _order(unit: Transformer, coils: list[Side]) -> list[int]:
+    """The coils of a limb in the order of the script: OpenDSS magnetises the second winding."""
+    order = list(range(len(coils)))
+    if unit.magnetising_winding is not None:
+        mine = [k for k in order if coils[k].number == unit.magnetising_winding - 1]
+        order.insert(1, order.pop(max(mine, key=lambda k: coils[k].kv)))
+    return order
+
+
+def _pair_impedances(unit: Transformer, model: TransformerModel, limb: int) -> Any:
     """Between each two coils of a limb, per unit; a magnetised core is a last coil of its own."""
     turns = np.array([coil.turns for coil in model.coils])
     limbs = np.array([coil.limb for coil in model.coils])
@@ -105,12 +111,12 @@ def _pair_impedances(unit: Transformer, model: TransformerModel) -> Any:
     if not has_core:
         # The branches are the coils of each limb, measured against the one with the most turns.
         kept = np.ones(len(turns), bool)
-        for limb in range(model.phases):
-            kept[np.argmax(np.abs(turns) * (limbs == limb))] = False
+        for each in range(model.phases):
+            kept[np.argmax(np.abs(turns) * (limbs == each))] = False
         ohms = np.zeros((len(turns), len(turns)), complex)
         ohms[np.ix_(kept, kept)] = model.branches[0].matrix
     per_unit = ohms / np.outer(turns, turns) * 1e3 * unit.kva / model.phases
-    own = per_unit[np.ix_(limbs == 0, limbs == 0)]
+    own = per_unit[np.ix_(limbs == limb, limbs == limb)]
     if model.phases == 3 and model.zero_sequence.leakage_factor != 1:
         own = own * 3 / (2 + model.zero_sequence.leakage_factor)
     own = np.pad(own, (0, int(has_core)))

@@ -17,6 +17,7 @@ from trafolab.equipment.parts import Element, Node, Setting
 from trafolab.equipment.phasors import FROM_SEQUENCE, SQRT3, TO_SEQUENCE
 from trafolab.equipment.profile import Profile
 from trafolab.equipment.regulator import Regulator
+from trafolab.equipment.simulation import Event, Probe, Simulation
 from trafolab.equipment.source import CurrentSource, Source
 from trafolab.equipment.transformer import Transformer
 from trafolab.errors import InputError, NoSolutionError
@@ -46,7 +47,9 @@ class _Writer:
         self.network = network
         self.circuit = compile_network(network)
         codes = {code.name: code for code in network.all(LineType)}
-        self.script = Script(Setting(network.frequency_hz, codes))
+        grounding = self.circuit.grounding
+        has_floating = bool(grounding.is_floating.any() or grounding.tying_legs.any())
+        self.script = Script(Setting(network.frequency_hz, codes), has_floating=has_floating)
         self.codes: dict[tuple[str, int], tuple[str, float]] = {}
         self.is_source_free = True
         self.units: dict[str, transformers.Written] = {}
@@ -83,8 +86,11 @@ class _Writer:
 
     def _write(self, element: Element) -> None:
         script = self.script
+        if isinstance(element, Simulation | Probe | Event):
+            script.say(element, "left out, since OpenDSS has no study in the time domain.")
+            return
         if not is_written(element):
-            script.say(element, "OpenDSS cannot express this kind of element, so it is left out.")
+            script.say(element, "left out, since OpenDSS has no such device; the voltages differ.")
             return
         for field in dict.fromkeys(unwritten_fields(element)):
             script.say(element, f"OpenDSS cannot express {field}, so that is left out.")

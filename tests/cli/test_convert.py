@@ -1,0 +1,121 @@
+"""trafolab convert: OpenDSS solves what it writes to our voltages, or it says what is lost."""
+
+import itertools
+
+import pytest
+
+import trafolab as tl
+from tests.equipment.test_banks import CASES as BANKS
+from tests.equipment.test_banks import SOURCE
+from tests.equipment.test_connections import EVERY
+from tests.formats.dss import peer
+from tests.support import transformer
+from trafolab.examples import example_paths
+
+TOLERANCE_PU = 1e-6
+KV = (12.47, 0.4)
+CORE = {"no_load_loss_kw": 0.5, "excitation_percent": 1}
+
+
+def loads(bus, kv, kw, *, to_ground):
+    delta = tl.Load(name="d", bus=bus, kv=kv, kw=[kw, kw / 2, kw / 4], pf=0.9, connection="delta")
+    wye = tl.Load(name="y", bus=bus, kv=kv, kw=[kw / 4, kw, 0], pf=0.95, model="impedance")
+    return [delta, wye] if to_ground else [delta]
+
+
+@pytest.fixture
+def converted(trafolab, tmp_path):
+    """Convert a network. Gives the warnings, and how far OpenDSS's answer lies from ours."""
+
+    def call(network):
+        tl.write(network, tmp_path / "case.toml")
+        outcome = trafolab("convert --json", tmp_path / "case.toml", tmp_path / "case.dss")
+        assert outcome.status == 0, outcome.err
+        # The tolerance that the script itself sets. Below it, a floating delta is noise to OpenDSS.
+        flow, answer = tl.power_flow(network), peer.answer(tmp_path / "case.dss", tolerance=1e-8)
+        return outcome.json["warnings"], peer.distance_pu(
+            flow, peer.shared_with(flow, answer.volts)
+        )
+
+    return call
+
+
+def test_the_command_goes_round_all_formats(trafolab, tmp_path):
+    names = ["example:ieee13", *(tmp_path / name for name in ("a.json", "b.dss", "c.toml"))]
+    for source, target in itertools.pairwise(names):
+        assert trafolab("convert", source, target).out.endswith(f" elements to {target}.\n")
+    first, last = (tl.power_flow(tl.read(name)) for name in (names[0], names[-1]))
+    volts = {node: value for node, (value, _) in peer.rows_of(last).items()}
+    assert peer.distance_pu(first, peer.shared_with(first, volts)) < TOLERANCE_PU
+
+
+def test_an_unknown_format_is_refused(trafolab, tmp_path):
+    outcome = trafolab("convert example:two-bus", tmp_path / "case.xml")
+    assert (outcome.status, list(tmp_path.iterdir())) == (2, [])
+    assert ".toml, .json or .dss" in outcome.err
+
+
+@pytest.mark.parametrize(("group", "angle"), EVERY)
+def test_every_vector_group(group, angle, converted):
+    unit = transformer(group, KV, shift_deg=angle, core="bank", **CORE)
+    network = tl.Network([SOURCE, unit, *loads("lv", 0.4, 20, to_ground="n" in group)])
+    assert converted(network) == ([], pytest.approx(0, abs=TOLERANCE_PU))
+
+
+@pytest.mark.parametrize(
+    "unit",
+    [
+        transformer("Yy0", KV),
+        transformer("Yd11", KV),
+        transformer("Yz5", KV),
+        transformer("YNyn0d1", (*KV, 4.16), z_percent=(3, 5, 4), load_loss_kw=(1, 1, 1)),
+        transformer("YNa0", (12.47, 4.16)),
+        transformer("YNa0d1", (12.47, 4.16, 0.4), z_percent=(3, 5, 4), load_loss_kw=(1, 1, 1)),
+        transformer("YNyn0", KV, core="three-limb", z0_percent=60, **CORE),
+    ],
+    ids=lambda unit: unit.group,
+)
+def test_open_stars_three_windings_autotransformers_and_cores(unit, converted):
+    kv, has_neutral = unit.windings[1].kv, "N" in unit.group
+    network = tl.Network([SOURCE, unit, *loads("lv", kv, 20, to_ground=has_neutral)])
+    assert converted(network) == ([], pytest.approx(0, abs=TOLERANCE_PU))
+
+
+@pytest.mark.parametrize("name", BANKS)
+def test_banks_centre_taps_and_scott(name, converted):
+    device, _, pairs = BANKS[name]
+    network = tl.Network([SOURCE, device, *(load for load, _ in pairs)])
+    assert converted(network) == ([], pytest.approx(0, abs=TOLERANCE_PU))
+
+
+@pytest.mark.parametrize("kind", ["A", "B"])
+@pytest.mark.parametrize(
+    ("connection", "position"),
+    [("wye", (5, -3, 9)), ("open-delta", (5, -3)), ("closed-delta", (5, -3, 9))],
+)
+def test_regulators(connection, position, kind, converted):
+    regulator = tl.Regulator(
+        name="r", from_bus="hv", to_bus="lv", connection=connection, type=kind, position=position
+    )
+    network = tl.Network(
+        [SOURCE, regulator, *loads("lv", 12.47, 300, to_ground=connection == "wye")]
+    )
+    warnings, distance = converted(network)
+    assert distance < TOLERANCE_PU
+    assert ["positions change sign" in warning for warning in warnings] == [True] * (kind == "B")
+
+
+@pytest.mark.parametrize("name", example_paths())
+def test_every_example(name, converted):
+    network = tl.power_flow(tl.read(f"example:{name}")).network
+    warnings, distance = converted(network)
+    iron = [element.label for element in network.elements if element._has_iron]
+    assert iron or distance < TOLERANCE_PU
+    assert all(any(label in warning for warning in warnings) for label in iron)
+
+
+def test_what_cannot_be_expressed_is_said_and_stands_in_the_script(trafolab, tmp_path):
+    outcome = trafolab("convert example:compensator", tmp_path / "case.dss")
+    for text in (outcome.out, (tmp_path / "case.dss").read_text()):
+        assert "wound core 'reactor': left out, since OpenDSS has no such device" in text
+        assert "switching 'trip', simulation 'transient', probe 'v' and 1 more: left out" in text
