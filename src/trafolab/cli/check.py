@@ -21,6 +21,7 @@ def command(case: Case, lenient: Lenient = False, as_json: Json = False) -> None
     network, findings = _read(case, lenient)
     if network is not None:
         findings += _structure(network)
+    findings.sort(key=_order)
     errors = sum(severity == "error" for severity, _, _ in findings)
     elements = len(tuple(network.elements)) if network else 0
     if as_json:
@@ -82,9 +83,19 @@ def _placed(severity: str, text: str) -> Finding:
     return (severity, match[1], match[2]) if match else (severity, "", text)
 
 
-def _row(severity: str, origin: str, text: str) -> dict[str, Any]:
+def _file_and_line(origin: str) -> tuple[str | None, int | None]:
     match = re.fullmatch(r"(.*):(\d+)", origin)
-    file, line = (match[1], int(match[2])) if match else (origin or None, None)
+    return (match[1], int(match[2])) if match else (origin or None, None)
+
+
+def _order(finding: Finding) -> tuple[bool, str, int]:
+    """By file and line, and last what has no place."""
+    file, line = _file_and_line(finding[1])
+    return file is None, file or "", line or 0
+
+
+def _row(severity: str, origin: str, text: str) -> dict[str, Any]:
+    file, line = _file_and_line(origin)
     return {"severity": severity, "file": file, "line": line, "message": text}
 
 

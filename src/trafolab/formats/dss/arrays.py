@@ -1,5 +1,6 @@
 """Lists of numbers in OpenDSS scripts: written out, or read from a text or binary file."""
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path, PureWindowsPath
@@ -16,6 +17,7 @@ MAX_ARRAY_LENGTH = 40_000_000
 """The most values in a list: more than a year in steps of a second."""
 
 BINARY_TYPES = {"sngfile": "<f4", "dblfile": "<f8"}
+_DECIMAL_COMMAS = re.compile(r"(?:\s*+-?\d++(?:,\d++)?[ \t]*+(?:\n|$))++")
 
 
 class Files:
@@ -83,6 +85,11 @@ class Files:
                     return [values]
             except ValueError:
                 pass
+            if _DECIMAL_COMMAS.fullmatch("\n".join(lines[:1000])) and "," in text:
+                self._warn(
+                    f"as in OpenDSS, the commas in {path.name} divide columns, and only the first is "
+                    "read. If they are decimal commas, save it with points."
+                )
         from trafolab.formats.tables import parse_table
 
         table = parse_table("\n" * has_header + "\n".join(lines), str(path))

@@ -11,7 +11,7 @@ from trafolab.equipment.parts import Element
 from trafolab.equipment.record import kind_of
 from trafolab.errors import InputError
 from trafolab.formats.dss.circuit import Circuit
-from trafolab.formats.dss.objects import DssObject
+from trafolab.formats.dss.objects import CircuitElement, DssObject
 from trafolab.formats.dss.problems import Problems
 from trafolab.formats.mistakes import first_of
 from trafolab.network.network import Network
@@ -32,10 +32,9 @@ class Assembly:
         self._names: defaultdict[type[Element], set[str]] = defaultdict(set)
         self._names[LineGeometry] = self._names[LineCode]
         for element in sorted(circuit.elements, key=attrgetter("STAGE")):
-            if element.enabled and element.mistakes:
-                for origin, text in element.mistakes.values():
-                    problems.refuse(origin, text)
-            elif element.enabled and not element.is_broken:
+            if element.enabled and element.mistakes and self._refuses(element):
+                continue
+            if element.enabled and not element.is_broken:
                 try:
                     self.records[element] = list(element.build(self))
                 except InputError as error:
@@ -43,6 +42,16 @@ class Assembly:
                 except (ArithmeticError, ValueError):
                     text = "its values give no finite model; look for a zero or a wrong unit."
                     problems.refuse(element.origin, f"{element.label}: {text}")
+
+    def _refuses(self, element: CircuitElement) -> bool:
+        """Report the values that are out of range, and say whether one of them counts."""
+        unused = element.unused_properties()
+        for name, (origin, text) in element.mistakes.items():
+            if name in unused:
+                self.problems.warn(origin, f"{text} The property is not in use.")
+            else:
+                self.problems.refuse(origin, text)
+        return any(name not in unused for name in element.mistakes)
 
     def name(self, kind: type[Element], source: DssObject, suffix: str = "") -> str:
         """A name for a record: that of its `source`, unless another class has taken it."""

@@ -23,6 +23,8 @@ class Circuit:
         self.objects: defaultdict[type[DssObject], dict[str, DssObject]] = defaultdict(dict)
         self.elements: list[CircuitElement] = []
         """In the order of their definition."""
+        self.builds = 0
+        """How often OpenDSS would have built its admittance matrix so far."""
         self.places: dict[str, tuple[float, float]] = {}
         self.bases_kv: dict[str, float] = {}
         self.kinds: dict[str, type[DssObject]] = {}

@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from trafolab.formats.dss.circuit import Circuit
 
 Earth = Literal["carson", "deri", "full-carson"]
-EarthModel = Annotated[Earth, syntax.choice({"c": "carson", "f": "full-carson", "d": "deri"})]
+_EARTHS = {"carson": "carson", "fullcarson": "full-carson", "deri": "deri"}
+EarthModel = Annotated[Earth, syntax.choice(_EARTHS, letters=1)]
 
 METRES = {"mile": 1609.344, "kft": 304.8, "km": 1e3, "m": 1.0, "ft": 0.3048}
 METRES |= {"in": 0.0254, "cm": 0.01, "mm": 1e-3, "": 1.0}

@@ -1,6 +1,6 @@
 """RegControl and CapControl."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import TYPE_CHECKING, Annotated, Any
 
 from trafolab.equipment.compensation import Capacitor
@@ -148,6 +148,8 @@ class DssRegulatorControl(Control):
                 far = transformer.next_phase(phase) if phases > 1 else 1
                 fields["conductors"] = packed((nodes[phase], nodes[far])[: 1 + is_delta])
         elif self.r or self.x or self.ldc_z:
+            if not self.ctprim:
+                raise InputError("its compensator (r, x or ldc_z) needs a ctprim above zero.")
             fields |= {"ct_amps": self.ctprim, "z_volts": self.ldc_z}
             if not self.ldc_z:
                 fields |= {"r_volts": self.r, "x_volts": self.x}
@@ -170,7 +172,8 @@ class DssRegulatorControl(Control):
         )
 
 
-_MEASURES = {"c": "amps", "v": "volts", "k": "kvar", "t": "time", "p": "pf", "f": "follow"}
+_MEASURES = {"current": "amps", "voltage": "volts"}
+_MEASURES |= {name: name for name in ("kvar", "time", "pf", "follow")}
 
 
 class DssCapacitorControl(Control):
@@ -183,7 +186,7 @@ class DssCapacitorControl(Control):
     element: CircuitElement | None = None
     capacitor: DssCapacitor | None = None
     end: int = 1
-    type: Annotated[Any, syntax.choice(_MEASURES)] = "amps"
+    type: Annotated[Any, syntax.choice(_MEASURES, letters=1)] = "amps"
     ptratio: Positive = 60.0
     ctratio: Positive = 60.0
     onsetting: Number = 300.0
@@ -217,6 +220,13 @@ class DssCapacitorControl(Control):
     def on_offsetting(self, text: str) -> None:
         if self.type == "pf":
             self.pf_settings = (self.pf_settings[0], syntax.power_factor(text))
+
+    def unused_properties(self) -> Container[str]:
+        uses = {
+            "ctratio": self.type == "amps",
+            "ptratio": self.type == "volts" or self.voltoverride,
+        }
+        return [name for name, is_used in uses.items() if not is_used]
 
     def act(self) -> None:
         """A clock switches all steps. Overnight, it closes an open bank only before midnight."""

@@ -78,7 +78,7 @@ class DssGenerator(PowerDevice):
     vpu: Positive = 1.0
     kva: NonNegative = 0.0
     xdpp: NonNegative = 0.2
-    dispmode: Annotated[str, syntax.choice({"d": "", "l": "loadlevel", "p": "price"})] = ""
+    dispmode: Annotated[str, syntax.initial("default loadlevel price")] = "default"
     dispvalue: Number = 0.0
     forceon: Flag = False
     balanced: Flag = False
@@ -108,7 +108,7 @@ class DssGenerator(PowerDevice):
         return Profile(name=assembly.name(Profile, self, "_constant"), values=(1.0,))
 
     def _is_dispatched(self, assembly: "Assembly") -> bool:
-        if self.forceon or not self.dispmode or self.dispvalue <= 0:
+        if self.forceon or self.dispmode == "default" or self.dispvalue <= 0:
             return True
         assembly.warn_once(self, "a time series keeps the dispatch of the snapshot.")
         options = assembly.options

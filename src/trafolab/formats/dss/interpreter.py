@@ -1,5 +1,6 @@
 """Carries out the commands of a script, in order."""
 
+from functools import partial
 from pathlib import Path
 
 from trafolab.equipment.phasors import SQRT3
@@ -72,7 +73,7 @@ class Interpreter:
                 self.problems.abandon(origin, f"the limit of {limit:,} {what} is passed.")
         self.open_files.append(resolved)
         self.files.folder, prefix = path.parent, f"{path}:"
-        for number, line in syntax.statements(text):
+        for number, line in syntax.statements(text, partial(self.problems.warn_at, path)):
             self.circuit.origin = origin = f"{prefix}{number}"
             try:
                 self._execute(line)
@@ -238,6 +239,7 @@ class Interpreter:
     def do_solve(self, arguments: Pairs) -> None:
         self.do_set(arguments)
         circuit, mode = self.circuit, self.circuit.options.mode
+        circuit.builds += 1
         if not circuit.options.controls_act:
             return
         circuit.operate_switches()
@@ -289,6 +291,7 @@ class Interpreter:
 
     def do_calcvoltagebases(self, arguments: Pairs) -> None:
         self.circuit.bases_kv.clear()
+        self.circuit.builds += 1
 
     def do_setkvbase(self, arguments: Pairs) -> None:
         if len(arguments) < 2:

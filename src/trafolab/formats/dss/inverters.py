@@ -289,11 +289,11 @@ class DssStorage(Inverter):
     kwhstored: Number = 50.0
     percent_reserve: Number = 20.0
     reserve_kwh = 0.0
-    state: Annotated[int, syntax.choice({"c": -1, "i": 0, "d": 1})] = 0
+    state: Annotated[int, syntax.choice({"charging": -1, "idling": 0, "discharging": 1}, 1)] = 0
     percent_discharge: Number = 100.0
     percent_charge: Number = 100.0
     percent_idlingkw: Number = 1.0
-    dispmode: Annotated[str, syntax.choice({mode: mode for mode in "dlpef"})] = "d"
+    dispmode: Annotated[str, syntax.initial("default loadlevel price external follow")] = "default"
     dischargetrigger: Number = 0.0
     chargetrigger: Number = 0.0
 
@@ -329,14 +329,14 @@ class DssStorage(Inverter):
         if not self.is_connected():
             return
         has_triggers = bool(self.dischargetrigger or self.chargetrigger)
-        if self.dispmode == "f" and self.state < 0:
+        if self.dispmode == "follow" and self.state < 0:
             assembly.unmodelled(self, "charging under dispmode=follow")
-        elif self.dispmode in "lp" and has_triggers:
+        elif self.dispmode in ("loadlevel", "price") and has_triggers:
             assembly.unmodelled(self, "dispatch by load level or price")
         if self.state or has_triggers or self.daily or self.yearly:
             assembly.warn_once(self, "a time series keeps storage at its stated dispatch.")
         percent = self.percent_discharge if self.state > 0 else self.percent_charge
-        if self.dispmode == "f":
+        if self.dispmode == "follow":
             percent = 100.0
         active = self.state * self._per_unit(self.kwrated * percent / 100)
         threshold = self.percent_cutout / 100

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
@@ -105,6 +105,12 @@ def _from_sequence(sequence: Sequence[float], phases: int) -> tuple[Rows, Rows, 
     return lower_triangle(r), lower_triangle(x), lower_triangle(c)
 
 
+def _of_line(sequence: Sequence[float], phases: int) -> Sequence[float]:
+    """A line of one phase has its positive-sequence values alone."""
+    r1, x1, _, _, c1, _ = sequence
+    return (r1, x1, r1, x1, c1, c1) if phases == 1 else sequence
+
+
 class DssLineCode(Constants):
     KIND = "LineCode"
     PROPERTIES = f"""nphases r1 x1 r0 x0 c1 c0 units rmatrix xmatrix cmatrix basefreq normamps
@@ -201,6 +207,12 @@ class DssLine(Constants, CircuitElement):
     conductor_count = 3
     is_stale = False
     """The sequence values have changed, and will replace the matrices."""
+    stale_since = 0
+    """The builds of the circuit at that change. OpenDSS replaces the matrices at the next."""
+    former = Constants.sequence
+    """The sequence values that OpenDSS's matrices hold until then."""
+    lost_by_like: Matrices | None = None
+    """Its matrices, if `like` gave it those from before such a change."""
     has_capacitance = False
     has_rho = False
 
@@ -214,6 +226,7 @@ class DssLine(Constants, CircuitElement):
     def use_sequence(self, name: str) -> None:
         self._use_own_values(name[0] in "cb")
         self.is_symmetrical = self.is_stale = True
+        self.stale_since = self.circuit.builds
 
     def use_matrices(self, *, is_capacitance: bool) -> None:
         self._use_own_values(is_capacitance)
@@ -228,6 +241,16 @@ class DssLine(Constants, CircuitElement):
         if syntax.flag(text):
             self._use_own_values(False)
             self.sequence, self.length, self.is_stale = (1.0, 1.0, 1.0, 1.0, 1.1, 1.0), 0.001, True
+            self.stale_since = self.circuit.builds
+
+    def copy_from(self, other: Self) -> None:
+        super().copy_from(other)
+        if other.is_stale and other.stale_since == self.circuit.builds:
+            r, x, c = other.matrices
+            defaults = _from_sequence(_of_line(other.former, other.phases), other.phases)
+            self.matrices = self.lost_by_like = r or defaults[0], x or defaults[1], c or defaults[2]
+        elif other.is_stale:
+            self.matrices, self.former = _NO_MATRICES, other.sequence
 
     def on_units(self, text: str) -> None:
         if not self.units:
@@ -243,6 +266,7 @@ class DssLine(Constants, CircuitElement):
             self.warn(f"phases={text} is ignored, as in OpenDSS: its constants have {self.phases}.")
             return
         self.conductor_count, self.matrices, self.is_stale = self.phases, _NO_MATRICES, False
+        self.former = self.sequence
 
     def on_linecode(self, text: str) -> None:
         self.code = code = self.other(DssLineCode, text)
@@ -253,6 +277,7 @@ class DssLine(Constants, CircuitElement):
         self.is_symmetrical, self.matrices = code.is_symmetrical, code.matrices
         if code.is_symmetrical:
             self.sequence, self.matrices, self.is_stale = code.sequence, _NO_MATRICES, False
+            self.former = code.sequence
 
     def on_rho(self, text: str) -> None:
         self.has_rho = True
@@ -298,6 +323,12 @@ class DssLine(Constants, CircuitElement):
         first, second = self.terminals()
         starts, ends = first.conductors(self.phases), second.conductors(self.phases)
         fields: dict[str, Any] = {}
+        if self.matrices is self.lost_by_like and not self.is_stale:
+            assembly.warn_once(
+                self,
+                "as in OpenDSS, like copies a line's impedance from before its r1, x1 or switch "
+                "was set; give one of them again.",
+            )
         if self.opened:
             if len(set(starts)) == len(set(ends)) == self.phases:
                 for number, field, names in ((0, "open_at_from", starts), (1, "open_at_to", ends)):
@@ -361,9 +392,7 @@ def _line_code(name: str, code: _Code, frequency_hz: float) -> LineCode:
     """At another frequency the earth return changes by Carson: R as f, X as f·ln(1/√f)."""
     per: Any = code.per if code.per in KM_PER else "m"
     scale = METRES[per] / METRES[code.per]
-    r1, x1, r0, x0, c1, c0 = (value * scale for value in code.sequence)
-    if code.phases == 1:
-        r0, x0, c0 = r1, x1, c1
+    r1, x1, r0, x0, c1, c0 = (value * scale for value in _of_line(code.sequence, code.phases))
     if code.matrices == _NO_MATRICES and code.off_frequency is None:
         return LineCode(name=name, per=per, z1_ohm=(r1, x1), z0_ohm=(r0, x0), c1_nf=c1, c0_nf=c0)
     defaults = _from_sequence((r1, x1, r0, x0, c1, c0), code.phases)

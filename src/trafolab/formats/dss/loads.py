@@ -1,11 +1,11 @@
 """Load."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from functools import lru_cache
 from typing import TYPE_CHECKING, ClassVar
 
 from trafolab.equipment.load import Load
-from trafolab.equipment.parts import Element
+from trafolab.equipment.parts import GROUND, Element
 from trafolab.equipment.voltage_response import VoltageLimits
 from trafolab.errors import InputError
 from trafolab.formats.dss.objects import (
@@ -62,7 +62,7 @@ def load_model(
 
 class DssLoad(PowerDevice):
     KIND = "Load"
-    PROPERTIES = f"""phases bus1 kv kw pf model yearly daily duty growth conn kvar -rneut -xneut status
+    PROPERTIES = f"""phases bus1 kv kw pf model yearly daily duty growth conn kvar rneut -xneut status
         -class vminpu vmaxpu -vminnorm -vminemerg xfkva allocationfactor kva -%mean -%stddev
         cvrwatts cvrvars kwh kwhdays cfactor cvrcurve -numcust zipv -%seriesrl -relweight vlowpu
         -puxharm -xrharm -spectrum {LAST}"""
@@ -82,6 +82,7 @@ class DssLoad(PowerDevice):
     vlowpu: NonNegative = 0.5
     vminpu = 0.95
     vmaxpu = 1.05
+    rneut: Number = -1.0
     zipv: tuple[float, ...] = ()
     growth: DssGrowthShape | None = None
     cvrcurve: DssLoadShape | None = None
@@ -134,6 +135,9 @@ class DssLoad(PowerDevice):
             self.kw, self.kvar = shape.pmax, shape.qmax
             self.stated_as = "kw" if self.has_pf else "kvar"
 
+    def unused_properties(self) -> Container[str]:
+        return ("pf",) if self.stated_as == "kvar" else ()
+
     def finish(self) -> None:
         if self.stated_as == "kvar":
             self.pf = power_factor(self.kw, self.kvar, self.pf)
@@ -154,12 +158,17 @@ class DssLoad(PowerDevice):
         parameters = {4: (self.cvrwatts, self.cvrvars), 8: self.zipv}.get(model, ())
         if model == 4 and self.cvrcurve:
             assembly.warn_once(self, "a time series keeps cvrwatts and cvrvars, without cvrcurve.")
+        legs = self.legs()
+        if self.rneut >= 0 and legs.get("neutral", GROUND) != GROUND:
+            assembly.warn_once(
+                self, "as in OpenDSS's converged solution, rneut grounds nothing; use a Reactor."
+            )
         yield Load(
             name=assembly.name(Load, self),
             kw=self.kw * scale,
             kvar=self.kvar if model in (6, 7) else self.kvar * scale,
             fixed="all" if self.status == "fixed" else "kvar" if model in (6, 7) else "none",
-            **self.legs(),
+            **legs,
             **self.profiles(assembly),
             **load_model(model, self.vlowpu, self.vminpu, self.vmaxpu, parameters),
         )

@@ -1,6 +1,6 @@
 """The objects of a script while it is read, and the tables of properties that drive them."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from copy import copy
 from enum import Enum
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self, TypeVar
@@ -127,9 +127,7 @@ class DssObject:
                 if parse is not None:
                     state[attribute] = parse(text)
                     if self.mistakes:
-                        self.mistakes = {
-                            n: mistake for n, mistake in self.mistakes.items() if n != name
-                        }
+                        self.supersede(name)
                 if action is not None:
                     action(self, text)
             except (InputError, ArithmeticError) as error:
@@ -139,6 +137,10 @@ class DssObject:
             self.finish()
         except (InputError, ArithmeticError) as error:
             self.fail("", error)
+
+    def supersede(self, *names: str) -> None:
+        """Forget the mistakes in properties whose values have been replaced."""
+        self.mistakes = {name: found for name, found in self.mistakes.items() if name not in names}
 
     def finish(self) -> None:
         """What follows from the assignments of a line together."""
@@ -254,6 +256,10 @@ class CircuitElement(DssObject):
     def copy_from(self, other: Self) -> None:
         super().copy_from(other)
         self.enabled = True
+
+    def unused_properties(self) -> Container[str]:
+        """Those that do not bear on it as it stands, so that any value will do for them."""
+        return ()
 
     def terminals(self) -> Sequence[Terminal]:
         return (self.terminal(self.bus1, 1),)

@@ -52,7 +52,7 @@ class Options(DssObject):
     basefrequency: Positive
     defaultbasefrequency: Positive
     mode: Annotated[str, syntax.choice({mode: mode for mode in _MODES.split()})] = "snapshot"
-    loadmodel: Annotated[str, syntax.choice({"p": "powerflow", "a": "admittance"})] = "powerflow"
+    loadmodel: Annotated[str, syntax.initial("powerflow admittance")] = "powerflow"
     loadmult: Number = 1.0
     genmult: Number = 1.0
     percent_growth: Number = 2.5

@@ -1,5 +1,7 @@
 """The coordinates of buses, as BusCoords and LatLongCoords read them."""
 
+from functools import partial
+
 from trafolab.errors import InputError
 from trafolab.formats.dss import syntax
 from trafolab.formats.dss.circuit import Circuit
@@ -15,7 +17,7 @@ def read_places(circuit: Circuit, name: str, *, is_latitude_first: bool) -> None
         circuit.problems.warn(circuit.origin, f"the buses have no places: {error}")
         return
     unread = []
-    for number, line in syntax.statements(text):
+    for number, line in syntax.statements(text, partial(circuit.problems.warn_at, path)):
         cells = line.lower().replace(",", " ").split()
         if line[0] in "\"'([{" or "!" in line or "//" in line:
             cells = [syntax.word(text) for _, text in syntax.split(line)]
@@ -27,4 +29,4 @@ def read_places(circuit: Circuit, name: str, *, is_latitude_first: bool) -> None
             unread.append(number)
     if unread:
         text = f"expected a bus, x and y; {len(unread)} such lines are skipped."
-        circuit.problems.warn(f"{path}:{unread[0]}", text)
+        circuit.problems.warn_at(path, unread[0], text)

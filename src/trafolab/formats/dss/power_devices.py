@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from trafolab.formats.dss.assembly import Assembly
 
 Fields = dict[str, Any]
-Status = Annotated[str, syntax.choice({"v": "variable", "f": "fixed", "e": "exempt"})]
+Status = Annotated[str, syntax.initial("variable fixed exempt")]
 
 
 def tangent(pf: float) -> float:

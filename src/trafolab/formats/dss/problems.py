@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from pathlib import Path
 from typing import Literal, NamedTuple
 
 from trafolab.formats.mistakes import MAX_MISTAKES, MistakesError
@@ -33,10 +34,15 @@ class Problems:
         self.lenient = lenient
         self.found: dict[Problem, None] = {}
         self.error_count = 0
+        self.unmodelled_count = 0
+        """The errors that leave the rest of the circuit whole."""
         self._said: set[str] = set()
 
     def warn(self, origin: str, text: str) -> None:
         self.found[Problem("warning", origin, text)] = None
+
+    def warn_at(self, path: Path, line: int, text: str) -> None:
+        self.warn(f"{path}:{line}", text)
 
     def warn_once(self, origin: str, label: str, text: str) -> None:
         """For what holds of many objects alike: only the first is named."""
@@ -60,6 +66,7 @@ class Problems:
         if self.lenient:
             self.warn(origin, f"{what} is not modelled and is left out, so the answer may differ.")
         else:
+            self.unmodelled_count += 1
             self.refuse(
                 origin,
                 f"{what} is not modelled. Remove or disable it, or go on without it by --lenient "

@@ -25,7 +25,7 @@ _LATE_FREQUENCY = (
 
 class Reading(NamedTuple):
     network: Network | None
-    """None if there are errors."""
+    """None if there are errors, other than controls that are not modelled."""
     problems: Problems
 
 
@@ -65,7 +65,7 @@ def inspect_dss(path: PathLike, *, lenient: bool = False, settle: Settle | None 
                 network = None
             break
         script.circuit.forget()
-    return Reading(None if problems.error_count else network, problems)
+    return Reading(None if problems.error_count > problems.unmodelled_count else network, problems)
 
 
 def _sets_frequency_late(script: Interpreter) -> bool:

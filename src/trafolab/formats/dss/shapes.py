@@ -129,7 +129,7 @@ class DssLoadShape(Course):
     qmax: Number = 0.0
     pbase: Number = 0.0
     qbase: Number = 0.0
-    interpolation: Annotated[str, syntax.choice({"a": "avg", "e": "edge"})] = "avg"
+    interpolation: Annotated[str, syntax.initial("avg edge")] = "avg"
     reactive: Reals | None = None
     has_qmax = False
 

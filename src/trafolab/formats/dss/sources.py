@@ -32,7 +32,7 @@ UNGROUNDED_RATIO = 1e12
 class PhasorSource(CircuitElement):
     angle: Number = 0.0
     frequency: Positive
-    sequence: Annotated[int, syntax.choice({"p": 1, "z": 0, "n": -1})] = 1
+    sequence: Annotated[int, syntax.choice({"positive": 1, "zero": 0, "negative": -1}, 1)] = 1
     daily: DssLoadShape | None = None
     yearly: DssLoadShape | None = None
 
@@ -90,7 +90,7 @@ class DssVoltageSource(PhasorSource):
     puz2: Impedance = 0j
     puz0: Impedance = 0j
     puzideal: Impedance = 1e-6 + 1e-3j
-    model: Annotated[str, syntax.choice({"t": "thevenin", "i": "ideal"})] = "thevenin"
+    model: Annotated[str, syntax.initial("thevenin ideal")] = "thevenin"
     stated_as = "mva"
     given: frozenset[str] = frozenset()
     """Which of z0, z2 and the per-unit impedances have been assigned."""
@@ -109,6 +109,7 @@ class DssVoltageSource(PhasorSource):
 
     def _state_ohms(self, *names: str) -> None:
         self.stated_as, self.given = "ohms", self.given.union(names)
+        self.supersede("mvasc3", "mvasc1", "isc3", "isc1")
 
     def on_r1(self, text: str) -> None:
         self._state_ohms()

@@ -10,7 +10,7 @@ from trafolab.formats.dss.objects import LAST, CircuitElement, Control, Count, F
 if TYPE_CHECKING:
     from trafolab.formats.dss.assembly import Assembly
 
-_is_open = syntax.choice({"c": False, "o": True, "t": True})
+_is_open = syntax.choice({"close": False, "open": True, "trip": True}, letters=1)
 
 
 class Switching(Control):

@@ -36,16 +36,21 @@ class RangeError(InputError):
     """A number that OpenDSS takes, but that describes no real device."""
 
 
-def statements(text: str) -> Iterator[tuple[int, str]]:
+def statements(text: str, warn: Callable[[int, str], None]) -> Iterator[tuple[int, str]]:
     """The lines of a script with their numbers, without blank lines and block comments."""
-    in_comment = False
+    comment_start = 0
     text = text.replace("\0", " ") if text.isascii() else _ODD_SPACE.sub(" ", text)
     for number, written in enumerate(text.split("\n"), 1):
         line = written.strip()
-        if in_comment or line.startswith("/*"):
-            in_comment = "*/" not in line
+        if comment_start or line.startswith("/*"):
+            _, end, rest = line.partition("*/")
+            comment_start = 0 if end else comment_start or number
+            if rest.lstrip()[:1].isalpha() or rest.lstrip().startswith("~"):
+                warn(number, "as in OpenDSS, what follows */ on its line is not read.")
         elif line and line[0] != "!":
             yield number, f"~ {line[1:].lstrip()}" if line[0] == "~" else line
+    if comment_start:
+        warn(comment_start, "this comment has no */, so the rest of the file is not read.")
 
 
 def split(line: str) -> Pairs:
@@ -144,12 +149,15 @@ def flag(text: str) -> bool:
     return word(text)[:1] in ("y", "t")
 
 
-def choice(options: Mapping[str, Choice]) -> Callable[[str], Choice]:
-    """A reader of one of `options`, which may be cut short or carry on; the first match counts."""
+def choice(options: Mapping[str, Choice], letters: int | None = None) -> Callable[[str], Choice]:
+    """A reader of one of `options`, which may be cut short or carry on; the first match counts.
+
+    With `letters`, only so many are looked at.
+    """
 
     @lru_cache(maxsize=64)
     def read(text: str) -> Choice:
-        written = word(text)
+        written = word(text)[:letters]
         if written in options:
             return options[written]
         for name, value in options.items():
@@ -158,6 +166,11 @@ def choice(options: Mapping[str, Choice]) -> Callable[[str], Choice]:
         raise InputError(f"expected one of {listing(options, most=20)}.")
 
     return read
+
+
+def initial(names: str) -> Callable[[str], str]:
+    """A reader of one of `names` by its first letter."""
+    return choice({name: name for name in names.split()}, letters=1)
 
 
 is_delta = choice(

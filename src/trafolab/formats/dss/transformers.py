@@ -33,7 +33,10 @@ SMALLEST_TAP = 1e-4
 SOLID_OHM = 1e-6
 """What OpenDSS puts in the place of a grounding impedance of zero."""
 
-_connection = syntax.choice({"w": "y", "y": "y", "ln": "y", "d": "d", "ll": "d", "s": "s"})
+_connection = syntax.choice(
+    {"wye": "y", "y": "y", "ln": "y", "delta": "d", "ll": "d", "series": "s"}
+)
+_leads = syntax.choice({"lag": False, "lead": True, "ansi": False, "euro": True}, letters=2)
 
 
 @dataclass
@@ -156,9 +159,7 @@ class DssTransformer(Windings, CircuitElement):
     NOT_COPIED = "wdg buses percent_imag ppm_antifloat leadlag"
 
     xrconst: Flag = False
-    leadlag: Annotated[bool, syntax.choice({"la": False, "le": True, "a": False, "e": True})] = (
-        False
-    )
+    leadlag: Annotated[bool, _leads] = False
     """Whether the low side leads."""
 
     def __init__(self, name: str, circuit: "Circuit") -> None:
