@@ -6,6 +6,7 @@ from trafolab.errors import InputError
 from trafolab.examples import PREFIX, example_path, example_paths
 from trafolab.formats.native import read_native, write_native
 from trafolab.formats.output import PathLike
+from trafolab.formats.text import find_file
 from trafolab.network.network import Network
 
 _NATIVE = (".toml", ".json")
@@ -59,7 +60,7 @@ def case_path(case: PathLike) -> Path:
         raise InputError(f"{path} is a folder; name the .toml, .json or master .dss file in it.")
     if path.suffix.lower() not in (*_NATIVE, ".dss", ".txt"):
         raise InputError(f"{path}: a case is a .toml, .json or .dss file, or {PREFIX}NAME.")
-    return path
+    return find_file(path)
 
 
 def _settled(network: Network) -> Network:

@@ -18,6 +18,7 @@ with atheris.instrument_imports(include=["trafolab", "comtrade"]):
     import comtrade  # noqa: F401
 
     import trafolab.cases
+    import trafolab.formats.curves
     import trafolab.formats.dss.reader  # noqa: F401
     from tests.formats.samples import PARSERS
 

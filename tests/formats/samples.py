@@ -10,6 +10,7 @@ import numpy as np
 
 import trafolab as tl
 from trafolab.examples import example_path
+from trafolab.formats.profiles import read_profiles
 from trafolab.formats.recordings import read_waveforms
 from trafolab.formats.tables import read_table
 
@@ -24,6 +25,17 @@ TABLES = (
     'Loads\n\nTime;"Pump\n(kW)";Fan\n;kW;kW\n13/01/2024 23:00;1.200,5;0,25\n14/01/2024 00:00;9;1\n',
     "# B-H\nh\tb\n0\t0\n1e3\t1.5\n",
     "0.5\n0.75\n1\n",
+)
+PROFILES = (
+    *TABLES[:2],
+    "hour,pump\n0,0.5\n0.25,0.75\n0.5,1\n",
+    "Date\tTime\tpump\n31 Jan 2024\t11:30 PM\t1\n1 Feb 2024\t12:00 AM\t2\n",
+    "time,pump\n2024-03-31T01:00:00+01:00,1\n2024-03-31T03:00:00+02:00,2\n",
+)
+STEEL = "B (T),H (A/m)\n0.4,12\n1.2,25.5\n1.68,119.4\n1.97,10000\n"
+FLUX_CURVES = (
+    "weber_turns,amps\n0.5,0.1\n0.9,0.4\n1.1,3\n",
+    "V rms (kV);I rms (mA);P (W)\n0,1;50;2\n0,2;120;9\n0,23;300;13\n",
 )
 RECORDING = "time_s,Va,Vb,Vc\n" + "".join(
     f"{time!r},{a},{b},{c}\n" for time, (a, b, c) in zip(TIME_S.tolist(), VOLTS, strict=True)
@@ -97,6 +109,26 @@ def _use_table(path: Path) -> None:
             assert len(values) == len(table) and np.isfinite(values).all()
 
 
+def _use_profiles(path: Path) -> None:
+    profiles = read_profiles(path)
+    assert profiles.clock.step_s is None or 0 < profiles.clock.step_s < np.inf
+    assert np.isfinite(profiles.clock.first_hour) and np.isfinite(profiles.values()).all()
+
+
+def _use_steel(path: Path) -> None:
+    steel = tl.read_steel(path)
+    assert len(steel.b_tesla) == len(steel.h_a_per_m)
+
+
+def _use_flux_curve(path: Path) -> None:
+    curve = tl.read_flux_curve(path)
+    assert len(curve.weber_turns or curve.rms_volts) == len(curve.amps or curve.rms_amps)
+
+
+def _texts(*texts: str) -> Callable[[Path], list[bytes]]:
+    return lambda _: [text.encode() for text in texts]
+
+
 def _use_recording(path: Path) -> None:
     waves = read_waveforms(path)
     assert waves.volts.shape == (len(waves.time_s), 3)
@@ -127,7 +159,10 @@ PARSERS = {
     "dss": Parser(".dss", _scripts, _use_case),
     "toml": Parser(".toml", _native(".toml"), _use_case),
     "json": Parser(".json", _native(".json"), _use_case),
-    "table": Parser(".csv", lambda _: [text.encode() for text in TABLES], _use_table),
-    "recording": Parser(".csv", lambda _: [RECORDING.encode()], _use_recording),
+    "table": Parser(".csv", _texts(*TABLES), _use_table),
+    "profiles": Parser(".csv", _texts(*PROFILES), _use_profiles),
+    "steel": Parser(".csv", _texts(STEEL), _use_steel),
+    "flux": Parser(".csv", _texts(*FLUX_CURVES), _use_flux_curve),
+    "recording": Parser(".csv", _texts(RECORDING), _use_recording),
     "comtrade": Parser(".cff", _combined_comtrade, _use_recording),
 }

@@ -8,6 +8,8 @@ from datetime import datetime, timedelta
 import numpy as np
 from numpy.typing import NDArray
 
+from trafolab.equipment.record import LARGEST
+
 _SPACES = str.maketrans({"\u2212": "-", "\xa0": "", "\u202f": "", " ": "", "'": "", "\u2019": ""})
 _NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _NUMBER = re.compile(r"[-+\u2212]?(?:\d|[.,]\d)[\d.,\xa0\u202f']*(?:[eE][-+]?\d+)?")
@@ -97,6 +99,8 @@ def number(text: str, decimal: str | None) -> float:
     if not math.isfinite(value):
         mixed = f" The decimal sign of this table is '{sign}'." if group in text else ""
         raise ValueError(f"'{text[:40]}' is not a finite number.{mixed}")
+    if abs(value) > LARGEST:
+        raise ValueError(f"'{text[:40]}' is too large a number.")
     return value
 
 
@@ -111,11 +115,14 @@ def is_time(text: str) -> bool:
     return len(words) < 2 and all(word[:3] in _MONTHS for word in words)
 
 
-def times(texts: Sequence[str], day_first: bool | None) -> NDArray[np.datetime64]:
+def times(
+    texts: Sequence[str], day_first: bool | None, *, is_relative: bool = False
+) -> NDArray[np.datetime64]:
     """The moments in the cells of a column.
 
     Whether 01/02/2024 has its day first is decided by the whole column: by a day above 12, or
-    else by which reading alone steps evenly. Dates with dots have the day first.
+    else by which reading alone steps evenly. Dates with dots have the day first. With
+    `is_relative`, only the steps between the moments need to be certain.
     """
     matches = []
     for row, text in enumerate(texts):
@@ -138,7 +145,8 @@ def times(texts: Sequence[str], day_first: bool | None) -> NDArray[np.datetime64
         raise CellError(
             max(failures), f"there is no such date or time as '{texts[max(failures)]}'."
         )
-    if len(readings) == 1 or (readings[0] == readings[1]).all():
+    shifts = readings[0] - readings[-1]
+    if (shifts == shifts[0] * is_relative).all():
         return readings[0]
     even = [reading for reading in readings if len(set(np.diff(reading))) == 1]
     if len(even) == 1 and _is_within_days(even[0]):

@@ -3,6 +3,7 @@
 import json
 import re
 import tomllib
+import unicodedata
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -50,7 +51,8 @@ def read_native(path: Path) -> Network:
         else:
             document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid {path.suffix[1:].upper()}: {error}.") from None
+        cause = f"{error}.{_syntax_hint(str(error), text)}"
+        raise InputError(f"{path} is not valid {path.suffix[1:].upper()}: {cause}") from None
     if not isinstance(document, dict) or "format" not in document:
         raise InputError(f"{path} is not a trafolab case: it needs format = {FORMAT} at its top.")
     if isinstance(document["format"], int | float) and document["format"] != FORMAT:
@@ -114,6 +116,10 @@ def _record(
     try:
         return msgspec.convert(table, record_type)
     except msgspec.ValidationError as error:
+        if re.search(r"Expected `[^`]*\bint\b[^`]*`, got `float`", str(error)):
+            whole = _with_whole_numbers(table)
+            if repr(whole) != repr(table):
+                return _record(record_type, whole, origin, also_known)
         cause = _unknown_key(inspect.type_info(record_type), table, also_known)
         raise InputError(place + (cause or explain(error, table, record_type))) from None
     except InputError as error:
@@ -121,6 +127,28 @@ def _record(
     except (ArithmeticError, np.linalg.LinAlgError):
         cause = "its values give no finite model; look for a zero or a wrong unit."
         raise InputError(place + cause) from None
+
+
+def _with_whole_numbers(value: Any) -> Any:
+    """With 3 for 3.0, as programs that have one type of number write it."""
+    if isinstance(value, dict):
+        return {key: _with_whole_numbers(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_with_whole_numbers(item) for item in value]
+    return int(value) if isinstance(value, float) and abs(value) < 1e9 and not value % 1 else value
+
+
+def _syntax_hint(complaint: str, text: str) -> str:
+    """What is hard to see at the line and column of a parser's complaint."""
+    place = re.search(r"line (\d+),? column (\d+)", complaint)
+    if place is None:
+        return ""
+    line, column = "".join(text.split("\n")[int(place[1]) - 1 :][:1]), int(place[2])
+    if not (character := line[column - 1 : column]).isascii():
+        return f" Replace the {unicodedata.name(character, 'character').lower()} there."
+    if "\\" in line[max(column - 3, 0) : column]:
+        return " In a path, write / for each backslash."
+    return ""
 
 
 def _unknown_key(

@@ -3,11 +3,11 @@
 import os
 import re
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from trafolab.equipment.record import LARGEST
 from trafolab.errors import InputError
 from trafolab.formats.tables import Table, read_table
 from trafolab.numerics.arrays import Reals
@@ -27,6 +27,7 @@ _COUNTERS: dict[str, float | None] = {
     "": None,
 }
 """The headings of a first column that counts the rows, and the seconds in its unit."""
+_UNITLESS_TIMES = ("time", "date", "datetime", "date time", "timestamp")
 _JITTER = 0.01
 """The share of a step by which a time may be off, as rounded hours and spreadsheets are."""
 _DAY_S = 86400.0
@@ -70,16 +71,8 @@ def read_profiles(
             f"{table.name} has {len(columns)} columns of values and no header. Add a first row that "
             "names the load or generator of each."
         )
-
-    def values() -> Reals:
-        numbers = table.numbers(columns)
-        if max(numbers.max(), -numbers.min()) > LARGEST:
-            row, column = np.argwhere(np.abs(numbers) > LARGEST)[0]
-            raise InputError(f"{table.place(row, columns[column])}: the number is too large.")
-        return numbers
-
     headings = tuple(table.header[k] for k in columns) if table.header else ()
-    return ProfileTable(table.name, clock, headings, values)
+    return ProfileTable(table.name, clock, headings, partial(table.numbers, columns))
 
 
 def _table_of(source: Any, day_first: bool | None) -> Table:
@@ -118,6 +111,12 @@ def _clock(table: Table) -> tuple[Clock, list[int]]:
     counter = [0] if heading in _COUNTERS and 0 not in dated and table.width > 1 else []
     if dated:
         return _dated_clock(table, dated), counter + dated
+    if heading in _UNITLESS_TIMES and table.width > 1:
+        raise InputError(
+            f"{table.place(0, 0)}: '{table.texts(0)[0][:40]}' is no date or time. If the column "
+            "counts, head it hour, minute, second or step; if a spreadsheet has saved its dates as "
+            "numbers, format them as dates."
+        )
     if heading is None or not counter:
         return Clock(), []
     counts, unit_s = table.column(0), _COUNTERS[heading]

@@ -24,7 +24,7 @@ _PHASE_NAMES = (
     ("ab", "bc", "ca"),
     ("12", "23", "31"),
 )
-_MOST_CHANNELS = 10_000
+MAX_CHANNELS = 10_000
 
 
 class Waveforms(NamedTuple):
@@ -77,7 +77,7 @@ def _from_table(path: Path, channels: Sequence[str] | None) -> Waveforms:
         0,
     )
     if table.is_time(clock):
-        stamps = table.times(clock)
+        stamps = table.times(clock, is_relative=True)
         time = (stamps - stamps[0]) / np.timedelta64(1, "s")
     else:
         time = table.column(clock) * _SECONDS_PER.get(units[clock], 1.0)
@@ -146,8 +146,8 @@ def _from_comtrade(path: Path, channels: Sequence[str] | None) -> Waveforms:
         use_numpy_arrays=True, use_double_precision=True, ignore_warnings=True
     )
     counts = re.findall(r"\d+", "".join(text.split("\n")[1:2]))
-    if any(len(count) > 9 or int(count) > _MOST_CHANNELS for count in counts):
-        raise InputError(f"{path}: line 2 announces more than {_MOST_CHANNELS} channels.")
+    if any(len(count) > 9 or int(count) > MAX_CHANNELS for count in counts):
+        raise InputError(f"{path}: line 2 announces more than {MAX_CHANNELS} channels.")
     # The library reports damage by whatever exception its parsing happens to meet.
     try:
         record.cfg.read(text)

@@ -23,6 +23,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from trafolab.equipment.record import LARGEST
 from trafolab.errors import InputError, suggestion
 from trafolab.formats import binary_tables, cells
 from trafolab.formats.output import PathLike
@@ -170,7 +171,7 @@ class Table:
         """Rows × `columns` (all by default) of finite numbers."""
         wanted = list(range(self.width)) if columns is None else [self.index(c) for c in columns]
         values = self._plain_numbers(wanted) if wanted else np.empty((len(self), 0))
-        if values is not None and np.isfinite(values).all():
+        if values is not None and max(values.max(initial=0), -values.min(initial=0)) <= LARGEST:
             return values
         values = np.empty((len(self), len(wanted)))
         for row, texts in enumerate(self._rows(wanted)):
@@ -188,10 +189,13 @@ class Table:
             return cells.is_time(str(self.columns[index][0]))
         return cells.is_time((_split(self.lines[0], self.separator) + [""] * (index + 1))[index])
 
-    def times(self, column: Column) -> NDArray[np.datetime64]:
-        """The dates and times of a column. With an offset they are UTC; without a date, 1970."""
+    def times(self, column: Column, *, is_relative: bool = False) -> NDArray[np.datetime64]:
+        """The dates and times of a column. With an offset they are UTC; without a date, 1970.
+
+        With `is_relative`, a date may be read either way if the steps come out the same.
+        """
         try:
-            return cells.times(self.texts(column), self.day_first)
+            return cells.times(self.texts(column), self.day_first, is_relative=is_relative)
         except cells.CellError as error:
             raise InputError(f"{self.place(error.row, column)}: {error}") from None
 

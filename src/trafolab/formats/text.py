@@ -20,6 +20,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _LINE_END = re.compile(r"\r{1,2}\n|\r")
+_AS_SLASHES = str.maketrans({"\\": "/", "\b": "/b", "\f": "/f", "\n": "/n", "\r": "/r", "\t": "/t"})
+"""A backslash, and what quotes in TOML, JSON or Python make of it before some letters."""
 _NOT_UTF8 = re.compile("[\udc80-\udcff]+")
 
 
@@ -99,7 +101,7 @@ def find_file(path: PathLike, folder: PathLike = "") -> Path:
     try:
         if Path(folder, written).exists():
             return Path(folder, written)
-        wanted = Path(folder, written.replace("\\", "/"))
+        wanted = Path(folder, written.translate(_AS_SLASHES))
         found = Path(wanted.anchor)
         for part in wanted.parts[bool(wanted.anchor) :]:
             found = found / part if (found / part).exists() else _twin(found, part, wanted)
