@@ -217,3 +217,15 @@ def test_three_phase_autotransformer_with_tertiary_equals_its_coils_in_series():
 def test_a_unit_in_no_place_is_refused():
     with pytest.raises(tl.InputError, match=r"bank 't': unit 'ab'.*one of a, b, c"):
         tl.Bank(name="t", group="YNd1", windings=SIDES, units=[unit("a"), unit("ab")])
+
+
+def test_the_high_leg_of_a_four_wire_delta_is_no_overvoltage():
+    units = [unit("a", centre_tap="g"), unit("b")]
+    bank = tl.Bank(name="t", group="YNd1", windings=SIDES, units=units)
+    network = tl.Network([SOURCE, bank, DELTA_LOADS[1][0]])
+    assert np.abs(at_bus(volts_of(tl.power_flow(network)), "lv")) == pytest.approx(
+        [120, 120, 208], abs=2
+    )
+    assert "0 of 6 phase nodes below 0.95 pu, 0 above" in repr(tl.power_flow(network))
+    hours = tl.time_series(network, load_scale=[1, 0.5]).voltages[["below_h", "above_h"]]
+    assert not hours.any(axis=None)

@@ -29,7 +29,7 @@ class ReverseFlow(Record, frozen=True, kw_only=True):
 
 
 class VoltageRelay(Record, frozen=True, kw_only=True):
-    """Holds |V/pt_ratio − (r_volts + j·x_volts)·I/ct_amps| in a band, with I towards the load."""
+    """Holds the size of V/pt_ratio − (r_volts + j·x_volts)·I/ct_amps in a band; I flows to the load."""
 
     volts: Positive
     """Centre of the band, on the secondary of the voltage transformer."""

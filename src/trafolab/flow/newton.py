@@ -20,7 +20,7 @@ def newton(circuit: Circuit, va: Complexes, start: Complexes | None, tolerance: 
     A step is first cut to 0.25 pu, which keeps to the upper branch of the P-V curve, then halved
     until the next correction is smaller than this one (Deuflhard's monotonicity test).
     """
-    state = circuit.factors.solve(circuit.right) if start is None else start
+    state = circuit.no_load if start is None else start
 
     def length(step: Complexes) -> float:
         return float(np.max(np.abs(circuit.legs @ step) / circuit.loads.volts, initial=0))

@@ -44,7 +44,7 @@ def power_flow(
     panel = Panel(circuit, controls_of(circuit))
     start = tuple(control.start for control in panel.controls)
     settled = settle(circuit, panel, start, circuit.loads.va, method, tolerance, automatic=controls)
-    no_load = circuit.factors.solve(circuit.right)
+    no_load = circuit.no_load
     bases = base_volts(circuit, no_load[: len(circuit.nodes)])
     misfits = diagnosis.rating_warnings(circuit, np.abs(circuit.legs @ no_load))
     return PowerFlow(settled, panel, bases, misfits, tolerance, controls)

@@ -111,8 +111,7 @@ def _raise_load_gradually(circuit: Circuit, va: Complexes, tolerance: float) -> 
 def _collapse_message(
     circuit: Circuit, va: Complexes, reached: float, state: Complexes | None
 ) -> str:
-    loads = circuit.loads
-    no_load = circuit.factors.solve(circuit.right)
+    loads, no_load = circuit.loads, circuit.no_load
     live = np.abs(circuit.legs @ no_load) > 0
     if state is None:
         # The first correction of the iteration shows where the load pulls hardest.

@@ -9,6 +9,7 @@ from trafolab.equipment.parts import GROUND, PHASES, Element, Role
 from trafolab.equipment.phasors import SQRT3, TO_SEQUENCE
 from trafolab.equipment.record import kind_of
 from trafolab.flow.result import Columns, taken
+from trafolab.network.bases import service_partners
 from trafolab.network.circuit import Circuit
 from trafolab.network.terminals import Terminals, absorbed_va, terminals_of
 from trafolab.numerics.arrays import Complexes, Flags, Indices, Reals
@@ -52,19 +53,9 @@ class StateTables:
 
     @cached_property
     def service_pu(self) -> Reals:
-        """Of each node: what equipment on a live phase sees, and NaN for other nodes.
-
-        That is the voltage to the neutral conductor, or to ground where there is none. Where the
-        bus floats it is the voltage to the next phase, per unit of the line-to-line base.
-        """
-        nodes = self.circuit.nodes
-        at_bus = nodes.by_bus[nodes.bus]
-        rows = np.arange(len(nodes))
-        following, previous = (at_bus[rows, (nodes.phase + step) % 3] for step in (1, 2))
-        partner = np.where(following >= 0, following, previous)
-        delta = self.is_floating & (partner >= 0)
-        volts = np.abs(self.volts[:-1] - self.volts[np.where(delta, partner, at_bus[:, 3])])
-        pu = volts / self.bases[nodes.bus] / np.where(delta, SQRT3, 1)
+        """Of each node: what equipment on a live phase sees, and NaN for other nodes."""
+        nodes, (partner, share) = self.circuit.nodes, service_partners(self.circuit)
+        pu = np.abs(self.volts[:-1] - self.volts[partner]) / (self.bases[nodes.bus] * share)
         return np.where(nodes.is_phase & ~self.circuit.is_dead, pu, np.nan)
 
     @cached_property

@@ -1,11 +1,11 @@
-"""The voltage that is 1 pu at each bus."""
+"""The voltage that is 1 pu at each bus, and what the equipment on each phase sees."""
 
 import numpy as np
 
 from trafolab.equipment.bus import Bus
 from trafolab.equipment.phasors import SQRT3
 from trafolab.network.circuit import Circuit
-from trafolab.numerics.arrays import Complexes, Reals
+from trafolab.numerics.arrays import Complexes, Indices, Reals
 from trafolab.numerics.null_space import components, selection
 
 
@@ -29,6 +29,25 @@ def base_volts(circuit: Circuit, no_load_volts: Complexes) -> Reals:
         if bus.kv is not None and bus.name in nodes.bus_numbers:
             bases[nodes.bus_numbers[bus.name]] = 1e3 * bus.kv / SQRT3
     return bases
+
+
+def service_partners(circuit: Circuit) -> tuple[Indices, Reals]:
+    """For each node, the one that its equipment sees it against, and that voltage's share of the base.
+
+    That is the neutral conductor, or ground where there is none. Where the bus floats or is a
+    four-wire delta, it is the next phase.
+    """
+    nodes = circuit.nodes
+    following, previous = (nodes.by_bus[nodes.bus, (nodes.phase + step) % 3] for step in (1, 2))
+    partner = np.where(following >= 0, following, previous)
+    volts = np.append(circuit.no_load[: len(nodes)], 0)
+    phases = volts[nodes.by_bus[:, :3]] - volts[nodes.by_bus[:, 3:]]
+    others = np.roll(phases, 1, axis=1), np.roll(phases, 2, axis=1)
+    is_centre_tapped = np.abs(others[0] + others[1]) < 0.1 * np.abs(others[0] - others[1])
+    is_high_leg = is_centre_tapped & (np.abs(phases) > 1.5 * np.abs(others[0]))
+    is_delta = circuit.grounding.is_floating | is_high_leg.any(axis=1)[nodes.bus]
+    is_delta &= partner >= 0
+    return np.where(is_delta, partner, nodes.by_bus[nodes.bus, 3]), np.where(is_delta, SQRT3, 1)
 
 
 def _levels(circuit: Circuit, volts: Complexes) -> Reals:

@@ -153,6 +153,11 @@ class Circuit:
             ) from error
 
     @cached_property
+    def no_load(self) -> Complexes:
+        """The state in which the legs draw only what the matrix holds of them."""
+        return np.asarray(self.factors.solve(self.right))
+
+    @cached_property
     def floating_balance(self) -> Sparse | None:
         """Floating modes × nodes: the current that leaves each through its stray admittances.
 

@@ -23,7 +23,7 @@ from trafolab.equipment.simulation import Probe, ShortCircuit, Simulation, Sourc
 from trafolab.equipment.source import CurrentSource, Source
 from trafolab.equipment.transformer import Transformer
 from trafolab.equipment.wound_core import WoundCore
-from trafolab.errors import InputError, suggestion
+from trafolab.errors import InputError, listing, suggestion
 
 _ELEMENT_TYPES: tuple[type[Element], ...] = (
     Source,
@@ -63,6 +63,19 @@ Kind = TypeVar("Kind", bound=Element)
 def key_of(element: Element) -> str:
     """How one element is named among all others: "kind.name"."""
     return f"{kind_of(type(element))}.{element.name}"
+
+
+def find_element(elements: Iterable[Kind], name: str) -> Kind:
+    """The element called `name`, or "kind.name", in any case if that leaves no doubt."""
+    known = {key_of(element): element for element in elements}
+    for spelt in (str, str.lower):
+        found = [k for k, e in known.items() if spelt(name) in (spelt(k), spelt(e.name))]
+        if len(found) == 1:
+            return known[found[0]]
+        if found:
+            raise InputError(f"'{name}' may mean {listing(found)}; write one of these.")
+    names = [element.name for element in known.values()]
+    raise InputError(f"there is no element '{name}'.{suggestion(name, names)}")
 
 
 @dataclass(frozen=True, repr=False)

@@ -14,7 +14,7 @@ from trafolab.equipment.source import PhasorSource
 from trafolab.equipment.wound_core import WoundCore
 from trafolab.errors import InputError, listing, suggestion
 from trafolab.network.circuit import Circuit
-from trafolab.network.network import key_of
+from trafolab.network.network import find_element, key_of
 
 TIME = "time_s"
 UNITS: dict[Quantity, str] = {
@@ -48,19 +48,6 @@ class Signal(NamedTuple):
     @property
     def unit(self) -> str:
         return UNITS[self.quantity]
-
-
-def find_element(elements: Iterable[Element], name: str) -> Element:
-    """The element called `name`, or "kind.name", in any case if that leaves no doubt."""
-    known = {key_of(element): element for element in elements}
-    for spelt in (str, str.lower):
-        found = [k for k, e in known.items() if spelt(name) in (spelt(k), spelt(e.name))]
-        if len(found) == 1:
-            return known[found[0]]
-        if found:
-            raise InputError(f"'{name}' may mean {listing(found)}; write one of these.")
-    names = [element.name for element in known.values()]
-    raise InputError(f"there is no element '{name}'.{suggestion(name, names)}")
 
 
 def terminal_weights(circuit: Circuit, owner: int) -> dict[Node, dict[int, float]]:

@@ -17,8 +17,7 @@ from trafolab.flow.progress import progress_bar
 from trafolab.flow.result import Columns, Result, frame_of, records_of, taken
 from trafolab.network.circuit import compile_network
 from trafolab.network.cores import peak_webers
-from trafolab.network.network import Network, key_of
-from trafolab.network.signals import find_element
+from trafolab.network.network import Network, find_element, key_of
 from trafolab.numerics.arrays import Reals
 from trafolab.transients.result import largest_harmonics
 from trafolab.transients.spectrum import Cycle
@@ -50,7 +49,7 @@ def vi_characteristic(
         return Network([_supply(bare, volts_kv), bare], frequency_hz=network.frequency_hz)
 
     circuit = compile_network(bench(1.0))
-    fluxes = peak_webers(circuit, circuit.factors.solve(circuit.right))
+    fluxes = peak_webers(circuit, circuit.no_load)
     driven = [
         (placed.path.iron, webers) for placed, webers in fluxes if placed.path.iron and webers
     ]
@@ -89,10 +88,8 @@ def _reactor(network: Network, name: str | None) -> Reactor:
     if not reactors:
         raise InputError("the case has no saturable reactor, wound core or magnetic circuit.")
     if name is None and len(reactors) > 1:
-        raise InputError(f"name the reactor to sweep: {listing(r.name for r in reactors)}.")
-    found = find_element(reactors, name or key_of(reactors[0]))
-    assert isinstance(found, Reactor)
-    return found
+        raise InputError(f"name the element to sweep: {listing(r.name for r in reactors)}.")
+    return find_element(reactors, name or key_of(reactors[0]))
 
 
 def _checked(kv: Iterable[float]) -> Reals:

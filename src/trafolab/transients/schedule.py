@@ -12,8 +12,8 @@ from trafolab.equipment.simulation import Event, ShortCircuit, SourceSag, Switch
 from trafolab.equipment.source import Source
 from trafolab.errors import InputError, listing
 from trafolab.network.circuit import Circuit, compile_network
-from trafolab.network.network import Network, key_of
-from trafolab.network.signals import find_element, terminal_weights
+from trafolab.network.network import Network, find_element, key_of
+from trafolab.network.signals import terminal_weights
 from trafolab.numerics.arrays import Indices
 from trafolab.sags.fault_equations import phase_choices
 
@@ -82,7 +82,6 @@ class _Planner:
             if not sources:
                 raise InputError("the network has no voltage source to sag.")
             source = find_element(sources, event.source or key_of(sources[0]))
-            assert isinstance(source, Source)
             if len(source.conductors) != 3:
                 raise InputError(f"{source.label} is not three-phase, so a sag has no type there.")
             self._schedule.sources[event] = source

@@ -8,7 +8,7 @@ import numpy as np
 from trafolab.equipment.load import Load
 from trafolab.equipment.simulation import Event, Probe, ShortCircuit, Simulation, Start
 from trafolab.equipment.source import PhasorSource
-from trafolab.errors import InputError, listing
+from trafolab.errors import InputError, NoSolutionError, listing
 from trafolab.flow.progress import progress_bar
 from trafolab.network.circuit import Circuit
 from trafolab.network.network import Network, key_of
@@ -56,7 +56,11 @@ def transient(
     settings = _settings(network, duration_s=duration_s, step_s=step_s, start=start)
     duration_s, step_s = settings._times(network.frequency_hz, network.all(Event))
     schedule = schedule_of(network)
-    before = prefault(schedule.network, "impedance", iron_stays_linear=False)
+    try:
+        before = prefault(schedule.network, "impedance", iron_stays_linear=False)
+    except NoSolutionError as error:
+        state = "before the first event, while each pole that is to close stands open: "
+        raise NoSolutionError(state * bool(schedule.poles) + str(error)) from None
     circuit = before.circuit
     probes = list(network.all(Probe) if probes is None else probes)
     if not all(isinstance(probe, Probe) for probe in probes):

@@ -153,7 +153,7 @@ class Unit:
 def measure(*elements: Element) -> Meters:
     """Solve a linear circuit with the same compiler as every study."""
     circuit = compile_network(Network(elements))
-    state = circuit.with_floating_settled(circuit.factors.solve(circuit.right))
+    state = circuit.with_floating_settled(circuit.no_load)
     terminals = terminals_of(circuit)
     amps = terminals.amps(circuit, circuit.branch_amps(state)).tolist()
     keys = [

@@ -76,7 +76,7 @@ NAMED = {
     "ansi-a": _ansi("A", 114, 117, 126),
     "ansi-b": _ansi("B", 110, 114, 127),
     "prodist": Band(
-        "PRODIST Module 8",
+        "PRODIST's adequate range",
         _prodist,
         True,
         "PRODIST Module 8: up to 2.3 kV the table of the nearest of 120, 127, 220, 240, 380 and 440 V; "

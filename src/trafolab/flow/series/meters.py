@@ -7,7 +7,7 @@ from scipy import sparse
 
 from trafolab.equipment.bank import Bank
 from trafolab.equipment.parts import Role
-from trafolab.equipment.phasors import SQRT3, TO_SEQUENCE
+from trafolab.equipment.phasors import TO_SEQUENCE
 from trafolab.equipment.regulator import Regulator
 from trafolab.equipment.transformer import Transformer
 from trafolab.flow.series.kernel import unsigned
@@ -19,6 +19,7 @@ from trafolab.flow.series.stamps import (
     Stamp,
     Stamps,
 )
+from trafolab.network.bases import service_partners
 from trafolab.network.circuit import Circuit
 from trafolab.network.grounding import support
 from trafolab.network.terminals import terminals_of
@@ -128,14 +129,9 @@ class MeterWiring:
 
 def _service_volts(circuit: Circuit, bases: Reals, phases: Indices) -> tuple[Sparse, Reals]:
     """The voltage that `StateTables.service_pu` takes at these nodes, and its base."""
-    nodes = circuit.nodes
-    bus, phase = nodes.bus[phases], nodes.phase[phases]
-    following, previous = (nodes.by_bus[bus, (phase + step) % 3] for step in (1, 2))
-    partner = np.where(following >= 0, following, previous)
-    delta = circuit.grounding.is_floating[phases] & (partner >= 0)
-    other = np.where(delta, partner, nodes.by_bus[bus, 3])
-    across = selection(phases, circuit.size) - selection(other, circuit.size)
-    return across, bases[bus] * np.where(delta, SQRT3, 1)
+    partner, share = service_partners(circuit)
+    across = selection(phases, circuit.size) - selection(partner[phases], circuit.size)
+    return across, (bases[circuit.nodes.bus] * share)[phases]
 
 
 def _one_each(gauges: Indices) -> Places:

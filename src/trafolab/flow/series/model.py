@@ -38,11 +38,11 @@ class Model:
 
     @cached_property
     def bases(self) -> Reals:
-        return base_volts(self.circuit, self.layout.no_load[: len(self.circuit.nodes)])
+        return base_volts(self.circuit, self.circuit.no_load[: len(self.circuit.nodes)])
 
     @cached_property
     def warnings(self) -> list[str]:
-        circuit, no_load = self.circuit, self.layout.no_load
+        circuit, no_load = self.circuit, self.circuit.no_load
         return [
             *saturation_warnings(circuit, no_load),
             *diagnosis.structural_warnings(circuit),

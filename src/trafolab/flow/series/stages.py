@@ -18,7 +18,7 @@ from trafolab.flow.settling import Panel, Positions
 from trafolab.flow.solve import legs_without_return
 from trafolab.network.circuit import Circuit
 from trafolab.network.grounding import support
-from trafolab.numerics.arrays import Complexes, Reals
+from trafolab.numerics.arrays import Reals
 from trafolab.numerics.elimination import Triangles, eliminate, pivots_of
 from trafolab.numerics.lane_rows import Rows, rows_from
 from trafolab.numerics.null_space import exact_product, selection
@@ -56,7 +56,6 @@ class Layout:
             loads.cutoff.astype(float),
             ~loads.terms[..., 3].any(axis=(1, 2)) & (loads.cutoff == 0),
         )
-        self.no_load: Complexes = circuit.factors.solve(circuit.right)
         self.suits_kernel = not voltage_holders(circuit) and not legs_without_return(circuit).any()
         """Otherwise every step needs the care of a single power flow."""
         touching = exact_product(loads.incidence(len(circuit.nodes)), circuit.modes)

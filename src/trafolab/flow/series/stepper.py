@@ -162,7 +162,7 @@ class Stepper:
         if not layout.suits_kernel:
             return 0
         if self._spoilt:
-            kernel.fill_lanes(layout.no_load, self._places, self._spoilt, block.vector)
+            kernel.fill_lanes(layout.circuit.no_load, self._places, self._spoilt, block.vector)
         kernel.load_multipliers(table, block)
         needed = (1 << end) - (1 << first_lane)
         solved, hopeless = kernel.solve_block(
