@@ -6,22 +6,9 @@ import sys
 import pandas as pd
 import pytest
 
+from tests.studies import PLATE, STUDIES
 from tests.support import FEEDERS, needs_feeders
 
-PLATE = "transformer --group Dyn11 --kva 100 --kv 13.8 0.38 --z-percent 3 --load-loss-kw 1"
-STUDIES = {
-    "flow": "flow example:two-bus",
-    "transformer": PLATE,
-    "fault": "fault example:ieee4 --bus 4 --kind slg",
-    "scan": "fault example:ieee4 --all",
-    "through": "sag through Dd0 Dyn1 --type B --residual 0.15",
-    "inject": "sag inject example:ieee4 --bus 2 --type C --residual 0.5",
-    "area": "sag area example:ieee4 --bus 4 --threshold 0.7",
-    "recording": "sag recording recording.csv --through Dyn1",
-    "transient": "transient example:rns1",
-    "series": "series example:solar-day",
-    "characteristic": "characteristic example:rns1 --kv 14 15",
-}
 SIGNATURES = {".png": b"\x89PNG", ".svg": b"<?xml", ".pdf": b"%PDF"}
 
 
@@ -59,6 +46,19 @@ def test_transformer_gives_the_tests_of_novais(trafolab):
     assert answer["zero_sequence_percent"] == {"hv": None, "lv": pytest.approx(3, abs=1e-3)}
 
 
+def test_transient_gives_the_peak_and_harmonics_of_each_probe(trafolab):
+    signal = trafolab("transient example:rns6yd --duration 0.05 --step 2e-5 --json").json[
+        "signals"
+    ]["i_a"]
+    assert (signal["unit"], signal["peak"]) == ("A", pytest.approx(29.3246, rel=5e-3))
+    assert signal["harmonics_percent"]["5"] == pytest.approx(39.87, abs=0.1)
+
+
+def test_choices_and_names_may_differ_in_case(trafolab):
+    assert trafolab("fault example:ieee13 --bus RG60 --kind SLG --ohms 1").status == 0
+    assert trafolab("transformer example:ieee13 --name XFM-1").status == 0
+
+
 def test_fault_and_sag_have_their_keys(trafolab):
     (fault,) = trafolab("fault example:two-bus --bus 2 --kind 3ph --loads none --json").json[
         "faults"
@@ -86,6 +86,12 @@ def test_fault_and_sag_have_their_keys(trafolab):
         ("fault example:ieee13 --bus 611 --kind slg --phases a", "no conductor 'a'"),
         ("sag through Dyn1 --type B --residual 15", "residual"),
         ("sag area example:ieee13 --bus 675 --threshold 70", "0.7 for 70 %"),
+        ("transient example:rns1 --step 10", "It is in seconds"),
+        ("transient example:rns1 --duration 1e9", "fewer probes or steps"),
+        ("transient example:rns1 --probe voltage:x", "there is no bus 'x'"),
+        ("transient example:rns1 --probe flux:supply", "no core that saturates"),
+        ("transient example:rns1 --waveforms out.txt", ".csv, .parquet or .cfg"),
+        ("characteristic example:rns699", "yd, zig, zag"),
         ("examples ieee13 case.dss", "trafolab convert"),
     ],
 )

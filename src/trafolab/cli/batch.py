@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from trafolab.cli import series
-from trafolab.cli.common import Controls, Json, Lenient, Outputs, Tolerance
+from trafolab.cli.common import Controls, Excel, Json, Lenient, Outputs, Report, Tolerance
 from trafolab.errors import InputError
 
 
@@ -53,10 +53,14 @@ def command(
     day_first: series.DayFirst = None,
     sheet: series.Sheet = None,
     as_json: Json = False,
+    excel: Excel = None,
+    report: Report = None,
 ) -> None:
     """Run a power flow or a time series on many cases. Exit status 1 if any is not solved."""
     from trafolab.batch.run import run_batch
 
+    outputs = Outputs(as_json=as_json, excel=excel, report=report)
+    outputs.check()
     of_series = {
         "profiles": profiles,
         "steps": steps,
@@ -74,6 +78,6 @@ def command(
     batch = run_batch(
         cases, out, study, options, lenient=lenient, workers=workers, scheduler=scheduler
     )
-    Outputs(as_json=as_json).deliver(batch)
+    outputs.deliver(batch)
     if not batch.converged:
         raise typer.Exit(1)

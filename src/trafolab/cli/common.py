@@ -52,6 +52,8 @@ def optional(text: str, metavar: str | None = None) -> Any:
 
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of tables.")]
+Excel = Annotated[Path | None, optional("Write one workbook.", "FILE.xlsx")]
+Report = Annotated[Path | None, optional("Write a page to hand over.", "FILE.html")]
 
 
 @dataclass(frozen=True)
@@ -60,12 +62,12 @@ class Outputs:
 
     as_json: Json = False
     csv: Annotated[Path | None, optional("Write every table as a CSV file.", "FOLDER")] = None
-    excel: Annotated[Path | None, optional("Write one workbook.", "FILE.xlsx")] = None
+    excel: Excel = None
     plot: Annotated[Path | None, optional("Draw the plots: .png, .svg or .pdf.", "FILE")] = None
-    report: Annotated[Path | None, optional("Write a page to hand over.", "FILE.html")] = None
+    report: Report = None
 
     def check(self) -> None:
-        """Refuse a wrong file name before the study is run, and so never overwrite a case."""
+        """Refuse a wrong file name before the study is run."""
         for flag, path, suffixes in (
             ("--excel", self.excel, (".xlsx",)),
             ("--plot", self.plot, (".png", ".svg", ".pdf")),

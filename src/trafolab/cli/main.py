@@ -38,7 +38,11 @@ def application(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
         no_args_is_help=True,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
-        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+        context_settings={
+            "help_option_names": ["-h", "--help"],
+            "max_content_width": 100,
+            "token_normalize_func": str.lower,
+        },
     )
     app.callback()(_trafolab)
     for name in names:
@@ -47,6 +51,10 @@ def application(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
             app.add_typer(command, name=name)
         else:
             app.command(name)(command)
+    for group in (app, *(own.typer_instance for own in app.registered_groups)):
+        for entry in group.registered_commands if group else ():
+            # Left to itself, Typer would cut each summary after a few words.
+            entry.short_help = (entry.callback.__doc__ or "").partition("\n")[0]
     return app
 
 

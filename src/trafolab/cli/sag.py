@@ -22,14 +22,13 @@ if TYPE_CHECKING:
 
 command = typer.Typer(
     no_args_is_help=True,
-    help="Voltage sags: through transformers, at a bus, by area, and in recordings.",
+    help="Voltage sags: through, inject, area and recording.",
 )
 
 Type = Annotated[
     Literal["A", "B", "C", "D", "E", "F", "G"],
     typer.Option(
         "--type",
-        case_sensitive=False,
         metavar="A-G",
         help="A: three-phase. B: one phase. C, D: between two phases. E, F, G: two phases to ground.",
     ),
@@ -38,9 +37,7 @@ Residual = Annotated[
     float, typer.Option(metavar="PU", help="The characteristic voltage that remains: 0.7 for 70 %.")
 ]
 Jump = Annotated[float, typer.Option(help="Phase-angle jump.")]
-Phase = Annotated[
-    Literal["a", "b", "c"], typer.Option(case_sensitive=False, help="Characteristic phase.")
-]
+Phase = Annotated[Literal["a", "b", "c"], typer.Option(help="Characteristic phase.")]
 _CURVES = "itic, semi-f47, or a table with the columns duration_s and pu."
 
 

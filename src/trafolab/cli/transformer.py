@@ -6,7 +6,7 @@ import typer
 
 import trafolab as tl
 from trafolab.cli.common import optional, study
-from trafolab.errors import InputError, listing, suggestion
+from trafolab.errors import InputError, listing
 
 if TYPE_CHECKING:
     from trafolab.flow.result import Result
@@ -132,6 +132,8 @@ def _from_flags(plate: dict[str, Any]) -> "tl.Transformer":
 
 
 def _from_file(network: "tl.Network", case: str, name: str | None) -> "tl.Transformer | tl.Bank":
+    from trafolab.network.network import find_element, key_of
+
     units = {
         unit.name: unit for unit in network.elements if isinstance(unit, tl.Transformer | tl.Bank)
     }
@@ -141,6 +143,4 @@ def _from_file(network: "tl.Network", case: str, name: str | None) -> "tl.Transf
         raise InputError(
             f"{case} holds {len(units)} transformers; choose with --name: {listing(units, most=12)}."
         )
-    if name is not None and name not in units:
-        raise InputError(f"{case} holds no transformer '{name}'.{suggestion(name, units)}")
-    return units[name or next(iter(units))]
+    return find_element(units.values(), name or key_of(next(iter(units.values()))))

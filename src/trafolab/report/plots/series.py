@@ -1,7 +1,6 @@
 """The course of a time series: voltages, losses, taps and capacitors."""
 
 from functools import partial
-from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ _MOST_POINTS = 1500
 _FEWEST_DAYS = 40
 _MOST_MOVES_DRAWN = 400
 _MOST_BARS = 24
-_LOW_COLOUR, _HIGH_COLOUR = "#0072B2", "#D55E00"
+_LOW_COLOUR, _HIGH_COLOUR = style.OTHER_COLOURS[0], style.OTHER_COLOURS[3]
 
 
 class _Spans(NamedTuple):
@@ -86,8 +85,11 @@ def plot_taps(result: TimeSeries, ax: Axes | None = None) -> Axes:
         return _plot_operations(result, ax)
     ax = _time_axes(result, ax, "Taps and capacitors", "Position")
     times = result._schedule.times(np.append(steps, result._schedule.steps))
-    for k, (control, colour) in enumerate(zip(controls, cycle(style.OTHER_COLOURS))):
+    phases = [control.name.rpartition(".")[2] for control in controls]
+    for k, (control, colour) in enumerate(zip(controls, style.OTHER_COLOURS, strict=False)):
         is_tap = isinstance(control, TapControl)
+        if is_tap and phases.count(phases[k]) == 1:
+            colour = style.PHASE_COLOURS.get(phases[k], colour)
         ax.step(
             times,
             _held(positions[:, k]) + 0.05 * (k - (len(controls) - 1) / 2),  # Apart where equal.

@@ -103,17 +103,13 @@ def plot_vi_characteristic(result: "VICharacteristic", ax: Axes | None = None) -
     """Voltage against the fundamental, the rms and the peak of the current."""
     points = result._points
     ax = style.axes(ax, f"V-I characteristic of {result._subject}", "Current (A)", "Voltage (kV)")
-    for phase, (label, amps) in zip(
-        "abc",
-        (
-            ("fundamental, rms", np.hypot(points["reactive_amps"], points["active_amps"])),
-            ("total, rms", points["rms_amps"]),
-            ("peak", points["peak_amps"]),
-        ),
-        strict=True,
-    ):
-        look = {"color": style.PHASE_COLOURS[phase], "linestyle": style.PHASE_DASHES[phase]}
-        ax.plot([0, *amps], [0, *points["kv"]], marker=".", label=label, **look)  # type: ignore[arg-type]
+    curves = {
+        "fundamental, rms": np.hypot(points["reactive_amps"], points["active_amps"]),
+        "total, rms": points["rms_amps"],
+        "peak": points["peak_amps"],
+    }
+    for (label, amps), colour in zip(curves.items(), style.OTHER_COLOURS, strict=False):
+        ax.plot([0, *amps], [0, *points["kv"]], marker=".", color=colour, label=label)
     ax.set_ylim(bottom=0)
     style.legend(ax)
     return ax

@@ -1,0 +1,16 @@
+"""A small command for every study. The recording is that of the fixture."""
+
+PLATE = "transformer --group Dyn11 --kva 100 --kv 13.8 0.38 --z-percent 3 --load-loss-kw 1"
+STUDIES = {
+    "flow": "flow example:two-bus",
+    "transformer": PLATE,
+    "fault": "fault example:ieee4 --bus 4 --kind slg",
+    "scan": "fault example:ieee4 --all",
+    "through": "sag through Dd0 Dyn1 --type B --residual 0.15",
+    "inject": "sag inject example:ieee4 --bus 2 --type C --residual 0.5",
+    "area": "sag area example:ieee4 --bus 4 --threshold 0.7",
+    "recording": "sag recording recording.csv --through Dyn1",
+    "transient": "transient example:rns1",
+    "series": "series example:solar-day",
+    "characteristic": "characteristic example:rns1 --kv 14 15",
+}
