@@ -1,0 +1,133 @@
+"""What a release has promised: its interface only grows, and its files stay readable.
+
+data/releases/surface.txt lists the interface. A new name, argument, flag or key is added there when
+it is meant to be public. Nothing is ever taken out, and a saved file beside it is never changed.
+"""
+
+import inspect
+import json
+import tomllib
+from collections import defaultdict
+
+import msgspec
+import pytest
+import typer
+
+import trafolab as tl
+from tests.studies import PLATE, STUDIES
+from tests.support import ROOT
+from trafolab.cli.common import Outputs
+from trafolab.cli.main import application
+from trafolab.formats.schema import case_schema
+
+RELEASES = ROOT / "tests" / "data" / "releases"
+EVERY_ELEMENT = RELEASES / "format-1.toml"
+COMMANDS = STUDIES | {
+    "flow": f"flow {EVERY_ELEMENT}",
+    "transformer": f"{PLATE} --matrices --hour 3 --parallel-group Dyn11",
+    "series": f"{STUDIES['series']} --band prodist",
+    "events": f"transient {EVERY_ELEMENT}",
+    "batch": "batch example:two-bus --out out",
+    "batch of series": "batch example:solar-day --study series --out out",
+    "check": f"check {EVERY_ELEMENT}",
+    "convert": "convert example:two-bus out.json",
+    "examples": "examples",
+}
+KEYED_BY_NAME = ("taps", "capacitors", "signals", "harmonics_percent", "amps")
+
+
+def arguments_of(function):
+    """With the place of each that may be given by position, and its default."""
+    return {
+        ("" if own.kind is own.KEYWORD_ONLY else f"{place}:")
+        + name
+        + ("" if own.default is own.empty else f"={own.default!r}".replace(" ", ""))
+        for place, (name, own) in enumerate(inspect.signature(function).parameters.items())
+    }
+
+
+def python_surface():
+    surface = {"trafolab": set(tl.__all__), "Network()": arguments_of(tl.Network)}
+    for name in tl.__all__:
+        thing = getattr(tl, name)
+        if inspect.isfunction(thing):
+            surface[f"{name}()"] = arguments_of(thing)
+        elif not issubclass(thing, Exception):
+            fields = msgspec.structs.fields(thing) if issubclass(thing, msgspec.Struct) else ()
+            members = {own for own in dir(thing) if own[0] != "_"} - {f.name for f in fields}
+            surface[name] = members | {
+                f.name if f.required else f"{f.name}={f.default!r}".replace(" ", "") for f in fields
+            }
+            for member in members - {"replace", "to_csv", "to_dict", "to_excel"}:
+                if inspect.isfunction(method := getattr(thing, member)):
+                    surface[f"{name}.{member}()"] = arguments_of(method)
+    return surface
+
+
+def flags_of(command, words="trafolab"):
+    surface = {
+        f"$ {words}": {flag for own in command.params for flag in own.opts + own.secondary_opts}
+    }
+    for name, own in getattr(command, "commands", {}).items():
+        surface |= flags_of(own, f"{words} {name}")
+    return surface
+
+
+def keys_of(value, path):
+    if isinstance(value, list):
+        return [pair for item in value for pair in keys_of(item, path)]
+    if not isinstance(value, dict):
+        return []
+    if path.endswith(KEYED_BY_NAME):
+        return keys_of(list(value.values()), f"{path}.*")
+    return [
+        pair for k, item in value.items() for pair in [(path, k), *keys_of(item, f"{path}.{k}")]
+    ]
+
+
+def test_the_interface_is_the_one_that_is_listed(trafolab, recording, monkeypatch):
+    surface = defaultdict(set, python_surface() | flags_of(typer.main.get_command(application())))
+    deliver = Outputs.deliver
+
+    def noting(self, result):
+        if (name := type(result).__name__) in tl.__all__:
+            surface[name] |= {own for own in vars(result) if own[0] != "_"}
+        for table, columns in result._tables().items():
+            surface[f"table {name}.{table}"] |= {c for c in columns if not c[1:2].isdigit()}
+        deliver(self, result)
+
+    monkeypatch.setattr(Outputs, "deliver", noting)
+    monkeypatch.chdir(recording.parent)
+    for name, words in COMMANDS.items():
+        for path, key in keys_of(trafolab(f"{words} --json").json, f"json {name}"):
+            surface[path].add(key)
+    listed = dict(
+        line.split(" -> ") for line in (RELEASES / "surface.txt").read_text().splitlines()
+    )
+    promised = {(owner, item) for owner, items in listed.items() for item in items.split()}
+    present = {(owner, item) for owner, items in surface.items() for item in items}
+    assert sorted(promised - present) == [], "a release has promised these"
+    assert sorted(present - promised) == [], "list these, or make them private"
+
+
+@pytest.mark.parametrize(("suffix", "parse"), [(".toml", tomllib.loads), (".json", json.loads)])
+def test_a_file_of_format_1_opens_whole_and_means_the_same(suffix, parse, tmp_path):
+    saved, again = EVERY_ELEMENT.with_suffix(suffix), tmp_path / f"again{suffix}"
+    network = tl.read(saved)
+    tl.write(network, again)
+    assert parse(again.read_text("utf-8")) == parse(saved.read_text("utf-8"))
+    flow = tl.power_flow(network)
+    # As the release that saved the file solved it.
+    assert (flow.losses_kw, flow.source_kw, flow.source_kvar) == pytest.approx(
+        (93.47135, 3399.690, 969.3163), rel=1e-6
+    )
+    assert len(tl.transient(network).events) == 6
+
+
+def test_that_file_uses_every_record():
+    def kinds(value):
+        if isinstance(value, msgspec.Struct):
+            return {type(value).__name__} | kinds(msgspec.structs.astuple(value))
+        return set().union(*map(kinds, value)) if isinstance(value, tuple) else set()
+
+    assert kinds(tl.read(EVERY_ELEMENT).elements) == set(case_schema()["$defs"])
