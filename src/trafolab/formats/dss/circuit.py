@@ -40,10 +40,16 @@ class Circuit:
 
     def operate_switches(self) -> None:
         """Let the controls act that need no solution."""
-        for kind, objects in list(self.objects.items()):
-            for control in objects.values() if issubclass(kind, Control) else ():
-                if isinstance(control, Control) and control.enabled:
-                    control.act()
+        for control in self._controls():
+            control.act()
+
+    def reset_controls(self) -> None:
+        for control in self._controls():
+            control.reset()
+
+    def _controls(self) -> list[Control]:
+        kinds = [kind for kind in self.objects if issubclass(kind, Control)]
+        return [control for kind in kinds for control in self.all(kind) if control.enabled]
 
     def forget(self) -> None:
         """Let go of the objects, which refer to it in turn, so that their memory is free at once."""

@@ -8,7 +8,7 @@ from trafolab.formats.dss.objects import Support, marked
 from trafolab.formats.dss.problems import near_miss
 
 _COMMANDS = """
-    new edit more m ~ select -save -show solve enable disable -plot -reset compile set -dump open
+    new edit more m ~ select -save -show solve enable disable -plot reset compile set -dump open
     close redirect -help -quit -? -next -panel -sample clear -about calcvoltagebases setkvbase
     -buildy -get -init -export -fileedit -voltages -currents -powers -seqvoltages -seqcurrents
     -seqpowers -losses -phaselosses -cktlosses !allocateloads -formedit -totals !capacity -classes

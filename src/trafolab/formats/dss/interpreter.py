@@ -259,6 +259,11 @@ class Interpreter:
         if not self.problems.error_count:
             run_controls(self.circuit, self.settle, origin)
 
+    def do_reset(self, arguments: Pairs) -> None:
+        """Of all that it can reset, only the controls bear on the answer."""
+        if not arguments or syntax.word(arguments[0][1]).startswith("c"):
+            self.circuit.reset_controls()
+
     def do_clear(self, arguments: Pairs) -> None:
         origin = self.circuit.origin
         self._start(self.circuit.options.defaultbasefrequency)

@@ -320,6 +320,9 @@ class Control(CircuitElement):
     def act(self) -> None:
         """Do what a solution with the controls on does whatever the voltages are."""
 
+    def reset(self) -> None:
+        """Go back to the normal state, as Reset and a change of mode make it."""
+
     def terminals(self) -> Sequence[Terminal]:
         return ()
 

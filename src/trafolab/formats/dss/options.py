@@ -96,6 +96,7 @@ class Options(DssObject):
 
     def on_mode(self, text: str) -> None:
         self.hour, self.sec = 0, 0.0
+        self.circuit.reset_controls()
 
     def on_time(self, text: str) -> None:
         hour, self.sec, *_ = [*self.numbers(text), 0.0, 0.0]

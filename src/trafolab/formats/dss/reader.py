@@ -1,8 +1,5 @@
 """Reads an OpenDSS script into a network. Nothing in a script is ever executed or written."""
 
-import gc
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +12,7 @@ from trafolab.formats.dss.sources import DssVoltageSource
 from trafolab.formats.output import PathLike
 from trafolab.formats.text import find_file
 from trafolab.network.network import Network
+from trafolab.numerics.collection import without_collection
 
 DEFAULT_FREQUENCY_HZ = 60.0
 _LATE_FREQUENCY = (
@@ -47,7 +45,7 @@ def inspect_dss(path: PathLike, *, lenient: bool = False, settle: Settle | None 
     """Read a script to its end, whatever is wrong on the way, and gather the problems."""
     master, frequency_hz = find_file(path), DEFAULT_FREQUENCY_HZ
     settle = _guarded(settle)
-    with _without_collection(), np.errstate(all="raise", under="ignore"):
+    with without_collection(), np.errstate(all="raise", under="ignore"):
         for is_second_pass in (False, True):
             problems = Problems(lenient=lenient)
             script = Interpreter(master.parent, problems, settle, frequency_hz)
@@ -99,15 +97,3 @@ def _network(script: Interpreter, name: str) -> Network:
 def _guarded(settle: Settle | None) -> Settle | None:
     """`settle` under the caller's handling of floating-point errors, not the reader's."""
     return settle and np.errstate(**np.geterr())(settle)
-
-
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """Every object made here stays in use, and searching them for garbage takes a third of the time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()

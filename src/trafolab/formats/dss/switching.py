@@ -10,6 +10,9 @@ from trafolab.formats.dss.objects import LAST, CircuitElement, Control, Count, F
 if TYPE_CHECKING:
     from trafolab.formats.dss.assembly import Assembly
 
+Poles = tuple[bool, ...]
+"""Whether each phase is open; the last value holds for the rest."""
+
 _is_open = syntax.choice({"close": False, "open": True, "trip": True}, letters=1)
 
 
@@ -18,31 +21,37 @@ class Switching(Control):
 
     switched: CircuitElement | None = None
     switchedterm: Count = 1
-    poles: tuple[bool, ...] | None = None
-    """Which phases are to be opened at the end of the line; the last value holds for the rest."""
+    poles: Poles | None = None
+    """What it is to do at the end of the line."""
 
     def on_switchedobj(self, text: str) -> None:
         self.switched = self.circuit.element(syntax.word(text))
 
-    def on_state(self, text: str) -> None:
-        self.poles = (_is_open(text),)
-
     def finish(self) -> None:
-        if self.switched is not None and self.poles is not None:
-            self.operate(self.switched, self.poles)
+        if (element := self.switched) is not None and self.poles is not None:
+            for phase in range(element.phases):
+                is_open = self.poles[min(phase, len(self.poles) - 1)]
+                element.switch(self.switchedterm - 1, [phase], is_open=is_open)
             self.poles = None
 
-    def operate(self, element: CircuitElement, poles: tuple[bool, ...]) -> None:
-        for phase in range(element.phases):
-            is_open = poles[min(phase, len(poles) - 1)]
-            element.switch(self.switchedterm - 1, [phase], is_open=is_open)
+    def restore(self, poles: Poles) -> None:
+        """Operate without being told to in so many words, which may undo an Open or a Close."""
+        before, self.poles = self.switched and self.switched.opened, poles
+        Switching.finish(self)
+        if self.switched is not None and self.switched.opened != before:
+            verb = "opens" if any(poles) else "closes"
+            self.warn(f"as in OpenDSS, this line {verb} {self.switched.label}, which it switches.")
 
 
 _MONITORED = "monitoredobj monitoredterm switchedobj switchedterm"
 
 
 class Protection(Switching):
-    """Its state counts, but it never trips."""
+    """Its state counts, but it never trips. Each edit of it imposes that state again."""
+
+    present: Poles = (False,)
+    usual: Poles | None = None
+    """Its normal state: the first that it is given, unless `normal` says otherwise."""
 
     def on_monitoredobj(self, text: str) -> None:
         self.on_switchedobj(text)
@@ -50,8 +59,29 @@ class Protection(Switching):
     def on_monitoredterm(self, text: str) -> None:
         self.switchedterm = syntax.count(text)
 
+    def poles_of(self, text: str) -> Poles:
+        return (_is_open(text),)
+
+    def on_state(self, text: str) -> None:
+        self._take(self.poles_of(text))
+
     def on_action(self, text: str) -> None:
-        Switching.on_state(self, text)
+        self._take((_is_open(text),))
+
+    def _take(self, state: Poles) -> None:
+        self.poles = self.present = state
+        self.usual = self.usual or state
+
+    def on_normal(self, text: str) -> None:
+        self.usual = self.poles_of(text)
+
+    def finish(self) -> None:
+        super().finish()
+        self.restore(self.present)
+
+    def reset(self) -> None:
+        self.present = self.usual or (False,)
+        self.restore(self.present)
 
     def build(self, assembly: "Assembly") -> Iterable[Element]:
         if assembly.options.controls_act:
@@ -61,17 +91,17 @@ class Protection(Switching):
 
 class DssFuse(Protection):
     KIND = "Fuse"
-    PROPERTIES = f"{_MONITORED} -fusecurve -ratedcurrent -delay action -normal state {LAST}"
+    PROPERTIES = f"{_MONITORED} -fusecurve -ratedcurrent -delay action normal state {LAST}"
 
-    def on_state(self, text: str) -> None:
-        self.poles = (*map(_is_open, syntax.items(text)), False)
+    def poles_of(self, text: str) -> Poles:
+        return (*map(_is_open, syntax.items(text)), False)
 
 
 class DssRecloser(Protection):
     KIND = "Recloser"
     PROPERTIES = f"""{_MONITORED} -numfast -phasefast -phasedelayed -groundfast -grounddelayed
         -phasetrip -groundtrip -phaseinst -groundinst -reset -shots -recloseintervals -delay action
-        -tdphfast -tdgrfast -tdphdelayed -tdgrdelayed -normal state {LAST}"""
+        -tdphfast -tdgrfast -tdphdelayed -tdgrdelayed normal state {LAST}"""
 
 
 class DssRelay(Protection):
@@ -80,7 +110,7 @@ class DssRelay(Protection):
         -tdground -phaseinst -groundinst -reset -shots -recloseintervals -delay -overvoltcurve
         -undervoltcurve -kvbase -47%pickup -46baseamps -46%pickup -46isqt -variable -overtrip
         -undertrip -breakertime action -z1mag -z1ang -z0mag -z0ang -mphase -mground -eventlog
-        -debugtrace -distreverse -normal state -doc_tiltanglelow -doc_tiltanglehigh
+        -debugtrace -distreverse normal state -doc_tiltanglelow -doc_tiltanglehigh
         -doc_tripsettinglow -doc_tripsettinghigh -doc_tripsettingmag -doc_delayinner
         -doc_phasecurveinner -doc_phasetripinner -doc_tdphaseinner -doc_p1blocking {LAST}"""
 
@@ -113,6 +143,11 @@ class DssSwitchControl(Switching):
     def on_reset(self, text: str) -> None:
         if syntax.flag(text):
             self.lock, self.pending, self.poles = False, None, (bool(self.is_normally_open),)
+
+    def reset(self) -> None:
+        if not self.lock:
+            self.pending = None
+            self.restore((bool(self.is_normally_open),))
 
     def act(self) -> None:
         if not self.lock and self.pending is not None:
