@@ -11,7 +11,11 @@ TRIALS = 400
 ODD_VALUES = b"0 -1 nan inf 1e308 1e-320 1e29 1e-29 99999999999 101 0.0 -0 x [] null true".split()
 ODD_BYTES = [bytes([byte]) for byte in b"\"'([{}])=,;|~!@#.\\\0\n\r\t\xff"]
 
-FINDS = {}
+FINDS = {
+    "a row of rare spaces": ("table", b"time,pump\n\x1f\n0 230.75\n", True),
+    "hours whose step overflows": ("profiles", b"hour,pump\n-1e308,1\n1e308,2\n", False),
+}
+"""What fuzzing and random damage have found: the parser, the file, and whether it is valid."""
 
 
 def damaged(data: bytes, dice: random.Random) -> bytes:
@@ -33,6 +37,12 @@ def damaged(data: bytes, dice: random.Random) -> bytes:
         ]
     )
     return data[:start] + new + data[end:]
+
+
+@pytest.mark.parametrize("find", FINDS)
+def test_finds(find, tmp_path):
+    name, data, is_accepted = FINDS[find]
+    assert PARSERS[name].accepts(data, tmp_path) == is_accepted
 
 
 @pytest.mark.parametrize("name", PARSERS)

@@ -34,6 +34,7 @@ Column = int | str
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _SAMPLE_LINES = 60
 _MOST_LINES_IN_A_CELL = 5
+_CONTENT = re.compile(r'[^\s,;|"]')
 _OPEN_CELL = re.compile(r'(?:^|[\t;,|])"[^"]*$')
 
 
@@ -69,7 +70,7 @@ def parse_table(
     rows = [
         (number, line)
         for number, line in enumerate(_row_lines(text), 1)
-        if line.strip(' \t,;|"\xa0') and not cells.is_comment(line)
+        if _CONTENT.search(line) and not cells.is_comment(line)
     ]
     declared = re.fullmatch(r'"?sep=(.)"?[,;\t ]*', rows[0][1], re.IGNORECASE) if rows else None
     rows = rows[bool(declared) :]
