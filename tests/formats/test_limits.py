@@ -12,6 +12,7 @@ from trafolab.flow.series import schedule
 from trafolab.formats import binary_tables, mistakes, recordings, text
 from trafolab.formats.dss import arrays, interpreter, patterns, variables
 from trafolab.formats.tables import read_table
+from trafolab.transients import study
 
 REGULATED = "New Transformer.t buses=[sourcebus b] kvs=[115 12.47]\nNew RegControl.r t 2\n"
 
@@ -177,6 +178,7 @@ def test_the_manual_has_each_number():
         "Cells": binary_tables.MAX_CELLS,
         "Channels": recordings.MAX_CHANNELS,
         "Steps of a time series": schedule.MAX_STEPS,
+        "Steps times probes": study.MOST_VALUES,
         "Errors": mistakes.MAX_MISTAKES,
     }.items():
         (row,) = [line for line in page.splitlines() if line.startswith(f"| {what}")]

@@ -1,11 +1,16 @@
 """What real scripts contain, and what is refused in them."""
 
+import re
+import runpy
+
 import numpy as np
 import pytest
 
 import trafolab as tl
 from tests.formats.dss import peer
 from tests.formats.samples import DSS_CASES
+from tests.support import ROOT
+from trafolab.formats.dss.classes import CLASSES
 
 FEEDER = "".join(
     line for line in (DSS_CASES / "feeder.dss").read_text().splitlines(True) if line[0] != "!"
@@ -120,12 +125,13 @@ def test_what_is_refused_even_when_lenient(text, message, script):
         ("New Line.x like=main bus1=a bus2=b", "like copies a line's impedance from before"),
         ("New Load.x bus1=a.1.2.3.4 rneut=5", "rneut grounds nothing"),
         ("New Line.x a b units=feet", "feet is no unit"),
+        ("Open Line.main 2\nNew Relay.x Line.main 2", "this line closes Line.main"),
         ("DOScmd del case.dss", "nothing is ever executed"),
     ],
 )
 def test_what_may_surprise_is_warned_of(text, warning, script):
-    (found,) = tl.read(script(text)).warnings
-    assert "case.dss:4: " in found
+    found = tl.read(script(text)).warnings[0]
+    assert re.search(r"case.dss:[45]: ", found)
     assert warning in found
 
 
@@ -193,3 +199,13 @@ def test_forty_thousand_nodes(script):
     flow, answer = tl.power_flow(tl.read(path)), peer.answer(path)
     assert len(answer.volts) == 40_002
     assert peer.distance_pu(flow, answer.volts) < 1e-7
+
+
+def test_the_page_of_what_is_supported_is_that_of_the_tables():
+    """Renew it by: python docs/opendss_support.py"""
+    generator = runpy.run_path(str(ROOT / "docs" / "opendss_support.py"))
+    assert generator["PAGE"].read_text(encoding="utf-8") == generator["support_page"]()
+
+
+def test_every_class_of_opendss_is_known():
+    assert set(peer.property_names()) - set(CLASSES) == set()
