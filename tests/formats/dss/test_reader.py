@@ -126,6 +126,7 @@ def test_what_is_refused_even_when_lenient(text, message, script):
         ("New Load.x bus1=a.1.2.3.4 rneut=5", "rneut grounds nothing"),
         ("New Line.x a b units=feet", "feet is no unit"),
         ("Open Line.main 2\nNew Relay.x Line.main 2", "this line closes Line.main"),
+        ("New Generator.x 1 a.1.2 conn=delta model=3", "holds √3 times its vpu"),
         ("DOScmd del case.dss", "nothing is ever executed"),
     ],
 )

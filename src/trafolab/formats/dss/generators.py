@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from trafolab.equipment.load import Generator
 from trafolab.equipment.parts import Element
+from trafolab.equipment.phasors import SQRT3
 from trafolab.equipment.profile import Profile
 from trafolab.equipment.voltage_response import VoltageLimits
 from trafolab.errors import InputError
@@ -132,7 +133,12 @@ class DssGenerator(PowerDevice):
         fields["fixed"] = fixed
         if model == 3:
             low, high = sorted((self.minkvar, self.maxkvar))
-            fields |= {"voltage_pu": self.vpu, "min_kvar": low, "max_kvar": high}
+            # The target goes by kv itself, even where the rating has kept an earlier base.
+            target = self.vpu * (self.kv / fields["kv"])
+            if self.conn and self.phases == 1:
+                target *= SQRT3
+                assembly.warn_once(self, "as in OpenDSS, one leg in delta holds √3 times its vpu.")
+            fields |= {"voltage_pu": target, "min_kvar": low, "max_kvar": high}
         if model == 7 and self.balanced and self.phases == 3:
             assembly.unmodelled(self, "balanced=yes")
         if self.usefuel:
