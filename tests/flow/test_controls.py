@@ -161,3 +161,15 @@ def test_a_hunting_capacitor_is_named_with_its_positions():
         tl.NoSolutionError, match="capacitor 'bank' hunts between positions 1 and 2"
     ):
         solved(REGULATOR, *FEEDER, CAPACITOR, control)
+
+
+def test_a_regulator_in_reverse_is_judged_by_its_reverse_settings():
+    relay = tl.VoltageRelay(volts=120, pt_ratio=60, reverse=tl.ReverseFlow(volts=125))
+    elements = [
+        tl.Source(name="s", bus="x", kv=12.47),
+        tl.Regulator(name="r", from_bus="x", to_bus="y", relay=relay),
+        tl.Generator(name="g", bus="y", kv=12.47, kw=900),
+    ]
+    flow = tl.power_flow(tl.Network(elements))
+    assert list(flow.taps["relay_volts"]) == pytest.approx([125] * 3, abs=1)
+    assert flow.taps["in_band"].all() and not flow.warnings

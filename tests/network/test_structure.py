@@ -60,6 +60,26 @@ def test_wye_impedances_on_a_floating_section_follow_millman_and_are_warned_of()
     assert any("no return path" in warning for warning in flow.warnings)
 
 
+def test_a_balanced_wye_on_a_floating_section_is_solved_whatever_its_rated_voltage():
+    flow = solved(transformer("Dd0"), LOAD.replace(kv=13.8, model="impedance"))
+    assert flow.loads["kw"][0] == pytest.approx(30 * (0.38 / 13.8) ** 2, rel=1e-4)
+
+
+def test_a_load_with_limits_and_a_loose_neutral_is_left_unserved():
+    loose = ONE_PHASE.replace(neutral="n", limits=tl.VoltageLimits(min_pu=0.95))
+    flow = solved(transformer("Dyn1"), loose)
+    assert flow.source_kw == pytest.approx(0, abs=1e-9)
+    assert "no return path" in flow.warnings[0]
+    with pytest.raises(tl.NoSolutionError, match="no return path"):
+        solved(transformer("Dd0"), loose.replace(neutral="g"))
+
+
+@pytest.mark.parametrize("conductors", ["ABC", "a,b,c", " abc", ""])
+def test_conductors_that_are_mistyped_are_refused(conductors):
+    with pytest.raises(tl.InputError, match='expected small letters such as "abcn"'):
+        LOAD.replace(conductors=conductors)
+
+
 @pytest.mark.parametrize("method", SOLVERS)
 def test_a_dead_section_is_named_with_its_loads(method):
     switch = tl.Switch(name="k", from_bus="hv", to_bus="x", closed=False)

@@ -67,7 +67,7 @@ def _structure(network: "Network") -> list[Finding]:
     try:
         circuit = compile_network(replace(network, warnings=()))
         findings += [_placed("warning", text) for text in diagnosis.structural_warnings(circuit)]
-        no_load = np.abs(circuit.legs @ circuit.factors.solve(circuit.right))
+        no_load = np.abs(circuit.legs @ circuit.no_load)
         findings += [
             _placed("warning", text) for text in diagnosis.rating_warnings(circuit, no_load)
         ]

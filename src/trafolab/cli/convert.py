@@ -31,4 +31,4 @@ def command(
         return
     for warning in warnings:
         typer.echo(f"Warning: {warning}")
-    typer.echo(f"Wrote {elements:,} elements to {target}.")
+    typer.echo(f"Wrote {target} from {elements:,} elements.")

@@ -23,7 +23,7 @@ Ordinal = Annotated[int, Meta(ge=1, le=1_000_000)]
 Name = Annotated[str, Meta(min_length=1)]
 Matrix = Annotated[tuple[tuple[Real, ...], ...], Meta(min_length=1, max_length=MAX_CONDUCTORS)]
 Conductors = (
-    Annotated[str, Meta(min_length=1, max_length=MAX_CONDUCTORS)]
+    Annotated[str, Meta(max_length=MAX_CONDUCTORS, pattern="^[a-z0-9]+$")]
     | Annotated[tuple[Name, ...], Meta(min_length=1, max_length=MAX_CONDUCTORS)]
 )
 """Conductor names: a list, or a string of one-letter names such as "abcn". "g" is ground."""
@@ -94,6 +94,8 @@ def explain(error: msgspec.ValidationError, values: Any, record_type: type) -> s
         return f"{field + ' ' if field else ''}needs '{missing[1]}'."
     if "e+30" in complaint or (isinstance(value, float) and value != value):
         complaint = "expected a finite number"
+    if "matching regex" in complaint:
+        complaint = 'expected small letters such as "abcn", or a list of names'
     if complaint.startswith("Invalid enum value"):
         choices = _choices(inspect.type_info(record_type), re.findall(r"\.(\w+)", path))
         complaint = f"expected {' or '.join(map(repr, choices))}"

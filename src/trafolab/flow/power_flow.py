@@ -163,7 +163,7 @@ class PowerFlow(Result):
             if isinstance(control, TapControl):
                 relay = control.relay
                 volts = float(control.relay_volts(readings)[0][0]) if relay else np.nan
-                in_band = abs(volts - relay.volts) <= relay.band_volts / 2 if relay else None
+                in_band = not control.steps_needed(readings, position)[0] if relay else None
                 row = control.name, round(position), volts, in_band, abs(position) >= control.reach
                 for column, value in zip(columns.values(), row, strict=True):
                     column.append(value)

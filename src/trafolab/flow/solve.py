@@ -8,7 +8,9 @@ from trafolab.errors import NoSolutionError
 from trafolab.flow.iteration import Attempt, iterate_currents
 from trafolab.flow.newton import newton
 from trafolab.flow.sweep import Sweep
+from trafolab.network.bases import base_volts
 from trafolab.network.circuit import Circuit
+from trafolab.network.grounding import support
 from trafolab.numerics.arrays import Complexes, Flags
 
 Method = Literal["auto", "sweep", "nodal", "newton"]
@@ -51,9 +53,8 @@ def solve(
                 "Use the method newton or auto."
             )
         used, iterations = "newton", iterations + attempt.iterations
-    starved = np.abs(circuit.legs @ attempt.state) < _STARVED_PU * circuit.loads.volts
-    if (stranded := legs_without_return(circuit) & starved).any():
-        _refuse_no_return(circuit, stranded)
+    if (stranded := legs_without_return(circuit)).any():
+        _refuse_starved(circuit, attempt.state, stranded)
     return Solution(circuit, circuit.with_floating_settled(attempt.state), va, used, iterations)
 
 
@@ -69,6 +70,20 @@ def legs_without_return(circuit: Circuit) -> Flags:
     return np.asarray(
         circuit.grounding.tying_legs & to_return & ~dead[loads.start] & ~dead[loads.end]
     )
+
+
+def _refuse_starved(circuit: Circuit, state: Complexes, stranded: Flags) -> None:
+    """Legs without a return may still feed each other. One that has lost its voltage is refused,
+    unless only its own neutral is loose and it has turned into an impedance, as those of OpenDSS do."""
+    loads, nodes = circuit.loads, circuit.nodes
+    bases = base_volts(circuit, circuit.no_load[: len(nodes)])
+    usual = np.fmin(loads.volts, bases[nodes.bus[np.maximum(loads.start, loads.end)]])
+    starved = stranded & (np.abs(circuit.legs @ state) < _STARVED_PU * usual)
+    is_loose_phase = np.append(support(circuit.modes) & nodes.is_phase, False)
+    has_limit = loads.edges[loads.response, 1] > 0
+    is_harmless = has_limit & ~is_loose_phase[loads.start] & ~is_loose_phase[loads.end]
+    if (starved & ~is_harmless).any():
+        _refuse_no_return(circuit, starved & ~is_harmless)
 
 
 def no_return_message(circuit: Circuit, legs: Flags) -> str:

@@ -2,36 +2,16 @@
 
 import gzip
 import json
-from pathlib import Path
 
 import pytest
 
 import trafolab as tl
 from tests.formats.dss import peer
-from tests.support import FEEDERS, needs_feeders
+from tests.support import FEEDERS, MASTERS, needs_feeders
 
 TOLERANCE_PU = 1e-6
 
 pytestmark = needs_feeders
-
-
-def _masters() -> dict[str, Path]:
-    index = json.loads((FEEDERS / "index.json").read_text()) if FEEDERS.is_dir() else []
-    return {entry["name"]: FEEDERS / entry["master"] for entry in index}
-
-
-MASTERS = _masters()
-
-
-def _at_rest(network: tl.Network) -> tl.PowerFlow:
-    """The flow from no load, with the controls where they come to rest.
-
-    OpenDSS's load model 4 jumps at vminpu, so that a circuit with such loads has several solutions
-    close together, and the way there decides between them.
-    """
-    flow = tl.power_flow(network)
-    jumps = any(load.model == "exponential" for load in network.all(tl.Load))
-    return tl.power_flow(flow.network) if jumps and flow.network != network else flow
 
 
 @pytest.fixture(scope="module", params=list(MASTERS) or ["absent"])
@@ -42,7 +22,7 @@ def feeder(request):
         gzip.decompress((FEEDERS / request.param / "reference.json.gz").read_bytes())
     )
     reference["voltages"] = {node: complex(*parts) for node, parts in reference["voltages"].items()}
-    return network, _at_rest(network), reference
+    return network, tl.power_flow(network), reference
 
 
 def test_it_has_the_voltages_losses_and_taps_of_opendss(feeder):
@@ -61,6 +41,6 @@ def test_through_toml_and_json_to_a_script_that_opendss_solves_alike(feeder, tmp
         converted = tl.read(tmp_path / name)
         assert set(converted.elements) == set(network.elements)
     tl.write(converted, tmp_path / "case.dss")
-    again = _at_rest(tl.read(tmp_path / "case.dss"))
+    again = tl.power_flow(tl.read(tmp_path / "case.dss"))
     assert peer.distance_pu(again, reference["voltages"]) < TOLERANCE_PU
     assert peer.distance_pu(again, peer.answer(tmp_path / "case.dss").volts) < TOLERANCE_PU

@@ -120,6 +120,7 @@ def test_what_is_refused_even_when_lenient(text, message, script):
 @pytest.mark.parametrize(
     ("text", "warning"),
     [
+        ("New Capacitor.c bus1=a conn=delta conn=wye", "back in wye it is grounded"),
         ("/* old\nNew Load.x bus1=a", "has no */"),
         ("/* new */ New Load.x bus1=a", "what follows */ on its line is not read"),
         ("New Line.x like=main bus1=a bus2=b", "like copies a line's impedance from before"),

@@ -48,14 +48,20 @@ class TwoTerminal(CircuitElement):
 
     def on_bus1(self, text: str) -> None:
         """Its second terminal goes back to ground, unless that is on another bus."""
+        self.has_been_delta = self.conn
         if not self.is_series:
             self.bus2 = None
+
+    def on_conn(self, text: str) -> None:
+        self.has_been_delta |= self.conn
 
     def on_bus2(self, text: str) -> None:
         if self.bus2 and (self.bus1 is None or self.bus1.bus != self.bus2.bus):
             self.is_series = True
 
     is_series = False
+    has_been_delta = False
+    """Since bus1 was last set."""
 
     @property
     def _leg_kv(self) -> float:
@@ -64,6 +70,8 @@ class TwoTerminal(CircuitElement):
     def _fields(
         self, assembly: "Assembly", kind: type[Element], suffix: str = ""
     ) -> dict[str, Any]:
+        if self.has_been_delta and not self.conn and self.bus2 is None:
+            assembly.warn(self, "back in wye it is grounded; OpenDSS leaves it unconnected.")
         return {"name": assembly.name(kind, self, suffix), **self.placement(is_delta=self.conn)}
 
     def _sized(self, rows: Rows | None, name: str) -> Rows:

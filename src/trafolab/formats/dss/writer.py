@@ -58,8 +58,7 @@ class _Writer:
     @cached_property
     def _no_load(self) -> Complexes:
         try:
-            state: Complexes = self.circuit.factors.solve(self.circuit.right)
-            return state[: len(self.circuit.nodes)]
+            return self.circuit.no_load[: len(self.circuit.nodes)]
         except NoSolutionError:
             return np.zeros(len(self.circuit.nodes), complex)
 
