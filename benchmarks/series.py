@@ -228,13 +228,16 @@ def european_day(master):
 
 
 def memory(master, steps):
-    megabytes = peak_megabytes(
-        "import time, trafolab as tl; from series import daily_course\n"
-        f"network, start = tl.read({str(master)!r}), time.perf_counter()\n"
+    code = (
+        "import trafolab as tl; from series import daily_course\n"
+        f"network = tl.read({str(master)!r})\n"
         f"year = tl.time_series(network, load_scale=daily_course({steps}, 24), controls=False, threads=1)\n"
         "assert year.converged and len(year.voltages) and len(year.losses)"
     )
-    print(f"    {megabytes:5.0f} MB     {steps} steps, with all tables")
+    (run,) = race(lambda: peak_megabytes(code), repeats=1)
+    print(
+        f"    {run.answer:5.0f} MB     {steps} steps, controls off, all tables: {run.seconds:.1f} s"
+    )
 
 
 def master_in(folder):

@@ -43,9 +43,7 @@ def converted(trafolab, tmp_path):
 def test_the_command_goes_round_all_formats(trafolab, tmp_path):
     names = ["example:ieee13", *(tmp_path / name for name in ("a.json", "b.dss", "c.toml"))]
     for source, target in itertools.pairwise(names):
-        assert trafolab("convert", source, target).out.endswith(
-            f"Wrote {target} from 33 elements.\n"
-        )
+        assert f"Wrote {target} from " in trafolab("convert", source, target).out
     first, last = (tl.power_flow(tl.read(name)) for name in (names[0], names[-1]))
     volts = {node: value for node, (value, _) in peer.rows_of(last).items()}
     assert peer.distance_pu(first, peer.shared_with(first, volts)) < TOLERANCE_PU

@@ -43,7 +43,7 @@ def square(owner: Record, field: str, rows: Sequence[Sequence[float]]) -> Reals:
             f"{field} is neither square nor a lower triangle: its rows have {lengths} values."
         )
     matrix = np.array([[rows[max(i, j)][min(i, j)] for j in range(size)] for i in range(size)])
-    if lengths[0] == size and not np.allclose(matrix, rows, rtol=1e-6, atol=0):
+    if lengths[0] == size and (np.abs(matrix - rows) > 1e-6 * np.abs(rows)).any():
         owner._refuse(f"{field} is not symmetric.")
     return matrix
 

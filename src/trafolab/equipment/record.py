@@ -2,6 +2,8 @@
 
 import re
 from functools import cache
+from itertools import compress
+from operator import is_not
 from typing import Annotated, Any, NoReturn, Self, get_type_hints
 
 import msgspec
@@ -70,10 +72,10 @@ class Record(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defau
                 checked = msgspec.convert(values, twin)
             except msgspec.ValidationError as error:
                 self._refuse(explain(error, values, type(self)))
-        given, converted = structs.astuple(self), structs.astuple(checked)
-        for field, before, after in zip(self.__struct_fields__, given, converted, strict=True):
-            if before is not after:
-                structs.force_setattr(self, field, after)
+        converted = structs.astuple(checked)
+        is_changed = map(is_not, structs.astuple(self), converted)
+        for k in compress(range(len(converted)), is_changed):
+            structs.force_setattr(self, self.__struct_fields__[k], converted[k])
 
 
 @cache

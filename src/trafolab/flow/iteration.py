@@ -13,7 +13,7 @@ LinearSolve = Callable[[Complexes], Complexes]
 
 MAX_ITERATIONS = 200
 _MEMORY = 6
-_NEAR_PU = 1e-2
+_NEAR_PU = 2e-2
 _SLOW_RATE, _SAFE_RATE = 0.3, 0.8
 
 

@@ -218,7 +218,7 @@ class PowerFlow(Result):
         state, findings = self._state, []
         pu, (low, high) = state.service_pu, NORMAL_BAND_PU
         if np.isfinite(pu).any():
-            lowest, highest = int(np.nanargmin(pu)), int(np.nanargmax(pu))
+            lowest, highest = int(np.nanargmin(pu.round(9))), int(np.nanargmax(pu.round(9)))
             counts = np.sum(pu < low - 1e-6), np.sum(pu > high + 1e-6), np.isfinite(pu).sum()
             findings += [
                 (

@@ -18,6 +18,8 @@ from trafolab.numerics.null_space import selection
 
 MAX_ROUNDS = 2000
 _DEAD_VOLTS = 1e-3
+_ROUGH_PU = 1e-5
+_DOUBT = 1 + 3 * _ROUGH_PU * np.array([0, -1, 1])
 
 Positions = tuple[float, ...]
 
@@ -138,17 +140,28 @@ def settle(
     *,
     automatic: bool = True,
 ) -> Settled:
-    """Solve `circuit`, which stands at `positions`, and follow the controls to rest."""
+    """Solve `circuit`, which stands at `positions`, and follow the controls to rest.
+
+    A rough solution will do for a round in which they move, and would move alike if all that they
+    read were a little more or less.
+    """
     rounds, state, iterations = Rounds(panel.controls), None, 0
+    acts = automatic and any(control.is_automatic for control in panel.controls)
+    aim = rough = max(tolerance, _ROUGH_PU) if acts else tolerance
     while True:
-        solution = solve_with_generators(circuit, va, method, tolerance, state)
+        solution = solve_with_generators(circuit, va, method, aim, state)
         state, va, iterations = solution.state, solution.va, iterations + solution.iterations
-        readings, after = panel.read(solution), positions
-        if automatic:
-            after = rounds.after(positions, panel.wanted(readings, positions)[:, 0])
-        if after == positions:
+        readings, wanted = panel.read(solution), np.array(positions)[:, None]
+        if acts:
+            wanted = panel.wanted([own * _DOUBT for own in readings], positions)
+        rests = tuple(wanted[:, 0]) == positions
+        if aim > tolerance and (rests or (wanted != wanted[:, :1]).any()):
+            aim = tolerance
+        elif rests:
             return Settled(solution._replace(iterations=iterations), positions, readings)
-        circuit, positions = panel.moved(circuit, positions, after), after
+        else:
+            after = rounds.after(positions, wanted[:, 0])
+            circuit, positions, aim = panel.moved(circuit, positions, after), after, rough
 
 
 def _hunting_message(controls: Sequence[Control], cycle: Sequence[Positions]) -> str:

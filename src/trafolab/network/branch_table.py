@@ -16,21 +16,20 @@ STIFF_SIEMENS = 1e4
 """An impedance that would put more than this into Y keeps its current as an unknown instead."""
 
 
-class NodeIndex:
-    """Numbers the nodes in the order they appear. Ground is −1."""
+class NodeIndex(dict[Node, int]):
+    """Numbers the nodes in the order they are first looked up. Ground is −1."""
 
     def __init__(self) -> None:
         self.nodes: list[Node] = []
-        self.numbers: dict[Node, int] = {}
+
+    def __missing__(self, node: Node) -> int:
+        if node[1] == GROUND:
+            return self.setdefault(node, -1)
+        self.nodes.append(node)
+        return self.setdefault(node, len(self.nodes) - 1)
 
     def add(self, nodes: Sequence[Node]) -> Indices:
-        for node in dict.fromkeys(nodes):
-            if node in self.numbers:
-                continue
-            self.numbers[node] = -1 if node[1] == GROUND else len(self.nodes)
-            if node[1] != GROUND:
-                self.nodes.append(node)
-        return np.fromiter(map(self.numbers.__getitem__, nodes), np.intp, len(nodes))
+        return np.fromiter(map(self.__getitem__, nodes), np.intp, len(nodes))
 
 
 @dataclass(frozen=True)

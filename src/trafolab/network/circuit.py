@@ -244,7 +244,7 @@ def compile_network(network: Network) -> Circuit:
     branches = branch_table(parts, index, [node for own in legs for leg in own for node in leg[:2]])
     if not index.nodes:
         raise InputError("every conductor of the network is ground; there is nothing to solve.")
-    nodes = Nodes(index.nodes, index.numbers)
+    nodes = Nodes(index.nodes, dict(index))
     rows = structure.conducting_rows(branches)
     is_dead = structure.dead_nodes(branches, rows, nodes)
     loads = _passive_where_dead(leg_table(legs, index), is_dead)

@@ -40,8 +40,9 @@ def components(rows: Sparse) -> Indices:
 
 def selection(indices: Indices, width: int) -> Sparse:
     """Row k picks entry indices[k] of a vector, or zero where that index is negative."""
-    rows = np.flatnonzero(indices >= 0)
-    return sparse.csr_array((np.ones(len(rows)), (rows, indices[rows])), (len(indices), width))
+    present = indices >= 0
+    first = np.concatenate([[0], np.cumsum(present)])
+    return sparse.csr_array((np.ones(first[-1]), indices[present], first), (len(indices), width))
 
 
 def _labels(first: Indices, second: Indices, count: int) -> Indices:

@@ -120,7 +120,9 @@ class Transient(Result):
     def _summary(self) -> Columns:
         cycle, count = self._cycle, len(self._signals)
         fundamental = cycle.phasors[0] if len(cycle.phasors) else np.full(count, np.nan)
-        highest = np.array([np.abs(column).argmax() for column in self._samples.T], np.intp)
+        peaks = np.maximum(self._samples.max(axis=0), -self._samples.min(axis=0))
+        # Of the equal peaks of a steady wave, the first.
+        first = [np.argmax(abs(self._samples[:, k]) >= (1 - 1e-5) * peaks[k]) for k in range(count)]
         return {
             "signal": list(self._signals),
             "unit": [signal.unit for signal in self._signals.values()],
@@ -130,8 +132,8 @@ class Transient(Result):
             "fundamental_rms": np.abs(fundamental),
             "angle_deg": np.degrees(np.angle(fundamental)),
             "thd_percent": cycle.thd_percent,
-            "run_peak": np.abs(self._samples[highest, np.arange(count)]),
-            "run_peak_s": highest * self.step_s,
+            "run_peak": peaks,
+            "run_peak_s": np.array(first) * self.step_s,
         }
 
     @property
