@@ -33,3 +33,8 @@ def listing(names: Iterable[str], most: int = 5) -> str:
     distinct = list(dict.fromkeys(names))
     rest = f" and {len(distinct) - most} more" if len(distinct) > most else ""
     return ", ".join(distinct[:most]) + rest
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 sag" or "2,000 sags"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from trafolab.cli.common import Case, Json, Lenient, print_json
-from trafolab.errors import InputError, TrafolabError
+from trafolab.errors import InputError, TrafolabError, counted
 
 if TYPE_CHECKING:
     from trafolab.network.network import Network
@@ -30,9 +30,9 @@ def command(case: Case, lenient: Lenient = False, as_json: Json = False) -> None
     else:
         for severity, origin, text in findings:
             typer.echo(f"{origin}{origin and ': '}{severity}: {text}")
-        counts = [_counted(errors, "error"), _counted(len(findings) - errors, "warning")]
+        counts = [counted(errors, "error"), counted(len(findings) - errors, "warning")]
         typer.echo(
-            f"{case}: {', '.join([_counted(elements, 'element')] * bool(elements) + counts)}."
+            f"{case}: {', '.join([counted(elements, 'element')] * bool(elements) + counts)}."
         )
     if errors:
         raise typer.Exit(2)
@@ -97,7 +97,3 @@ def _order(finding: Finding) -> tuple[bool, str, int]:
 def _row(severity: str, origin: str, text: str) -> dict[str, Any]:
     file, line = _file_and_line(origin)
     return {"severity": severity, "file": file, "line": line, "message": text}
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

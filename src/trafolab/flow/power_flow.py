@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, get_args
 import numpy as np
 
 from trafolab.equipment.parts import Role
-from trafolab.errors import InputError, listing, suggestion
+from trafolab.errors import InputError, counted, listing, suggestion
 from trafolab.flow import diagnosis
 from trafolab.flow.compensator import compensator_settings
 from trafolab.flow.control_wiring import controls_of
@@ -249,8 +249,7 @@ class PowerFlow(Result):
             off = [bank["name"] for bank in banks if not bank["steps_on"]]
             text = f"{len(banks) - len(off)} of {len(banks)} controlled banks on"
             findings.append(("Capacitors", f"{text}; off: {listing(off)}" if off else text))
-        count = f"{self.iterations} iteration{'s' * (self.iterations != 1)}"
-        return [*findings, ("Solved", f"{self.method}, {count}")]
+        return [*findings, ("Solved", f"{self.method}, {counted(self.iterations, 'iteration')}")]
 
     def _highlights(self) -> dict[str, Columns]:
         state, nodes = self._state, self._state.circuit.nodes

@@ -101,7 +101,7 @@ class BranchTable:
             rows = first[:, None] + np.arange(count)
             admittance = matrix
             if is_impedance:
-                admittance, stiff = _inverses(matrix, incidence)
+                admittance, stiff = inverses(matrix, incidence)
                 stiff |= self.is_stiff[first]
                 admittance[stiff] = 0
                 self.is_stiff[rows] = stiff[:, None]
@@ -166,7 +166,7 @@ def _blocks(heights: Indices, widths: Indices, dtype: type) -> Sparse:
     )
 
 
-def _inverses(ohms: Complexes, incidence: Complexes) -> tuple[Complexes, Flags]:
+def inverses(ohms: Complexes, incidence: Complexes) -> tuple[Complexes, Flags]:
     """The inverse of each matrix, and whether it is too large or does not exist."""
     singular = (
         np.abs(

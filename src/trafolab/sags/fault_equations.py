@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, get_args
 import numpy as np
 
 from trafolab.equipment.parts import PHASES
-from trafolab.errors import InputError, suggestion
+from trafolab.errors import InputError, counted, suggestion
 from trafolab.numerics.arrays import Complexes, Flags, Reals
 
 Kind = Literal["3ph", "slg", "ll", "llg"]
@@ -40,7 +40,7 @@ def conductors_of(kind: Kind, phases: str | tuple[str, ...]) -> tuple[str, ...]:
         )
     if len(set(names)) != len(names) or len(names) != CONDUCTOR_COUNT[kind]:
         raise InputError(
-            f"a {KIND_NAMES[kind]} fault takes {CONDUCTOR_COUNT[kind]} different conductor(s), "
+            f"a {KIND_NAMES[kind]} fault takes {counted(CONDUCTOR_COUNT[kind], 'conductor')}, "
             f"such as '{''.join(phase_choices(kind)[0])}', not '{','.join(names)}'."
         )
     return names

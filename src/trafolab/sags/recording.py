@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from trafolab.equipment.phasors import BALANCED, SQRT3, TO_SEQUENCE
-from trafolab.errors import InputError
+from trafolab.errors import InputError, counted
 from trafolab.flow.result import Columns, Result, columns_of, frame_of, records_of, taken
 from trafolab.formats.output import PathLike
 from trafolab.formats.recordings import Waveforms, read_waveforms
@@ -282,7 +282,7 @@ class SagRecording(Result):
         findings = [
             (
                 "Events",
-                f"{len(sags)} sag(s), {len(events) - len(sags)} swell(s); "
+                f"{counted(len(sags), 'sag')}, {counted(len(events) - len(sags), 'swell')}; "
                 f"{outside} outside the {self._curve.name} curve",
             )
         ]

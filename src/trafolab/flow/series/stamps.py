@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 
 from trafolab.flow.controls import Control, StepControl
 from trafolab.flow.settling import Positions
-from trafolab.network.branch_table import _inverses
+from trafolab.network.branch_table import inverses
 from trafolab.network.circuit import Circuit
 from trafolab.network.grounding import support
 from trafolab.numerics.arrays import Complexes, Indices, Sparse
@@ -97,7 +97,7 @@ class Stamps:
             admittance = 0 * matrix if is_stiff[first] else matrix
             if part.branches.is_impedance and not is_stiff[first]:
                 incidence = part.branches.incidence.astype(complex)
-                (admittance,), (too_stiff,) = _inverses(matrix[None], incidence[None])
+                (admittance,), (too_stiff,) = inverses(matrix[None], incidence[None])
                 if too_stiff:
                     return None
             admittances.append(admittance)
