@@ -89,7 +89,7 @@ from .sags.tolerance import EventLimits as EventLimits
 from .sags.tolerance import ToleranceCurve as ToleranceCurve
 from .transients.characteristic import VICharacteristic as VICharacteristic
 from .transients.characteristic import vi_characteristic as vi_characteristic
-from .transients.study import Transient as Transient
+from .transients.result import Transient as Transient
 from .transients.study import transient as transient
 
 __version__: str

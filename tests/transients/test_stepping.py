@@ -5,6 +5,7 @@ import pytest
 from scipy.integrate import cumulative_trapezoid
 
 import trafolab as tl
+from tests.support import transformer
 from tests.transients.circuits import OMEGA, STEEL, current, of_core, ring, supply, voltage
 from trafolab.transients import stepper
 
@@ -174,6 +175,36 @@ def test_nothing_rings_after_a_knee():
     rate = 195 * np.diff(result["flux_a"]) / 20e-6
     assert np.abs(result["v"]).max() == pytest.approx(np.abs(rate).max(), rel=0.02)
     assert zigzag_of(result["v"][-800:]) < 1e-5 * np.abs(rate).max()
+
+
+def test_a_capacitor_that_rings_through_a_knee_keeps_its_energy_or_a_warning_comes():
+    """Cut off at the crest, it swings for ever. Saturated, its period is 1.1 ms."""
+    curve = tl.FluxCurve(weber_turns=[62], amps=[0.14], final_henry=0.17)
+    elements = [
+        tl.Source(name="s", bus="p", conductors="a", kv=11.5),
+        tl.Capacitor(name="c", bus="p", conductors="a", kv=11.5, kvar=10),
+        tl.SaturableReactor(name="x", bus="p", conductors="a", curve=curve),
+        tl.Switching(name="off", element="s", action="open", time_s=0.015),
+    ]
+    network = tl.Network([*elements, voltage("p")], frequency_hz=50)
+    fine, coarse = (tl.transient(network, 1, step_s) for step_s in (10e-6, 100e-6))
+    assert fine.signals["peak"]["v"] == pytest.approx(11.5e3 * np.sqrt(2), rel=3e-3)
+    assert not fine.warnings
+    assert "At twice the step" in coarse.warnings[0]
+
+
+@pytest.mark.parametrize("core", ["bank", "three-limb", "five-limb"])
+def test_far_into_saturation_every_core_has_its_air_core_reactance(core):
+    unit = transformer("YNd1", core=core, saturation=tl.Saturation(air_core_percent=20))
+    network = tl.Network([tl.Source(name="s", bus="hv", kv=13.8, pu=1000), unit, current("t")])
+    amps_pu = tl.transient(network).signals["fundamental_rms"].mean() / (100 / 13.8 / np.sqrt(3))
+    assert 1000 / amps_pu == pytest.approx(0.20, rel=0.01)
+
+
+def test_a_loop_that_does_not_close_has_no_area():
+    result = tl.transient(tl.read("example:inrush"), 0.05, probes=of_core("t1", "flux", "mmf"))
+    assert np.isnan(result.loops["watts"][0])
+    assert "Iron loss" not in repr(result)
 
 
 def test_an_open_secondary_has_its_true_current_from_the_first_cycle():

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -22,6 +23,7 @@ ASSUMED_TESLA = 1.7
 ASSUMED_MAGNETISING_PU = 0.005
 ASSUMED_AIR_CORE_RATIO = 2.0
 """The air-core reactance over the short-circuit reactance."""
+_CALIBRATIONS = 8
 
 PROPORTIONS = {
     "three-limb": {"yoke": (1.2, 1.0)},
@@ -155,9 +157,24 @@ class NameplateCore:
             else FluxPath(name, start, end, air)
             for name, kind, start, end in layout
         ]
+        paths = self._with_air_core_kept(paths) if core == "three-limb" else paths
         for k, residual in enumerate(residuals or ()):
             paths[k] = paths[k]._replace(residual=residual * self._rated_flux)
         return paths
+
+    def _with_air_core_kept(self, paths: list[FluxPath]) -> list[FluxPath]:
+        """Air takes flux off saturated yokes, so the iron needs a steeper last slope for the whole
+        to have that of the phase's curve."""
+        loops, gain = loop_matrix(paths, own_loops=3), 1.0
+        for _ in range(_CALIBRATIONS):
+            saturated = [
+                p._replace(reluctance=gain * p.iron.final_slope) if p.iron else p for p in paths
+            ]
+            gain *= self._curve.final_slope / _reluctance(saturated, loops, BALANCED)
+        return [
+            p._replace(iron=replace(p.iron, final_slope=gain * p.iron.final_slope)) if p.iron else p
+            for p in paths
+        ]
 
     def _iron(self, path: FluxPath, length: float, area: float) -> FluxPath:
         iron = self._curve.scaled(area, length)

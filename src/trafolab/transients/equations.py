@@ -179,6 +179,12 @@ class Equations:
         return replace(self.circuit, branches=table, modes=modes)
 
     @property
+    def can_resonate(self) -> bool:
+        """Whether it has both iron and capacitance."""
+        farads = np.where(self._is_impedance, self._falling.diagonal(), self._rising.diagonal())
+        return bool(len(self.cores.irons) and farads.any())
+
+    @property
     def flux_unknowns(self) -> Indices:
         """Where z has the flux linkage of each path."""
         return self.integral_of[self.cores.rows]

@@ -283,12 +283,30 @@ def _converge(stage: Stage, iron: Iron, work: Work, most_passes: int) -> int:
 
 
 @inlined
+def _respond(stage: Stage, iron: Iron, work: Work, history: Reals) -> None:
+    """Set `response` to what a step makes of `history` alone, with the iron on its present slopes."""
+    size = len(work.factored)
+    for is_first in (True, False):
+        for k in range(len(iron.flux)):
+            work.response[size + k] = 0.0 if is_first else iron.slope[k] * work.move[k]
+        for k in range(size):
+            work.factored[stage.into[k]] = stage.into_scale[k] * history[k]
+        _solve(stage, work.factored, work.response)
+        if is_first:
+            for k in range(len(iron.flux)):
+                work.move[k] = work.response[iron.unknown[k]]
+                work.spare[k] = iron.slope[k] * work.move[k]
+            _yield_to(stage.tangent, work.spare, work.move)
+
+
+@inlined
 def _damp_kinks(stage: Stage, iron: Iron, work: Work) -> bool:
     """Correct the history for corners that were turned in this step; False if there were none.
 
     Past a corner, the rule's rate of the force is not the slope times its rate of the flux, and
     the difference would alternate for ever in the voltages. The response of the network to that
-    difference is taken out of the history. Smooth stretches are left to the plain rule.
+    difference is taken out of the history, but for the part that would last into the next step,
+    such as the charge of a capacitor: that does not alternate, and it holds energy.
     """
     count, size, kinks = len(iron.flux), len(work.factored), work.spare
     first, is_kinked = len(work.rates) - count, False
@@ -304,6 +322,13 @@ def _damp_kinks(stage: Stage, iron: Iron, work: Work) -> bool:
         for k in range(size):
             work.factored[k] = 0.0
         _solve(stage, work.factored, work.response)
+        for k in range(len(work.rates)):
+            work.rates[k] = 0.0
+        _accumulate(stage.charges, work.response, work.rates)
+        for k in range(len(work.rates)):
+            work.history[k] += work.rates[k]
+            work.rates[k] = -work.rates[k]
+        _respond(stage, iron, work, work.rates)
         _accumulate(stage.charges, work.response, work.history)
     return is_kinked
 

@@ -28,6 +28,8 @@ _STARTS: Mapping[str, str] = {
     "ramp": "rest, with the sources rising",
 }
 _MOST_ROWS_SHOWN = 18
+_MOST_GAP = 2e-3
+"""Between the ends of a loop that counts as closed, as a share of its height."""
 _LOOP_AXES = {"b": "h", "flux": "mmf"}
 
 
@@ -88,7 +90,8 @@ class Transient(Result):
 
     @cached_property
     def loops(self) -> "pd.DataFrame":
-        """Per branch with probes of b and h, or of flux and mmf: the area of its last loop."""
+        """Per branch with probes of b and h, or of flux and mmf: the area of its last loop,
+        if that closes."""
         return frame_of(self._loops)
 
     @cached_property
@@ -156,6 +159,8 @@ class Transient(Result):
         for flux, force in self._loop_pairs if len(self._cycle.phasors) else ():
             y, x = (self._cycle.wave[:, self._column(signal.name)] for signal in (flux, force))
             area = float((x + np.roll(x, 1)) / 2 @ (y - np.roll(y, 1)))
+            if abs(y[0] - 2 * y[-1] + y[-2]) > _MOST_GAP * np.ptp(y):
+                area = np.nan
             assert flux.path is not None
             volume = (flux.path.area_m2 or np.nan) * (flux.path.length_m or np.nan)
             joules = area * volume if flux.quantity == "b" else area
@@ -203,10 +208,10 @@ class Transient(Result):
                 label = "Highest " + {"b": "flux density"}.get(quantity, quantity)
                 size = f"{row['run_peak']:,.5g} {row['unit']}"
                 findings.append((label, f"{size} in {row['signal']} at {row['run_peak_s']:.5g} s"))
-        for row in records_of(self._loops)[:3]:
-            findings.append(
-                ("Iron loss", f"{round(row['watts'], 3) + 0:,.4g} W in {row['branch']}")
-            )
+        for row, (flux, _) in zip(records_of(self._loops)[:3], self._loop_pairs, strict=False):
+            path = flux.path
+            if row["watts"] and path and (path.eddy or path.reluctance.imag):
+                findings.append(("Iron loss", f"{row['watts']:,.4g} W in {row['branch']}"))
         run = f"{steps * self.step_s:.6g} s in {steps:,} steps of {1e6 * self.step_s:.4g} µs"
         return [*findings, ("Run", f"{run}, from {_STARTS[self._start]}")]
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 
 import numpy as np
 
@@ -19,8 +20,7 @@ from trafolab.transients.equations import Equations
 from trafolab.transients.result import Transient
 from trafolab.transients.run import Run
 from trafolab.transients.schedule import Schedule, schedule_of
-
-__all__ = ["Interrupted", "Transient", "transient"]
+from trafolab.transients.step_check import step_warnings
 
 MOST_VALUES = 500_000_000
 """Samples times signals: 4 GB."""
@@ -69,8 +69,13 @@ def transient(
     steps = _step_count(duration_s, step_s, network.frequency_hz, len(signals))
     ohms = np.array([pole.ohms for pole in schedule.poles], float)
     equations = Equations(before, schedule.pole_rows(circuit), ohms, signals)
-    run = Run(equations, schedule, step_s, steps)
-    run.start(settings.start, settings.ramp_cycles / network.frequency_hz)
+
+    def started(stride: int) -> Run:
+        run = Run(equations, schedule, stride * step_s, steps // stride)
+        run.start(settings.start, settings.ramp_cycles / network.frequency_hz)
+        return run
+
+    run = started(1)
 
     def result(*warnings: str) -> Transient:
         samples = run.samples[: run.done + 1]
@@ -83,14 +88,23 @@ def transient(
         made._is_steady_at_start = run.is_steady_at_start
         return made
 
+    doubts: list[str] = []
+    is_checked = equations.can_resonate and steps > 1
     try:
-        with progress_bar("steps", steps, shown=progress) as report:
+        with progress_bar("steps", steps + is_checked * steps // 2, shown=progress) as report:
             for done in run.steps():
                 report(done)
+            with suppress(NoSolutionError):
+                if is_checked:
+                    coarse = started(2)
+                    for done in coarse.steps():
+                        report(steps + done)
+                    cycle = math.ceil(1 / (2 * step_s * network.frequency_hz))
+                    doubts = step_warnings(run.samples[::2], coarse.samples, signals, cycle)
     except KeyboardInterrupt:
         stopped = f"Stopped by Ctrl-C at {run.done * step_s:.6g} s of {duration_s:g} s."
         raise Interrupted(result(stopped)) from None
-    return result()
+    return result(*doubts)
 
 
 def _settings(network: Network, **given: object) -> Simulation:
