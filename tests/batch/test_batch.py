@@ -177,6 +177,12 @@ def test_what_is_wrong_for_all_cases_is_refused(batch, words, message):
     assert message in outcome.err
 
 
+def test_the_results_of_an_earlier_batch_are_no_cases(trafolab, tmp_path):
+    write_feeders(tmp_path, 1)
+    for out in ("first", "second"):
+        assert len(trafolab("batch --json --out", tmp_path / out, tmp_path).json["cases"]) == 1
+
+
 def test_a_worker_that_sees_other_files_says_so(tmp_path):
     case = str(tmp_path / "case.toml")
     job = Job(case, "flow", False, {}, tl.__version__)

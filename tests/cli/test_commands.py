@@ -86,6 +86,7 @@ def test_fault_and_sag_have_their_keys(trafolab):
         ("fault example:ieee13 --bus 611 --kind slg --phases a", "no conductor 'a'"),
         ("sag through Dyn1 --type B --residual 15", "residual"),
         ("sag area example:ieee13 --bus 675 --threshold 70", "0.7 for 70 %"),
+        ("transient example:rns1 --step 50us", "'--step'"),
         ("transient example:rns1 --step 10", "It is in seconds"),
         ("transient example:rns1 --duration 1e9", "fewer probes or steps"),
         ("transient example:rns1 --probe voltage:x", "there is no bus 'x'"),

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from trafolab.batch.store import RECEIPTS
 from trafolab.errors import InputError
 from trafolab.examples import PREFIX
 from trafolab.formats.text import read_text
@@ -46,6 +47,9 @@ def _cases_at(path: Path) -> Iterator[Path]:
         yield path
         return
     for folder, folders, names in os.walk(path):
+        if RECEIPTS in folders:  # The results of a batch.
+            folders.clear()
+            continue
         folders[:] = sorted(name for name in folders if not name.startswith("."))
         files = [Path(folder, name) for name in sorted(names) if not name.startswith(".")]
         yield from (file for file in files if file.suffix.lower() in (".toml", ".json"))

@@ -44,7 +44,9 @@ def cluster_pool(address: str) -> Iterator[Pool]:
     try:
         from distributed import Client, KilledWorker
     except ImportError:
-        raise InputError("--scheduler needs Dask: pip install 'trafolab[cluster]'.") from None
+        raise InputError(
+            "--scheduler needs Dask: install the extra cluster, or distributed."
+        ) from None
     try:
         client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError, TypeError, OverflowError) as error:

@@ -17,8 +17,7 @@ from trafolab.errors import InputError
 from trafolab.examples import PREFIX
 from trafolab.formats.output import replacing
 
-RESULTS, SUMMARY = "results", "summary.csv"
-_RECEIPTS = ".receipts"
+RESULTS, SUMMARY, RECEIPTS = "results", "summary.csv", ".receipts"
 
 
 class _Receipt(msgspec.Struct):
@@ -36,7 +35,7 @@ class Store:
         self._digest_of = cache(digest_of)
         """Cases often share files."""
         try:
-            (folder / RESULTS / _RECEIPTS).mkdir(parents=True, exist_ok=True)
+            (folder / RESULTS / RECEIPTS).mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"{folder} cannot be written: {error.strerror or error}.") from error
 
@@ -68,7 +67,7 @@ class Store:
         return outcome
 
     def _receipt(self, job: Job) -> Path:
-        return self._folder / RESULTS / _RECEIPTS / Path(result_name(job)).name
+        return self._folder / RESULTS / RECEIPTS / Path(result_name(job)).name
 
 
 def result_name(job: Job) -> str:

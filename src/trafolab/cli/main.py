@@ -67,20 +67,28 @@ def main(arguments: list[str] | None = None) -> None:
     wanted = tuple(name for name in arguments[:1] if name in COMMANDS)
     try:
         with protecting_inputs():
-            application(wanted or COMMANDS)(arguments, prog_name="trafolab")
+            app = application(wanted or COMMANDS)
+            sys.exit(app(arguments, prog_name="trafolab", standalone_mode=False))
     except Exception as error:
-        if os.environ.get("TRAFOLAB_TRACEBACK"):
+        # Typer has its errors of usage from Click or from a copy of it, by its version.
+        show_usage = getattr(error, "show", None)
+        if os.environ.get("TRAFOLAB_TRACEBACK") and not show_usage:
             raise
-        is_bad_input = isinstance(error, InputError)
+        is_bad_input = show_usage or isinstance(error, InputError)
         if "--json" in arguments:
             print_json({"error": _message(error)} | ({} if is_bad_input else {"converged": False}))
-        typer.echo(f"Error: {_message(error)}", err=True)
+        if show_usage:
+            show_usage()
+        else:
+            typer.echo(f"Error: {_message(error)}", err=True)
         sys.exit(2 if is_bad_input else 1)
 
 
 def _message(error: Exception) -> str:
     if isinstance(error, TrafolabError):
         return str(error)
+    if hasattr(error, "format_message"):
+        return str(error.format_message())
     if isinstance(error, MemoryError):
         return "the study needs more memory than there is. Ask for fewer steps or probes."
     return (

@@ -29,7 +29,12 @@ def parquet_columns(path: Path) -> tuple[tuple[str, ...], list[NDArray[np.generi
         stored = (table.schema.pandas_metadata or {}).get("index_columns", [])
         names = table.column_names
         order = sorted(range(len(names)), key=lambda index: names[index] not in stored)
-        columns = [table.column(index).to_numpy() for index in order]
+        columns = [
+            np.asarray(column.to_pandas())
+            if getattr(column.type, "tz", None)
+            else column.to_numpy()
+            for column in map(table.column, order)
+        ]
     except (pyarrow.ArrowException, OSError, ValueError) as error:
         raise InputError(f"{path} cannot be read as Parquet: {error}") from error
     if not columns or not len(columns[0]):

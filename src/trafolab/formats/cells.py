@@ -155,7 +155,7 @@ def times(
     raise CellError(
         row,
         f"'{texts[row]}' may have the day or the month first, and no other row tells which. "
-        "Say whether the day comes first, or write dates as 2024-01-31.",
+        "Write dates as 2024-01-31, or give a time series --day-first or --month-first.",
     )
 
 
@@ -180,11 +180,20 @@ def _moment(match: re.Match[str], *, day_first: bool) -> datetime:
         raise ValueError(match[0])
     if match["half"]:
         hour = hour % 12 + 12 * (match["half"] == "pm")
-    offset = 60 * int(match["hours"] or 0) + int(match["minutes"] or 0)
     date = datetime(
         int(year) + 2000 * (len(year) <= 2),
         _MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month),
         int(day),
     )
-    minute += offset if match["sign"] == "-" else -offset
-    return date + timedelta(hours=hour, minutes=minute, seconds=seconds)
+    return date + timedelta(hours=hour, minutes=minute - _offset(match), seconds=seconds)
+
+
+def _offset(match: re.Match[str]) -> int:
+    minutes = 60 * int(match["hours"] or 0) + int(match["minutes"] or 0)
+    return -minutes if match["sign"] == "-" else minutes
+
+
+def utc_offset_minutes(text: str) -> int | None:
+    """How far ahead of UTC a time says that it is; None if it does not say."""
+    match = _MOMENT.fullmatch(text.lower())
+    return _offset(match) if match and match["sign"] else None

@@ -3,12 +3,14 @@
 import os
 import re
 from collections.abc import Callable
+from datetime import timedelta, timezone
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from trafolab.errors import InputError
+from trafolab.formats.cells import utc_offset_minutes
 from trafolab.formats.tables import Table, read_table
 from trafolab.numerics.arrays import Reals
 
@@ -48,6 +50,7 @@ class ProfileTable(NamedTuple):
     """Empty if the table has one column of values and no header."""
     values: Callable[[], Reals]
     """Rows × headings. It is called once the headings are known to be right."""
+    assumptions: tuple[str, ...]
 
 
 def read_profiles(
@@ -72,7 +75,12 @@ def read_profiles(
             "names the load or generator of each."
         )
     headings = tuple(table.header[k] for k in columns) if table.header else ()
-    return ProfileTable(table.name, clock, headings, partial(table.numbers, columns))
+    zones = tuple(
+        f"all times are given at {timezone(timedelta(minutes=minutes))}, as the first row is"
+        for minutes in (_zone_minutes(table, column) for column in timing)
+        if minutes is not None and abs(minutes) < 24 * 60
+    )
+    return ProfileTable(table.name, clock, headings, partial(table.numbers, columns), zones)
 
 
 def _table_of(source: Any, day_first: bool | None) -> Table:
@@ -156,7 +164,11 @@ def _times(table: Table, column: int) -> Any:
     typed = table.columns[column] if table.columns else None
     if typed is not None and typed.dtype.kind == "M" and not np.isnat(typed).any():
         return typed.astype("datetime64[us]")
-    return table.times(column)
+    return table.times(column) + np.timedelta64(_zone_minutes(table, column) or 0, "m")
+
+
+def _zone_minutes(table: Table, column: int) -> int | None:
+    return utc_offset_minutes(table.first_text(column))
 
 
 def _even_step(

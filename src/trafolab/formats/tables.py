@@ -183,12 +183,16 @@ class Table:
                     raise InputError(f"{self.place(row, wanted[place])}: {error}") from None
         return values
 
-    def is_time(self, column: Column) -> bool:
-        """Whether the column begins with a date or a time of day."""
+    def first_text(self, column: Column) -> str:
+        """The first cell of a column, as it is written."""
         index = self.index(column)
         if self.columns:
-            return cells.is_time(str(self.columns[index][0]))
-        return cells.is_time((_split(self.lines[0], self.separator) + [""] * (index + 1))[index])
+            return str(self.columns[index][0])
+        return (_split(self.lines[0], self.separator) + [""] * (index + 1))[index]
+
+    def is_time(self, column: Column) -> bool:
+        """Whether the column begins with a date or a time of day."""
+        return cells.is_time(self.first_text(column))
 
     def times(self, column: Column, *, is_relative: bool = False) -> NDArray[np.datetime64]:
         """The dates and times of a column. With an offset they are UTC; without a date, 1970.

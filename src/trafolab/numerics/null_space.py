@@ -64,7 +64,7 @@ def _merge(rows: Sparse) -> Sparse | None:
     second = np.concatenate([np.full(len(singles), zero), rows.indices[pairs + 1]])
     labels = _labels(first, second, zero + 1)
     renumbered = np.where(labels == labels[zero], -1, labels - (labels > labels[zero]))
-    return selection(renumbered[:zero], labels.max())
+    return selection(renumbered[:zero], int(labels.max()))
 
 
 def _cluster_null_space(rows: Sparse) -> Sparse:

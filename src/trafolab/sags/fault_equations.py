@@ -39,8 +39,9 @@ def conductors_of(kind: Kind, phases: str | tuple[str, ...]) -> tuple[str, ...]:
             for name in ((phases,) if kind == "slg" and phases.isdigit() else names)
         )
     if len(set(names)) != len(names) or len(names) != CONDUCTOR_COUNT[kind]:
+        noun = "conductor" if kind == "slg" else "different conductor"
         raise InputError(
-            f"a {KIND_NAMES[kind]} fault takes {counted(CONDUCTOR_COUNT[kind], 'conductor')}, "
+            f"a {KIND_NAMES[kind]} fault takes {counted(CONDUCTOR_COUNT[kind], noun)}, "
             f"such as '{''.join(phase_choices(kind)[0])}', not '{','.join(names)}'."
         )
     return names

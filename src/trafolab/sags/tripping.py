@@ -68,7 +68,7 @@ def at_buses(
 def along_lines(
     exposure: Exposure, count: int, shares: Mapping[Kind, float], thresholds: Reals, ohms: complex
 ) -> Outcome:
-    pieces = []
+    pieces: list[tuple[Cases, Reals, Reals, Reals]] = []
     for cases in _every_case(exposure, shares, ohms):
         samples = np.nan_to_num([cases.residual(x) for x in (_END, 0.5, 1 - _END)])
         lowest, highest, limit = samples.min(axis=0), samples.max(axis=0), thresholds[cases.span]

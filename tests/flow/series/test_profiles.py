@@ -97,7 +97,7 @@ def test_every_kind_of_table_gives_the_same(kind, tmp_path):
         (
             ["t,pump", "2025-03-30T01:00+01:00,1", "2025-03-30T03:00+02:00,1"],
             3600,
-            "2025-03-30T01:00:00",
+            "2025-03-30T02:00:00",
         ),
     ],
 )
@@ -133,6 +133,7 @@ def test_a_gap_or_a_repeated_hour_is_named(rows, words, table):
         (["minute,pump", "0,1", "10,1", "20,1", "33,1"], "minute 33 follows minute 20"),
         (["pump,Pump kW", "1,1"], "'pump' and 'Pump kW' both drive load 'Pump'"),
         (["hour,loads kW", "1,1"], "must hold multipliers"),
+        (["hour,pump (MW)", "1,1"], "is in MW. Convert it to kW"),
         (["1,2", "3,4"], "no header"),
         (["time", HOURS[0]], "no column of values"),
         (["pump", "1e200"], "too large"),
@@ -141,6 +142,17 @@ def test_a_gap_or_a_repeated_hour_is_named(rows, words, table):
 def test_other_faults_of_a_table_are_named(lines, words, table):
     with pytest.raises(tl.InputError, match=words):
         tl.time_series(NETWORK, table(*lines))
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".parquet"])
+def test_times_keep_the_offset_of_their_first_row(suffix, tmp_path):
+    times = pd.date_range("2025-06-01 18:00-03:00", periods=2, freq="h", name="time")
+    frame, path = pd.DataFrame({"pump": [0.5, 1]}, times), tmp_path / f"loads{suffix}"
+    (frame.to_csv if suffix == ".csv" else frame.to_parquet)(path)
+    for source in (frame, path):
+        series = tl.time_series(NETWORK, source)
+        assert list(series.steps["time"].dt.hour) == [18, 19]
+        assert "UTC-03:00" in series.assumptions[0]
 
 
 def test_a_name_that_two_devices_have_needs_its_kind():

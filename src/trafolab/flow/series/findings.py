@@ -85,7 +85,7 @@ def _energies(tables: SeriesTables) -> list[Finding]:
     kw = tables.steps["source_kw"]
     peak = _largest(kw)
     return [
-        ("Losses", f"{load + no_load:,.2f} kWh, of which {no_load:z,.2f} kWh no-load"),
+        ("Losses", f"{load + no_load:z,.2f} kWh, of which {no_load:z,.2f} kWh no-load"),
         ("Supply", f"{supply:,.1f} kWh; at most {kw[peak]:,.1f} kW, {tables.schedule.label(peak)}"),
     ]
 

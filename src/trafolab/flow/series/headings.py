@@ -12,7 +12,10 @@ from trafolab.flow.series.shapes import unscheduled
 from trafolab.formats.profiles import ProfileTable
 from trafolab.network.network import key_of
 
-_UNIT = re.compile(r"(.+?)(?:[\s._]+|\s*[(\[])(kw|kvar|pu)[)\]]?", re.IGNORECASE)
+_UNIT, _OTHER_UNIT = (
+    re.compile(rf"(.+?)(?:[\s._]+|\s*[(\[])({units})[)\]]?", re.IGNORECASE)
+    for units in ("kw|kvar|pu", "[km]?(?:wh?|varh?|va)|a|%")
+)
 _DEVICE, _PROFILE, _KIND = range(3)
 """What a heading may name, the most specific first."""
 _SUSPECT_MULTIPLIER = 10
@@ -73,7 +76,7 @@ def tabled(model: Model, table: ProfileTable) -> Schedule:
         rows_of(values),
         *bound(model, bindings),
         **table.clock._asdict(),
-        assumptions=tuple(unscheduled(model, bindings)),
+        assumptions=(*table.assumptions, *unscheduled(model, bindings)),
         warnings=(suspicion,) * bool(large),
     )
 
@@ -130,6 +133,11 @@ class _Directory:
                 )
             if found:
                 return found[0], unit
+        if (other := _OTHER_UNIT.fullmatch(heading)) and other[1].casefold() in self._in_any_case:
+            raise InputError(
+                f"{self._table_name}: column '{heading}' is in {other[2]}. Convert it to kW or kvar, "
+                "and end its heading in that."
+            )
         known = [name for name, targets in self._targets.items() if name != targets[0].key]
         raise InputError(
             f"{self._table_name}: column '{heading}' names no load, generator or profile of the "

@@ -136,7 +136,7 @@ def leg_columns(model: Model, devices: Indices, columns: Indices) -> Indices:
 def scaled(model: Model, name: str, scale: Any, devices: Indices, noun: str) -> Schedule:
     """The schedule of an array with a value for each step, or for each step and device.
 
-    One value for all passes over what is `fixed`, as OpenDSS's load multiplier does.
+    One value for all passes over what is `fixed`.
     """
     names = [model.circuit.elements[k].name for k in devices] if hasattr(scale, "columns") else []
     if names and set(scale.columns) & set(names) and list(scale.columns) != names:

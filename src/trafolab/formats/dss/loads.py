@@ -154,6 +154,8 @@ class DssLoad(PowerDevice):
         scale = self.growth.factor(options.year) if self.growth and options.year else options.growth
         if self.status == "variable":
             scale *= options.loadmult
+        elif self.status == "exempt" and options.loadmult != 1:
+            assembly.warn_once(self, "it stays exempt from loadmult in a yearly run too.")
         model = 2 if options.loadmodel == "admittance" else self.model
         parameters = {4: (self.cvrwatts, self.cvrvars), 8: self.zipv}.get(model, ())
         if model == 4 and self.cvrcurve:

@@ -99,7 +99,7 @@ class Course(Points):
         self.interval = syntax.non_negative(text) / 60
 
     def on_hour(self, text: str) -> None:
-        self.x = self.read(text)
+        self.x, self.interval = self.read(text), 0.0
 
     def timing(self) -> dict[str, Any]:
         """The fields of a profile that say when its values hold."""

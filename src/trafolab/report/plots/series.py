@@ -73,7 +73,7 @@ def plot_losses(result: TimeSeries, ax: Axes | None = None) -> Axes:
             spans.edges, floor, top, step="post", color=colour, linewidth=0, label=label
         )
         floor = top
-    ax.set_ylim(bottom=0)
+    ax.set_ylim(0, max(ax.get_ylim()[1], 1e-3))
     style.legend(ax)
     return ax
 
