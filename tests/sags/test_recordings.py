@@ -146,3 +146,33 @@ def test_a_current_is_not_taken_for_a_voltage(tmp_path):
     )
     with pytest.raises(tl.InputError, match="2 of IA, UC, UA, UB are labelled as voltages"):
         tl.sag_recording(path)
+
+
+def test_line_to_line_channels_give_the_loads_what_phase_channels_do(tmp_path):
+    time, volts = waves(tl.Sag(type="C", residual=0.4))
+    phases = table(tmp_path / "phases.csv", time, volts)
+    lines = table(tmp_path / "lines.csv", time, volts - np.roll(volts, -1, axis=1), "t,Vab,Vbc,Vca")
+    expected, found = (tl.sag_recording(path, through="Dyn1").loads for path in (phases, lines))
+    assert list(found["type"]) == list(expected["type"]) == ["C", "D", "D", "C"]
+    assert list(found["residual_pu"]) == pytest.approx(list(expected["residual_pu"]), abs=1e-6)
+
+
+def test_a_load_is_judged_by_the_duration_that_it_sees(tmp_path):
+    """An earth fault of 0.9 s on an isolated system, which only the first 0.06 s pass on."""
+    time, volts = waves(tl.Sag(type="A", residual=0.75), duration=0.06, total=1.2)
+    volts -= volts[:, :1] * ((time > 0.1234) & (time < 1))[:, None]
+    loads = tl.sag_recording(table(tmp_path / "r.csv", time, volts), through="Dyn1").loads
+    assert list(loads.query("event == 1")["rides_through"]) == [False, True, True, True]
+
+
+def test_a_sag_that_arises_behind_the_transformer_is_warned_of(tmp_path):
+    path = table(tmp_path / "r.csv", *waves(tl.Sag(type="C", residual=0.88)))
+    result = tl.sag_recording(path, through="Dyn1")
+    assert result.events.empty
+    assert "wye load behind Dyn1 sees a sag to 0.880 pu" in result.warnings[0]
+
+
+def test_the_frequency_comes_from_before_a_long_interruption(tmp_path):
+    time, volts = waves(tl.Sag(type="A", residual=0), duration=2, total=1.5, noise=0.002)
+    result = tl.sag_recording(table(tmp_path / "r.csv", time, volts))
+    assert result.frequency_hz == pytest.approx(60, abs=0.02)

@@ -93,3 +93,9 @@ def test_a_sag_of_one_changes_nothing_and_one_of_zero_leaves_nothing():
     assert (
         tl.inject_sag(network, "650", tl.Sag(type="A", residual=0)).buses["lowest_pu"].max() < 1e-9
     )
+
+
+def test_the_impedances_of_three_windings_are_listed_as_assumed():
+    sag = tl.Sag(type="B", residual=0.3)
+    assert "equal impedances" in tl.sag_through(sag, "YNyn0d1").assumptions[-1]
+    assert len(tl.sag_through(sag, "Dyn1").assumptions) == 1

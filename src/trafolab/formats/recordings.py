@@ -34,6 +34,12 @@ class Waveforms(NamedTuple):
     channels: tuple[str, ...]
     frequency_hz: float | None
     """The nominal frequency, if the file states one."""
+    marks: tuple[str, ...]
+    """The phase that the label of each channel names, such as "a" or "ab"."""
+
+    @property
+    def is_line_to_line(self) -> bool:
+        return all(len(mark) == 2 for mark in self.marks)
 
 
 @np.errstate(all="ignore")
@@ -90,7 +96,8 @@ def _from_table(path: Path, channels: Sequence[str] | None) -> Waveforms:
     picked = _choose(path, labels, [""] * len(labels), is_voltage, channels)
     scale = [_VOLTS_PER.get(units[others[k]], 1.0) for k in picked]
     volts = table.numbers([others[k] for k in picked]) * scale
-    return Waveforms(np.asarray(time, float), volts, tuple(labels[k] for k in picked), None)
+    chosen = tuple(labels[k] for k in picked)
+    return Waveforms(np.asarray(time, float), volts, chosen, None, tuple(map(_phase_mark, chosen)))
 
 
 def _unit(heading: str) -> str:
@@ -181,6 +188,7 @@ def _from_comtrade(path: Path, channels: Sequence[str] | None) -> Waveforms:
         np.column_stack(columns),
         tuple(analog[k].name for k in picked),
         record.frequency or None,
+        tuple(_phase_mark(analog[k].ph) or _phase_mark(analog[k].name) for k in picked),
     )
 
 

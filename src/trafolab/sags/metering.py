@@ -10,13 +10,14 @@ from trafolab.numerics.arrays import Complexes, Flags, Reals
 
 
 def dominant_frequency(time_s: Reals, volts: Reals) -> float:
-    """Of the strongest line in the spectrum, to a fraction of a hertz."""
+    """Of the strongest line in the spectrum, to a fraction of a hertz.
+
+    No window tapers the ends, since an interruption may leave a voltage only there.
+    """
     even = np.linspace(time_s[0], time_s[-1], len(time_s))
     size = max(4 * len(even), 1 << 14)
-    windowed = [
-        np.hanning(len(even)) * np.interp(even, time_s, wave - wave.mean()) for wave in volts.T
-    ]
-    power = sum(np.abs(np.fft.rfft(wave, size)) for wave in windowed)
+    waves = [np.interp(even, time_s, wave) for wave in volts.T]
+    power = sum(np.abs(np.fft.rfft(wave - wave.mean(), size)) ** 2 for wave in waves)
     return float(np.fft.rfftfreq(size, even[1] - even[0])[np.argmax(power)])
 
 
@@ -86,9 +87,8 @@ def tuned_meter(time_s: Reals, volts: Reals, frequency_hz: float) -> Meter:
         meter = Meter(time_s, volts, frequency_hz)
         level = meter.rms.mean(axis=1)
         changing = np.abs(np.diff(meter.rms, axis=0)).max(axis=1) > 0.02 * level.max()
-        steady = (level > 0.8 * np.median(level)) & ~(
-            np.append(changing, False) | np.append(False, changing)
-        )
+        steady = level > max(0.8 * np.median(level), 0.3 * level.max())
+        steady &= ~(np.append(changing, False) | np.append(False, changing))
         frequency_hz += meter.drift_hz(steady)
     return Meter(time_s, volts, frequency_hz)
 

@@ -52,6 +52,15 @@ def transfer_matrix(transformer: Stepdown) -> tuple[str, Complexes]:
     return unit.original.name, np.column_stack(columns) / low.volts
 
 
+def assumed_impedances(transformers: Iterable[Stepdown]) -> list[str]:
+    """A third winding divides the zero sequence by impedances that a group does not give."""
+    return [
+        f"{group}: equal impedances between all windings; give a Transformer for others"
+        for group in transformers
+        if isinstance(group, str) and len(_from_group(group).windings) > 2
+    ]
+
+
 def _from_group(text: str) -> Transformer:
     group, at, angle = text.partition("@")
     try:
@@ -84,11 +93,12 @@ def sag_through(sag: Sag, transformers: Iterable[Stepdown]) -> "SagChain":
     """What wye and delta loads see behind each of `transformers` in turn, with no drop in them."""
     stages = [stage("sag", sag.phasors(), 1)]
     stages[0] = stages[0]._replace(wye=_as_given(sag, stages[0].wye))
-    for transformer in [transformers] if isinstance(transformers, str) else transformers:
+    transformers = [transformers] if isinstance(transformers, str) else list(transformers)
+    for transformer in transformers:
         name, matrix = transfer_matrix(transformer)
         before = complex(TO_SEQUENCE[1] @ matrix @ BALANCED) * stages[-1].before
         stages.append(stage(name, matrix @ stages[-1].phasors, before))
-    return SagChain(stages)
+    return SagChain(stages, assumed_impedances(transformers))
 
 
 def _as_given(sag: Sag, fit: SagFit) -> SagFit:
@@ -109,12 +119,12 @@ class SagChain(Result):
 
     _title = "Sag through transformers"
 
-    def __init__(self, stages: list[Stage]) -> None:
+    def __init__(self, stages: list[Stage], assumed: list[str]) -> None:
         self._stages = stages
         self._subject = " → ".join(stage.name for stage in stages[1:])
         self.phasors: Complexes = np.array([stage.phasors for stage in stages])
         """Stages × phases: to neutral, per unit, on the angle reference of the sag itself."""
-        self.assumptions = ("no load, so no drop in the transformers",) * (len(stages) > 1)
+        self.assumptions = ("no load, so no drop in the transformers", *assumed) * (len(stages) > 1)
 
     @cached_property
     def stages(self) -> "pd.DataFrame":

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,11 +17,14 @@ from trafolab.formats.recordings import Waveforms, read_waveforms
 from trafolab.numerics.arrays import Complexes
 from trafolab.sags.classification import LINE_TO_LINE, PAIRS, SagFit, classify_sag
 from trafolab.sags.metering import Meter, dominant_frequency, runs, tuned_meter
-from trafolab.sags.propagation import Stepdown, transfer_matrix
+from trafolab.sags.propagation import Stepdown, assumed_impedances, transfer_matrix
 from trafolab.sags.tolerance import EventLimits, ToleranceCurve, tolerance_curve
 
 if TYPE_CHECKING:
     import pandas as pd
+
+Span = tuple[int, int, str]
+"""The first window of an event, the first one after it, and "sag" or "swell"."""
 
 _LEAST_CYCLES = 3
 _LEAST_SAMPLES_PER_CYCLE = 8
@@ -73,13 +77,14 @@ def sag_recording(
             "event limits from secondary sources on IEC 61000-4-30 and PRODIST; no claim of compliance"
         )
     per_unit = Meter(meter.time_s, meter.volts / nominal_volts, meter.frequency_hz)
-    chain = [
-        transfer_matrix(transformer)
-        for transformer in ([through] if isinstance(through, str) else through)
-    ]
+    through = [through] if isinstance(through, str) else list(through)
+    chain = [transfer_matrix(transformer) for transformer in through]
+    assumed += assumed_impedances(through)
+    if waves.is_line_to_line:
+        assumed.append("no zero sequence for a wye load, since the channels are line to line")
     return SagRecording(
         Path(path).name,
-        waves.channels,
+        waves,
         per_unit,
         nominal_volts,
         tolerance_curve(curve),
@@ -137,7 +142,7 @@ class SagRecording(Result):
     def __init__(
         self,
         name: str,
-        channels: tuple[str, ...],
+        waves: Waveforms,
         meter: Meter,
         nominal_volts: float,
         curve: ToleranceCurve,
@@ -145,17 +150,14 @@ class SagRecording(Result):
         chain: list[tuple[str, Complexes]],
         assumed: list[str],
     ) -> None:
-        self._subject, self._channels, self._meter = name, channels, meter
+        self._subject, self._channels, self._meter = name, waves.channels, meter
+        self._is_line_to_line = waves.is_line_to_line
         self._curve, self._limits, self._chain = curve, limits, chain
         self.nominal_volts = nominal_volts
         self.frequency_hz = meter.frequency_hz
         """As measured."""
-        low, high, back = meter.rms.min(axis=1), meter.rms.max(axis=1), limits.hysteresis_pu
-        sags = runs(low < limits.sag_pu, low < limits.sag_pu + back)
-        swells = runs(high > limits.swell_pu, high > limits.swell_pu - back)
-        self._spans = sorted(
-            [(*span, "sag") for span in sags] + [(*span, "swell") for span in swells]
-        )
+        self._spans = _spans_of(meter, limits)
+        low, high = meter.rms.min(axis=1), meter.rms.max(axis=1)
         self._is_normal = (low >= limits.sag_pu) & (high <= limits.swell_pu)
         self.assumptions = tuple(assumed)
         self.warnings = tuple(
@@ -163,7 +165,7 @@ class SagRecording(Result):
             "so it lasted longer than shown."
             for number, (start, stop, _) in enumerate(self._spans, 1)
             if start == 0 or stop == len(low)
-        )
+        ) + tuple(self._unseen_at_the_meter())
 
     @cached_property
     def events(self) -> "pd.DataFrame":
@@ -186,18 +188,26 @@ class SagRecording(Result):
             **{f"{p}_pu": self._meter.rms[:, k] for k, p in enumerate("abc")},
         }
 
-    def _judged(self, meter: Meter, start: int, stop: int, kind: str) -> tuple[Any, ...]:
+    def _judged(self, meter: Meter, span: Span, is_delta: bool) -> tuple[Any, ...]:
         """The extreme voltage in these windows, the verdict, and the columns `_FIT`."""
-        duration, rms = (stop - start) / (2 * meter.frequency_hz), meter.rms[start:stop]
+        start, stop, kind = span
+        rms = meter.rms[start:stop]
         if kind == "swell":
-            highest = self._curve.highest_pu(duration)
-            return (
-                float(rms.max()),
-                None if math.isinf(highest) else bool(rms.max() <= highest),
-                *_fit_columns(None),
-            )
-        rides = bool(rms.min() >= self._curve.lowest_pu(duration))
-        return float(rms.min()), rides, *_fit_columns(self._fit(meter, start, stop))
+            return float(rms.max()), self._rides_through(meter, span), *_fit_columns(None, is_delta)
+        fit = self._fit(meter, start, stop)
+        return float(rms.min()), self._rides_through(meter, span), *_fit_columns(fit, is_delta)
+
+    def _rides_through(self, meter: Meter, span: Span) -> bool | None:
+        """Of what `meter` has during an event, which may be shorter or longer there, or several."""
+        verdicts = []
+        own = [other for other in _spans_of(meter, self._limits) if _overlap(span, other)]
+        for start, stop, kind in own or [span]:
+            duration, rms = (stop - start) / (2 * meter.frequency_hz), meter.rms[start:stop]
+            if kind == "sag":
+                verdicts.append(rms.min() >= self._curve.lowest_pu(duration))
+            elif not math.isinf(highest := self._curve.highest_pu(duration)):
+                verdicts.append(rms.max() <= highest)
+        return all(verdicts) if verdicts else None
 
     def _fit(self, meter: Meter, start: int, stop: int) -> SagFit:
         """Of the deepest steady windows, against the phasor from just before the event."""
@@ -219,7 +229,7 @@ class SagRecording(Result):
         meter, rows = self._meter, []
         for number, (start, stop, kind) in enumerate(self._spans, 1):
             duration = (stop - start) / (2 * meter.frequency_hz)
-            extreme, rides, *fit = self._judged(meter, start, stop, kind)
+            extreme, rides, *fit = self._judged(meter, (start, stop, kind), self._is_line_to_line)
             prodist = self._limits._prodist_class(extreme, duration, 1 / meter.frequency_hz)
             rows.append(
                 (number, kind, meter.stamps_s[start], duration, extreme, rides, prodist, *fit)
@@ -237,28 +247,35 @@ class SagRecording(Result):
         return columns_of(names, rows)
 
     @cached_property
-    def _loads(self) -> Columns:
-        meter, matrix = self._meter, np.eye(3)
-        rows: list[tuple[Any, ...]] = []
+    def _views(self) -> list[tuple[str, str, Meter]]:
+        """What a wye and a delta load see, at the meter and behind each transformer."""
+        meter, views = self._meter, []
+        matrix = LINE_TO_LINE.real.T if self._is_line_to_line else np.eye(3)
         for name, transfer in [("meter", np.eye(3)), *self._chain]:
             # With no load the transfer is real, so it holds sample by sample.
             matrix = transfer.real @ matrix / abs(TO_SEQUENCE[1] @ transfer @ BALANCED)
             for load, view in (("wye", matrix), ("delta", LINE_TO_LINE.real @ matrix)):
-                seen = Meter(meter.time_s, meter.volts @ view.T, meter.frequency_hz)
-                for number, span in enumerate(self._spans, 1):
-                    extreme, rides, kind, phase, *rest = self._judged(seen, *span)
-                    rows.append(
-                        (
-                            number,
-                            name,
-                            load,
-                            extreme,
-                            rides,
-                            kind,
-                            PAIRS.get(phase) if load == "delta" else phase,
-                            *rest,
-                        )
+                views.append((name, load, replace(meter, volts=meter.volts @ view.T)))
+        return views
+
+    def _unseen_at_the_meter(self) -> list[str]:
+        found = []
+        for name, load, seen in self._views[-2:] if self._chain else ():
+            for span in _spans_of(seen, self._limits):
+                if span[2] == "sag" and not any(_overlap(span, other) for other in self._spans):
+                    found.append(
+                        f"A {load} load behind {name} sees a sag to {seen.rms[slice(*span[:2])].min():.3f} "
+                        f"pu at {seen.stamps_s[span[0]]:.3f} s, which is no event at the meter."
                     )
+        return found
+
+    @cached_property
+    def _loads(self) -> Columns:
+        rows: list[tuple[Any, ...]] = [
+            (number, name, load, *self._judged(seen, span, load == "delta"))
+            for name, load, seen in self._views
+            for number, span in enumerate(self._spans, 1)
+        ]
         rows.sort(key=lambda row: row[0])
         return columns_of(("event", "behind", "load", "residual_pu", "rides_through", *_FIT), rows)
 
@@ -324,12 +341,23 @@ class SagRecording(Result):
         }
 
 
-def _fit_columns(fit: SagFit | None) -> tuple[Any, ...]:
+def _spans_of(meter: Meter, limits: EventLimits) -> list[Span]:
+    low, high, back = meter.rms.min(axis=1), meter.rms.max(axis=1), limits.hysteresis_pu
+    sags = runs(low < limits.sag_pu, low < limits.sag_pu + back)
+    swells = runs(high > limits.swell_pu, high > limits.swell_pu - back)
+    return sorted([(*span, "sag") for span in sags] + [(*span, "swell") for span in swells])
+
+
+def _overlap(one: Span, other: Span) -> bool:
+    return one[2] == other[2] and one[0] < other[1] and other[0] < one[1]
+
+
+def _fit_columns(fit: SagFit | None, is_delta: bool) -> tuple[Any, ...]:
     if fit is None:
         return None, None, np.nan, np.nan, np.nan, None
     return (
         fit.type,
-        fit.phase,
+        PAIRS.get(fit.phase or "") if is_delta else fit.phase,
         fit.residual,
         fit.jump_deg,
         fit.misfit_pu,
