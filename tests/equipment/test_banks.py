@@ -229,3 +229,16 @@ def test_the_high_leg_of_a_four_wire_delta_is_no_overvoltage():
     assert "0 of 6 phase nodes below 0.95 pu, 0 above" in repr(tl.power_flow(network))
     hours = tl.time_series(network, load_scale=[1, 0.5]).voltages[["below_h", "above_h"]]
     assert not hours.any(axis=None)
+
+
+@pytest.mark.parametrize("connection", [None, "wye"])
+def test_sags_on_a_four_wire_delta_count_against_its_own_voltages(connection):
+    bank = tl.Bank(
+        name="t", group="YNd1", windings=SIDES, units=[unit("a", centre_tap="g"), unit("b")]
+    )
+    network = tl.Network([SOURCE, bank])
+    injected = tl.inject_sag(network, "hv", tl.Sag(type="A", residual=0.8))
+    assert list(injected.buses["lowest_pu"]) == pytest.approx([0.8, 0.8])
+    area = tl.vulnerable_area(network, "lv", threshold_pu=0.7, connection=connection, ohms=5)
+    seen = area.buses.set_index("bus")["3ph_pu"]["hv"]
+    assert seen == pytest.approx(abs(5 / (6 + 5j)))

@@ -156,3 +156,66 @@ def test_a_load_of_the_wrong_rated_voltage_is_warned_of():
 def test_an_incomplete_network_is_refused(elements, message):
     with pytest.raises(tl.InputError, match=message):
         tl.power_flow(tl.Network(elements))
+
+
+def test_a_phase_behind_a_blown_fuse_is_fed_back_through_a_delta_load():
+    fuse = tl.Switch(name="fuse", from_bus="hv", to_bus="x", closed=(False, True, True))
+    flow = solved(fuse, LOAD.replace(bus="x", kv=13.8, connection="delta"))
+    row = flow.voltages.query("bus == 'x' and conductor == 'a'").iloc[0]
+    assert (row["pu"], row["dead"]) == (pytest.approx(0.5), False)
+    assert "1 of 6 phase nodes below" in repr(flow)
+    assert "fed through loads from other phases: x.a" in flow.warnings[0]
+    assert solved(fuse, LOAD.replace(bus="x", kv=13.8)).voltages["dead"].sum() == 1
+
+
+def test_a_lost_neutral_divides_the_voltage_between_the_legs():
+    sides = (
+        tl.Winding(bus="hv", kv=13.8, conductors="ab"),
+        tl.Winding(bus="lv", kv=0.24, conductors="ab", centre_tap="g"),
+    )
+    unit = tl.Transformer(name="t", kva=25_000, z_percent=2, windings=sides)
+    loads = [
+        tl.Load(name=leg, bus="lv", conductors=leg, neutral="n", kv=0.12, kw=kw, model="impedance")
+        for leg, kw in (("a", 1), ("b", 3))
+    ]
+    flow = solved(unit, *loads)
+    assert list(flow.voltages.query("bus == 'lv'")["volts_to_neutral"]) == pytest.approx(
+        [180, 60, 0], abs=1e-3
+    )
+    assert "0.5000 pu at lv.b" in repr(flow)
+
+
+@pytest.mark.parametrize(
+    ("elements", "warning"),
+    [
+        (
+            [
+                transformer("Dd0"),
+                tl.Regulator(name="r", from_bus="lv", to_bus="x", position=(8, 2, 4)),
+                LOAD.replace(bus="x", connection="delta"),
+            ],
+            "regulators there belong in delta",
+        ),
+        (
+            [
+                transformer(
+                    "Dyn1",
+                    windings=[
+                        tl.Winding(bus="hv", kv=13.8, tap=-2.5),
+                        tl.Winding(bus="lv", kv=0.38),
+                    ],
+                )
+            ],
+            "−2.5 % is 0.975",
+        ),
+        (
+            [
+                transformer("Dyn1"),
+                tl.Generator(name="g", bus="lv", kv=0.38, kw=10, kva=12, voltage_pu=1.05),
+            ],
+            "is rated 12",
+        ),
+    ],
+)
+def test_a_solution_that_no_one_would_run_is_warned_of(elements, warning):
+    assert any(warning in text for text in solved(*elements).warnings)

@@ -180,6 +180,7 @@ def test_the_scan_takes_the_phases_that_a_bus_has_and_leaves_out_an_ideal_source
         ),
         ({"bus": "645"}, tl.InputError, "bus '645' has no conductor 'a'"),
         ({"bus": "671", "kind": "ll", "phases": "bb"}, tl.InputError, "2 different"),
+        ({"bus": "671", "kind": "ll", "phases": "ag"}, tl.InputError, "is ground"),
         ({"bus": "671", "ohms": -1}, tl.InputError, "not negative"),
         ({"line": "671-68"}, tl.InputError, "no line '671-68'"),
         ({"bus": "650"}, tl.NoSolutionError, "ideal source"),
@@ -188,3 +189,11 @@ def test_the_scan_takes_the_phases_that_a_bus_has_and_leaves_out_an_ideal_source
 def test_refusals(arguments, error, message):
     with pytest.raises(error, match=message):
         tl.fault(tl.read("example:ieee13"), **arguments)
+
+
+def test_a_generator_that_grounds_a_floating_section_is_named():
+    generator = tl.Generator(name="g", bus="lv", kv=0.38, kw=20, kva=25)
+    network = tl.Network(
+        [SOURCE, transformer("YNd5", kv=(20, 0.38)), generator.replace(model="impedance")]
+    )
+    assert "generator 'g': its grounded star point" in tl.fault(network, "lv", "slg").warnings[-1]

@@ -124,6 +124,8 @@ def _from_flags(plate: dict[str, Any]) -> "tl.Transformer":
     kv, taps = fields.pop("kv"), fields.pop("taps")
     if taps and len(taps) != len(kv):
         raise InputError(f"--taps has {len(taps)} values for {len(kv)} windings.")
+    if taps and not min(taps) > 0:
+        raise InputError("--taps multiply the turns, so they lie above zero: −2.5 % is 0.975.")
     windings = [
         tl.Winding(bus=str(k + 1), kv=value, tap=taps[k] if taps else 1.0)
         for k, value in enumerate(kv)

@@ -5,15 +5,21 @@ from collections import Counter, defaultdict
 import numpy as np
 
 from trafolab.equipment.bus import Bus
+from trafolab.equipment.controls import TapChanger
 from trafolab.equipment.record import kind_of
+from trafolab.equipment.transformer import Transformer
 from trafolab.errors import listing
+from trafolab.flow.generators import voltage_holders
 from trafolab.flow.solve import legs_without_return, no_return_message
+from trafolab.flow.state_tables import StateTables
 from trafolab.network.circuit import Circuit
+from trafolab.network.network import Network
 from trafolab.network.nodes import Nodes
 from trafolab.numerics.arrays import Flags, Reals
 from trafolab.numerics.null_space import components
 
 _MOST_SECTIONS = 8
+_HIGHEST_PU_TO_GROUND = 2.5
 
 
 def structural_warnings(circuit: Circuit) -> list[str]:
@@ -26,6 +32,11 @@ def structural_warnings(circuit: Circuit) -> list[str]:
         if (unserved := padded[loads.start] | padded[loads.end]).any():
             text += f" Not served: {circuit.names_of(loads.owner[unserved])}."
         warnings.append(text)
+    if (fed_back := circuit.is_cut_off & ~circuit.is_dead & nodes.is_phase).any():
+        warnings.append(
+            f"Cut off from the source, but fed through loads from other phases: "
+            f"{_places(nodes, fed_back)}. Loads there that have no limits count as impedances."
+        )
     floating = circuit.grounding.is_floating & ~circuit.is_dead & (nodes.bus > 0)
     if floating.any():
         section = components(circuit.grounding.floating.T)
@@ -42,6 +53,7 @@ def structural_warnings(circuit: Circuit) -> list[str]:
         warnings.append(
             f"{no_return_message(circuit, stranded)}; the loads alone set its voltages to ground."
         )
+    warnings += _tap_warnings(circuit.network)
     if unused := [
         b.name for b in circuit.network.all(Bus) if b.kv and b.name not in nodes.bus_numbers
     ]:
@@ -49,9 +61,43 @@ def structural_warnings(circuit: Circuit) -> list[str]:
     return warnings
 
 
+def _tap_warnings(network: Network) -> list[str]:
+    moved = {changer.transformer for changer in network.all(TapChanger)}
+    odd = [
+        network._place(unit)
+        for unit in network.all(Transformer)
+        for winding in unit.windings
+        if winding.tap != 1 and unit.name not in moved
+        if not 0.5 <= np.min(winding.tap) <= np.max(winding.tap) <= 1.5
+    ]
+    text = "a tap lies outside 0.5 to 1.5. It multiplies the turns, so −2.5 % is 0.975."
+    return [f"{listing(odd, most=3)}: {text}"] * bool(odd)
+
+
+def solution_warnings(state: StateTables) -> list[str]:
+    """What no engineer would take for a working state, although it solves the equations."""
+    circuit, warnings = state.circuit, []
+    pu = np.nan_to_num(np.abs(state.volts[:-1]) / state.bases[circuit.nodes.bus])
+    pu *= circuit.nodes.is_phase
+    if pu.max() > _HIGHEST_PU_TO_GROUND:
+        warnings.append(
+            f"{state.node_name(int(pu.argmax()))} stands {pu.max():.3g} pu above ground. Look for a "
+            "wrong kv or tap, or for regulators or other grounded-wye devices on a section that has "
+            "no source of ground; regulators there belong in delta."
+        )
+    for position, generator in voltage_holders(circuit).items():
+        kva = abs(state.va[circuit.loads.owner == position].sum()) / 1e3
+        if generator.kva and kva > 1.01 * generator.kva:
+            warnings.append(
+                f"{circuit.network._place(generator)} needs {kva:,.0f} kVA to hold its voltage, and "
+                f"is rated {generator.kva:,g}. Give min_kvar and max_kvar."
+            )
+    return warnings
+
+
 def rating_warnings(circuit: Circuit, no_load_leg_volts: Reals) -> list[str]:
     """Loads whose rated voltage does not fit the place they are connected to."""
-    loads, dead = circuit.loads, np.append(circuit.is_dead, False)
+    loads, dead = circuit.loads, np.append(circuit.is_cut_off, False)
     ratio = no_load_leg_volts / loads.volts
     misfit = ((ratio < 0.7) | (ratio > 1.4)) & ~dead[loads.start] & ~dead[loads.end]
     if not misfit.any():

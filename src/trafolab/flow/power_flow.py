@@ -92,6 +92,7 @@ class PowerFlow(Result):
         self.warnings = (
             *self._saturation,
             *diagnosis.structural_warnings(circuit),
+            *diagnosis.solution_warnings(self._state),
             *misfits,
             *self._control_warnings(),
         )
@@ -178,7 +179,7 @@ class PowerFlow(Result):
     def _control_warnings(self) -> list[str]:
         return [
             f"Regulator '{tap['name']}' rests outside its band at {tap['relay_volts']:.1f} V, on position "
-            f"{tap['position']}{', its limit' if tap['at_limit'] else ''}."
+            f"{tap['position']}{', its limit.' if tap['at_limit'] else '; is its band narrower than a step?'}"
             for tap in records_of(self._taps)
             if self._automatic and tap["in_band"] is False
         ]

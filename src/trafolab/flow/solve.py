@@ -63,8 +63,8 @@ def legs_without_return(circuit: Circuit) -> Flags:
     loads, nodes = circuit.loads, circuit.nodes
     if not circuit.grounding.tying_legs.any():
         return circuit.grounding.tying_legs
-    dead = np.append(circuit.is_dead, False)
-    own_star = np.array([conductor.endswith(":n") for _, conductor in nodes.names] + [False])
+    dead = np.append(circuit.is_cut_off, False)
+    own_star = np.append(nodes.is_own_star, False)
     is_phase = np.append(nodes.is_phase, False)
     to_return = (is_phase[loads.start] != is_phase[loads.end]) & ~own_star[loads.end]
     return np.asarray(
@@ -74,16 +74,14 @@ def legs_without_return(circuit: Circuit) -> Flags:
 
 def _refuse_starved(circuit: Circuit, state: Complexes, stranded: Flags) -> None:
     """Legs without a return may still feed each other. One that has lost its voltage is refused,
-    unless only its own neutral is loose and it has turned into an impedance, as those of OpenDSS do."""
+    unless it is only its neutral that is loose."""
     loads, nodes = circuit.loads, circuit.nodes
     bases = base_volts(circuit, circuit.no_load[: len(nodes)])
     usual = np.fmin(loads.volts, bases[nodes.bus[np.maximum(loads.start, loads.end)]])
     starved = stranded & (np.abs(circuit.legs @ state) < _STARVED_PU * usual)
     is_loose_phase = np.append(support(circuit.modes) & nodes.is_phase, False)
-    has_limit = loads.edges[loads.response, 1] > 0
-    is_harmless = has_limit & ~is_loose_phase[loads.start] & ~is_loose_phase[loads.end]
-    if (starved & ~is_harmless).any():
-        _refuse_no_return(circuit, starved & ~is_harmless)
+    if (starved := starved & (is_loose_phase[loads.start] | is_loose_phase[loads.end])).any():
+        _refuse_no_return(circuit, starved)
 
 
 def no_return_message(circuit: Circuit, legs: Flags) -> str:

@@ -45,7 +45,8 @@ def service_partners(circuit: Circuit) -> tuple[Indices, Reals]:
     others = np.roll(phases, 1, axis=1), np.roll(phases, 2, axis=1)
     is_centre_tapped = np.abs(others[0] + others[1]) < 0.1 * np.abs(others[0] - others[1])
     is_high_leg = is_centre_tapped & (np.abs(phases) > 1.5 * np.abs(others[0]))
-    is_delta = circuit.grounding.is_floating | is_high_leg.any(axis=1)[nodes.bus]
+    is_four_wire_delta = is_high_leg.any(axis=1) & (nodes.by_bus[:, :3] >= 0).all(axis=1)
+    is_delta = circuit.grounding.is_floating | is_four_wire_delta[nodes.bus]
     is_delta &= partner >= 0
     return np.where(is_delta, partner, nodes.by_bus[nodes.bus, 3]), np.where(is_delta, SQRT3, 1)
 
@@ -53,7 +54,7 @@ def service_partners(circuit: Circuit) -> tuple[Indices, Reals]:
 def _levels(circuit: Circuit, volts: Complexes) -> Reals:
     """The voltage of each bus to neutral, taken from line to line where the bus floats."""
     nodes = circuit.nodes
-    live = np.where(circuit.is_dead, 0, volts)
+    live = np.where(circuit.is_cut_off, 0, volts)
     level = np.zeros(len(nodes.buses))
     np.maximum.at(level, nodes.bus, np.abs(live))
     phases = np.append(live, np.nan)[nodes.by_bus[:, :3]]

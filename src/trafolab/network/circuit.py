@@ -43,7 +43,10 @@ class Circuit:
     nodes: Nodes
     branches: BranchTable
     loads: LegTable
+    is_cut_off: Flags
+    """No source reaches the node by conduction."""
     is_dead: Flags
+    """Nor does one reach it through a load, as it does behind a blown fuse."""
     modes: Sparse
     """The ungrounded modes."""
     fixed_legs: Complexes | None = None
@@ -246,10 +249,14 @@ def compile_network(network: Network) -> Circuit:
         raise InputError("every conductor of the network is ground; there is nothing to solve.")
     nodes = Nodes(index.nodes, dict(index))
     rows = structure.conducting_rows(branches)
-    is_dead = structure.dead_nodes(branches, rows, nodes)
-    loads = _passive_where_dead(leg_table(legs, index), is_dead)
+    is_dead = is_cut_off = structure.dead_nodes(branches, rows, nodes)
+    loads = _passive_where_cut_off(leg_table(legs, index), is_cut_off)
+    if is_cut_off.any():
+        is_live = np.append(nodes.is_phase | nodes.is_own_star, False)
+        feeds = is_live[loads.start] & is_live[loads.end] & (loads.va != 0)
+        is_dead = structure.dead_nodes(branches, rows, nodes, loads.incidence(len(nodes))[feeds])
     modes = structure.ungrounded_modes(branches, rows)
-    return Circuit(network, elements, setting, nodes, branches, loads, is_dead, modes)
+    return Circuit(network, elements, setting, nodes, branches, loads, is_cut_off, is_dead, modes)
 
 
 def _pieces(network: Network, of: Callable[[Element], Sequence[Piece]]) -> list[Sequence[Piece]]:
@@ -264,9 +271,9 @@ def _pieces(network: Network, of: Callable[[Element], Sequence[Piece]]) -> list[
     return pieces
 
 
-def _passive_where_dead(loads: LegTable, is_dead: Flags) -> LegTable:
+def _passive_where_cut_off(loads: LegTable, is_cut_off: Flags) -> LegTable:
     """No load keeps its power without a supply: one with no lower limit becomes an impedance."""
-    dead = np.append(is_dead, False)
+    unfed = np.append(is_cut_off, False)
     unlimited = loads.edges[loads.response, 1] == 0
-    cut_off = (dead[loads.start] | dead[loads.end]) & unlimited
+    cut_off = (unfed[loads.start] | unfed[loads.end]) & unlimited
     return replace(loads, response=np.where(cut_off, IMPEDANCE_RESPONSE, loads.response))

@@ -57,9 +57,10 @@ def ungrounded_modes(table: BranchTable, rows: Sparse) -> Sparse:
     return null_space(rows[table.role != Role.STRAY])
 
 
-def dead_nodes(table: BranchTable, rows: Sparse, nodes: Nodes) -> Flags:
-    """Phases that no source reaches by conduction, and every conductor of a bus without supply."""
-    labels = components(rows[table.role != Role.STRAY])
+def dead_nodes(table: BranchTable, rows: Sparse, nodes: Nodes, *legs: Sparse) -> Flags:
+    """Phases that no source reaches by conduction or through `legs`, and every conductor of a bus
+    without supply."""
+    labels = components(sparse.vstack([rows[table.role != Role.STRAY], *legs], format="csr"))
     fed = support(table.incidence[table.role == Role.SOURCE].T)
     live = np.isin(labels, labels[fed])
     live_bus = np.bincount(nodes.bus, live) > 0

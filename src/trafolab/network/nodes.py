@@ -46,6 +46,11 @@ class Nodes:
         return self.phase < 3
 
     @cached_property
+    def is_own_star(self) -> Flags:
+        """The open star point of one device."""
+        return np.array([conductor.endswith(":n") for _, conductor in self.names], bool)
+
+    @cached_property
     def by_bus(self) -> Indices:
         """Buses × (a, b, c, n): the node, or −1 where the bus has none."""
         table = np.full((len(self.buses), 5), -1)

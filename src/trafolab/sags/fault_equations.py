@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-from trafolab.equipment.parts import PHASES
+from trafolab.equipment.parts import GROUND, PHASES
 from trafolab.errors import InputError, counted, suggestion
 from trafolab.numerics.arrays import Complexes, Flags, Reals
 
@@ -38,6 +38,8 @@ def conductors_of(kind: Kind, phases: str | tuple[str, ...]) -> tuple[str, ...]:
             name.strip().lower()
             for name in ((phases,) if kind == "slg" and phases.isdigit() else names)
         )
+    if GROUND in names:
+        raise InputError(f"'{GROUND}' is ground. Name the other conductors, in a fault slg or llg.")
     if len(set(names)) != len(names) or len(names) != CONDUCTOR_COUNT[kind]:
         noun = "conductor" if kind == "slg" else "different conductor"
         raise InputError(

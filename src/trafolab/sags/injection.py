@@ -12,6 +12,7 @@ from trafolab.equipment.source import Source
 from trafolab.errors import InputError, NoSolutionError
 from trafolab.flow import diagnosis
 from trafolab.flow.result import Columns, Result, frame_of, records_of, taken
+from trafolab.network.bases import service_partners
 from trafolab.network.network import Network
 from trafolab.sags.classification import SagFit, describe, fit_sags
 from trafolab.sags.prefault import Loads, Prefault, prefault
@@ -83,15 +84,22 @@ class InjectedSag(Result):
         shown = np.flatnonzero(present.any(axis=1))
         names = [old.nodes.buses[bus] for bus in shown]
         present, moved = present[shown], [new.bus_numbers[name] for name in names]
+        before, phases = self._before.tables(self._before.state), old.nodes.by_bus[shown, :3]
         was, now = (
             volts[:, :3] - volts[:, 3:]
             for volts in (
-                self._before.tables(self._before.state).volts[old.nodes.by_bus[shown]],
+                before.volts[old.nodes.by_bus[shown]],
                 self._state.volts[new.by_bus[moved]],
             )
         )
         ratio = np.divide(now, was, out=np.ones_like(now), where=present & (was != 0))
         pu = np.where(present, np.abs(now) / self._before.bases[shown, None], np.nan)
+        # No base to neutral fits a four-wire delta, or a floating single-phase service.
+        is_delta = np.append(service_partners(old)[1] > 1, False)[phases]
+        is_centred = np.append(before.is_floating, False)[phases] & present.all(1, keepdims=True)
+        pu = np.where(
+            is_delta & ~is_centred & present, np.abs(ratio) * before.service_pu[phases], pu
+        )
         jumps = np.where(present, np.degrees(np.angle(ratio)) * (np.abs(ratio) > 1e-9), np.nan)
         fits = [
             fit if present[k].all() else None for k, fit in enumerate(fit_sags(ratio * BALANCED))

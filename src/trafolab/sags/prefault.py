@@ -11,6 +11,7 @@ from trafolab.equipment.parts import Element
 from trafolab.errors import InputError, listing, suggestion
 from trafolab.flow import diagnosis
 from trafolab.flow.power_flow import power_flow
+from trafolab.flow.solve import legs_without_return
 from trafolab.flow.state_tables import StateTables
 from trafolab.network.circuit import Circuit, compile_network
 from trafolab.network.network import Network
@@ -85,6 +86,11 @@ def prefault(network: Network, loads: Loads, *, iron_stays_linear: bool = True) 
     )
     warnings = flow.warnings if loads == "impedance" else diagnosis.structural_warnings(linear)
     others = [text for text in warnings if text not in flow._saturation]
+    if (earthing := legs_without_return(linear)).any():
+        others.append(
+            f"{linear.names_of(table.owner[earthing])}: its grounded star point feeds ground faults on "
+            'a section that floats otherwise. If it has none, set neutral = "open" or use a delta.'
+        )
     return Prefault(
         linear,
         leg_amps,

@@ -67,3 +67,10 @@ def test_circulating_current_is_the_difference_over_both_impedances(second, volt
     found = both(transformer("Dyn11"), second)
     assert not found.possible and re.search(reason, found.reason)
     assert found.circulating_percent == pytest.approx(100 * volts_pu / 0.06)
+
+
+def test_units_in_opposition_or_of_other_voltages_cannot_run_in_parallel():
+    opposed = both(transformer("Dyn11"), transformer("Dyn5"))
+    assert "180° apart" in opposed.reason and opposed.load_share_percent is None
+    halved = both(transformer("Dyn11"), transformer("Dyn11", kv=(6.9, 0.19)))
+    assert not halved.possible and "13.8 and 6.9 kV" in halved.reason

@@ -15,6 +15,7 @@ from trafolab.flow.bench.unit import Unit, measure
 
 MOST_CIRCULATING_PERCENT = 10.0
 """Of the smaller unit's rated current. A rule of thumb, not a standard."""
+_MOST_RATED_MISFIT = 0.1
 _LOAD_POWER_FACTOR = 0.9
 
 
@@ -30,9 +31,10 @@ class ParallelOperation(NamedTuple):
     """On the second side, without load."""
     circulating_percent: float
     """Of the smaller unit's rated current."""
-    load_share_percent: tuple[float, float]
-    """Of the current of a load of both ratings together, at a power factor of 0.9."""
-    loading_percent: tuple[float, float]
+    load_share_percent: tuple[float, float] | None
+    """Of the current of a load of both ratings together, at a power factor of 0.9. None for units
+    in opposition, which leave it no voltage."""
+    loading_percent: tuple[float, float] | None
     """Of each unit's own rated current, under that load."""
 
     def _findings(self) -> list[tuple[str, str]]:
@@ -41,7 +43,7 @@ class ParallelOperation(NamedTuple):
             ("In parallel", f"{'yes' if self.possible else 'no'}: {self.reason}"),
             ("Circulating", f"{circulating} of the smaller rating"),
         ]
-        if self.circulating_percent < 100:
+        if self.circulating_percent < 100 and self.load_share_percent and self.loading_percent:
             sharing = "{:.1f} % and {:.1f} %, loading them to {:.0f} % and {:.0f} %"
             findings.append(
                 ("Load sharing", sharing.format(*self.load_share_percent, *self.loading_percent))
@@ -85,15 +87,20 @@ def parallel_operation(first: Unit, second: Unit) -> ParallelOperation:
     one, two, total = (
         float(np.abs(loaded.line_amps(low, name)).mean()) for name in ("unit 0", "unit 1", "load")
     )
-    shares = 100 * one / total, 100 * two / total
-    loadings = shares[0] * sum(rated) / rated[0], shares[1] * sum(rated) / rated[1]
-    possible = percent <= MOST_CIRCULATING_PERCENT
-    if abs(angle) > 1:
+    shares = loadings = None
+    if total > 1e-6 * sum(rated):
+        shares = 100 * one / total, 100 * two / total
+        loadings = shares[0] * sum(rated) / rated[0], shares[1] * sum(rated) / rated[1]
+    is_alike = abs(second.sides[0].volts / first.sides[0].volts - 1) <= _MOST_RATED_MISFIT
+    possible = is_alike and percent <= MOST_CIRCULATING_PERCENT
+    if not is_alike:
+        reason = f"they are rated {' and '.join(f'{u.device.windings[0].kv:g}' for u in units)} kV"
+    elif abs(angle) > 1:
         reason = f"their low sides stand {abs(angle):.0f}° apart; {_remedy(first, second)}"
-    elif not possible:
+    elif not possible or loadings is None:
         reason = f"their ratios differ by {abs(misfit):.2f} %; match them with the taps"
     else:
-        usable = 100 / max(loadings) * (first.kva + second.kva)
+        usable = 100 / max(loadings) * first.kva * sum(rated) / rated[0]
         reason = f"the first to be fully loaded limits them to {usable:.4g} of {first.kva + second.kva:g} kVA"
     return ParallelOperation(
         possible, reason, angle, misfit, circulating, percent, shares, loadings
