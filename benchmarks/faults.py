@@ -33,7 +33,7 @@ if __name__ == "__main__":
         lambda: tl.fault_scan(network).faults,
         lambda: tl.vulnerable_area(network, bus, threshold_pu=0.7).trips_per_year,
         fault_study,
-        repeats=3,
+        repeats=7,
     )
     expected = three_phase_amps(study.answer)
     found = scan.answer.query("kind == '3ph'").set_index("bus")["amps"]
