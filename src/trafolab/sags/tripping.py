@@ -70,9 +70,9 @@ def along_lines(
 ) -> Outcome:
     pieces: list[tuple[Cases, Reals, Reals, Reals]] = []
     for cases in _every_case(exposure, shares, ohms):
-        samples = np.nan_to_num([cases.residual(x) for x in (_END, 0.5, 1 - _END)])
+        samples: Reals = np.nan_to_num([cases.residual(x) for x in (_END, 0.5, 1 - _END)])
         lowest, highest, limit = samples.min(axis=0), samples.max(axis=0), thresholds[cases.span]
-        share = 1.0 * (highest < limit)
+        share: Reals = (highest < limit).astype(np.float64)
         ends = np.array([share, share])
         # Between the samples the voltage may stray as far again as they differ.
         close = np.flatnonzero(np.abs(limit - (lowest + highest) / 2) <= 1.5 * (highest - lowest))
