@@ -18,8 +18,8 @@ _OPENING = """# What is read of an OpenDSS script
 <!-- Written by docs/opendss_support.py from the reader's tables. Edit those, not this page. -->
 
 - **Supported** means read as OpenDSS reads it. Each such property and option is in a test that
-  compares the voltages with OpenDSS's, but for `XYCurve.points`, which is compared with `xarray`
-  and `yarray`.
+  compares the voltages with OpenDSS's, but for two that crash dss-python: `XYCurve.points` is compared
+  with `xarray` and `yarray`, and `Fuse.action` with `state`.
 - **Ignored** means accepted and passed over, since it does not change the power flow.
 - **Refused** means an error with file and line. So is any name that is not on this page.
 

@@ -1,8 +1,7 @@
-"""OpenDSS itself. Run as a script, it prints its answer for the file that it is given."""
+"""OpenDSS itself."""
 
 import json
 import os
-import sys
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -18,7 +17,7 @@ def _context() -> Any:
 
 def solve(
     script: Path, *commands: str, tolerance: float = 1e-10
-) -> tuple[dict[str, list[float]], float]:
+) -> tuple[dict[str, complex], float]:
     """Volts by node, and losses in kW, after the script, `commands` and one tight solution."""
     engine, folder = _context(), Path.cwd()
     DSS.AllowChangeDir = True  # One setting for the whole process, which other tests turn off.
@@ -38,7 +37,7 @@ def solve(
         os.chdir(folder)
     circuit = engine.ActiveCircuit
     assert circuit.Solution.Converged
-    volts = circuit.AllBusVolts.reshape(-1, 2).tolist()
+    volts = circuit.AllBusVolts.view(complex).tolist()
     return dict(zip(circuit.AllNodeNames, volts, strict=True)), float(circuit.Losses[0]) / 1e3
 
 
@@ -46,8 +45,3 @@ def schema() -> Any:
     from dss_python_backend import ffi, lib
 
     return json.loads(ffi.string(lib.DSS_ExtractSchema(DSS._api_util.ctx, False)))
-
-
-if __name__ == "__main__":
-    print(json.dumps(solve(Path(sys.argv[1]))), flush=True)
-    os._exit(0)

@@ -1,10 +1,7 @@
 """Solves a script in OpenDSS, and measures how far a power flow lies from that."""
 
 import cmath
-import json
 import math
-import subprocess
-import sys
 from collections import defaultdict
 from functools import cache
 from pathlib import Path
@@ -22,13 +19,7 @@ class Answer(NamedTuple):
 
 
 def answer(script: Path, *commands: str, tolerance: float = 1e-10) -> Answer:
-    if "New Fuse." in script.read_text():
-        # Setting the state of a fuse damages the peer's memory, so it gets a process of its own.
-        command = [sys.executable, engine.__file__, str(script)]
-        volts, losses_kw = json.loads(subprocess.check_output(command, timeout=60))
-    else:
-        volts, losses_kw = engine.solve(script, *commands, tolerance=tolerance)
-    return Answer({node: complex(*parts) for node, parts in volts.items()}, losses_kw)
+    return Answer(*engine.solve(script, *commands, tolerance=tolerance))
 
 
 @cache

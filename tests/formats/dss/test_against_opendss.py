@@ -114,8 +114,8 @@ def test_every_supported_property_has_a_case(folder: Path, monkeypatch: pytest.M
         for entry in kind.table
         if entry.support is Support.SUPPORTED
     }
-    # The peer crashes on any list of points; test_reader.py holds it to the two arrays instead.
-    assert sorted(supported - used) == ["XYCurve.points"]
+    # These damage the peer's memory, so test_reader.py holds them to their equivalents instead.
+    assert sorted(supported - used) == ["Fuse.action", "XYCurve.points"]
 
 
 @pytest.mark.parametrize("kind", SUPPORTED, ids=lambda kind: kind.KIND)

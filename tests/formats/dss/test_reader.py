@@ -152,6 +152,13 @@ def test_the_points_of_a_curve_equal_its_two_arrays(points, script):
     assert arrays.get(tl.Generator, "pv").kw == pytest.approx(500 * 0.75 * 0.925)
 
 
+@pytest.mark.parametrize(("action", "state"), [("open", "open"), ("close", "closed")])
+def test_the_action_of_a_fuse_sets_the_state_of_every_phase(action, state, script):
+    fuse = "New Line.x a b\nNew Fuse.f line.x 1 state=[open closed open] "
+    expected = tl.read(script(f"{fuse}state=[{state} {state} {state}]"))
+    assert tl.read(script(f"{fuse}action={action}")) == expected != tl.read(script(fuse))
+
+
 def test_dead_buses_and_isolated_loads(script):
     path = script(
         "New Line.x a b\nNew Load.cut bus1=b\nOpen Line.x 1\n"
