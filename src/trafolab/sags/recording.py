@@ -1,7 +1,7 @@
 """The events in a meter's recording, and what they would be behind transformers."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -14,7 +14,7 @@ from trafolab.errors import InputError, counted
 from trafolab.flow.result import Columns, Result, columns_of, frame_of, records_of, taken
 from trafolab.formats.output import PathLike
 from trafolab.formats.recordings import Waveforms, read_waveforms
-from trafolab.numerics.arrays import Complexes
+from trafolab.numerics.arrays import Complexes, Reals
 from trafolab.sags.classification import LINE_TO_LINE, PAIRS, SagFit, classify_sag
 from trafolab.sags.metering import Meter, dominant_frequency, runs, tuned_meter
 from trafolab.sags.propagation import Stepdown, assumed_impedances, transfer_matrix
@@ -188,20 +188,23 @@ class SagRecording(Result):
             **{f"{p}_pu": self._meter.rms[:, k] for k, p in enumerate("abc")},
         }
 
-    def _judged(self, meter: Meter, span: Span, is_delta: bool) -> tuple[Any, ...]:
-        """The extreme voltage in these windows, the verdict, and the columns `_FIT`."""
-        start, stop, kind = span
-        rms = meter.rms[start:stop]
-        if kind == "swell":
-            return float(rms.max()), self._rides_through(meter, span), *_fit_columns(None, is_delta)
-        fit = self._fit(meter, start, stop)
-        return float(rms.min()), self._rides_through(meter, span), *_fit_columns(fit, is_delta)
+    def _judged(self, meter: Meter, is_delta: bool) -> Iterator[tuple[Any, ...]]:
+        """Per event: the extreme voltage that `meter` has in it, the verdict, and the columns `_FIT`."""
+        own = _spans_of(meter, self._limits)
+        for span in self._spans:
+            start, stop, kind = span
+            rms, is_sag = meter.rms[start:stop], kind == "sag"
+            overlapping = [other for other in own if _overlap(span, other)]
+            yield (
+                float(rms.min() if is_sag else rms.max()),
+                self._rides_through(meter, overlapping or [span]),
+                *_fit_columns(self._fit(meter, start, stop) if is_sag else None, is_delta),
+            )
 
-    def _rides_through(self, meter: Meter, span: Span) -> bool | None:
+    def _rides_through(self, meter: Meter, spans: list[Span]) -> bool | None:
         """Of what `meter` has during an event, which may be shorter or longer there, or several."""
         verdicts = []
-        own = [other for other in _spans_of(meter, self._limits) if _overlap(span, other)]
-        for start, stop, kind in own or [span]:
+        for start, stop, kind in spans:
             duration, rms = (stop - start) / (2 * meter.frequency_hz), meter.rms[start:stop]
             if kind == "sag":
                 verdicts.append(rms.min() >= self._curve.lowest_pu(duration))
@@ -227,9 +230,9 @@ class SagRecording(Result):
     @cached_property
     def _events(self) -> Columns:
         meter, rows = self._meter, []
-        for number, (start, stop, kind) in enumerate(self._spans, 1):
+        judged = zip(self._spans, self._judged(meter, self._is_line_to_line), strict=True)
+        for number, ((start, stop, kind), (extreme, rides, *fit)) in enumerate(judged, 1):
             duration = (stop - start) / (2 * meter.frequency_hz)
-            extreme, rides, *fit = self._judged(meter, (start, stop, kind), self._is_line_to_line)
             prodist = self._limits._prodist_class(extreme, duration, 1 / meter.frequency_hz)
             rows.append(
                 (number, kind, meter.stamps_s[start], duration, extreme, rides, prodist, *fit)
@@ -247,20 +250,23 @@ class SagRecording(Result):
         return columns_of(names, rows)
 
     @cached_property
-    def _views(self) -> list[tuple[str, str, Meter]]:
-        """What a wye and a delta load see, at the meter and behind each transformer."""
-        meter, views = self._meter, []
+    def _views(self) -> list[tuple[str, str, Reals]]:
+        """From the channels to a wye and a delta load, at the meter and behind each transformer."""
+        views = []
         matrix = LINE_TO_LINE.real.T if self._is_line_to_line else np.eye(3)
         for name, transfer in [("meter", np.eye(3)), *self._chain]:
             # With no load the transfer is real, so it holds sample by sample.
             matrix = transfer.real @ matrix / abs(TO_SEQUENCE[1] @ transfer @ BALANCED)
-            for load, view in (("wye", matrix), ("delta", LINE_TO_LINE.real @ matrix)):
-                views.append((name, load, replace(meter, volts=meter.volts @ view.T)))
+            views += [(name, "wye", matrix), (name, "delta", LINE_TO_LINE.real @ matrix)]
         return views
+
+    def _seen(self, view: Reals) -> Meter:
+        return replace(self._meter, volts=self._meter.volts @ view.T)
 
     def _unseen_at_the_meter(self) -> list[str]:
         found = []
-        for name, load, seen in self._views[-2:] if self._chain else ():
+        for name, load, view in self._views[-2:] if self._chain else ():
+            seen = self._seen(view)
             for span in _spans_of(seen, self._limits):
                 if span[2] == "sag" and not any(_overlap(span, other) for other in self._spans):
                     found.append(
@@ -272,9 +278,9 @@ class SagRecording(Result):
     @cached_property
     def _loads(self) -> Columns:
         rows: list[tuple[Any, ...]] = [
-            (number, name, load, *self._judged(seen, span, load == "delta"))
-            for name, load, seen in self._views
-            for number, span in enumerate(self._spans, 1)
+            (number, name, load, *judged)
+            for name, load, view in self._views
+            for number, judged in enumerate(self._judged(self._seen(view), load == "delta"), 1)
         ]
         rows.sort(key=lambda row: row[0])
         return columns_of(("event", "behind", "load", "residual_pu", "rides_through", *_FIT), rows)
