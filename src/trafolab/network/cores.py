@@ -25,16 +25,20 @@ class PlacedPath(NamedTuple):
     """Webers."""
 
 
-def placed_paths(circuit: Circuit) -> list[PlacedPath]:
-    """Every path of flux in the network."""
+def paths_of(circuit: Circuit, owner: int) -> list[PlacedPath]:
+    """The paths of flux in one element."""
     return [
         PlacedPath(owner, first + k, path, core.turns, core.residual[k])
-        for owner, element in enumerate(circuit.elements)
-        if element._has_iron
         for first, (_, core, _) in circuit.placed_parts(owner)
         if isinstance(core, CoreBranches)
         for k, path in enumerate(core.paths)
     ]
+
+
+def placed_paths(circuit: Circuit) -> list[PlacedPath]:
+    """Every path of flux in the network."""
+    owners = [owner for owner, element in enumerate(circuit.elements) if element._has_iron]
+    return [placed for owner in owners for placed in paths_of(circuit, owner)]
 
 
 def peak_webers(circuit: Circuit, state: Complexes) -> Iterator[tuple[PlacedPath, float]]:

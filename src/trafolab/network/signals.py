@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trafolab.equipment.flux_paths import CoilBranches, CoreBranches, FluxPath
+from trafolab.equipment.flux_paths import CoilBranches, FluxPath
 from trafolab.equipment.parts import GROUND, INNER, Element, Node
 from trafolab.equipment.record import kind_of
 from trafolab.equipment.simulation import Probe, Quantity
@@ -14,6 +14,7 @@ from trafolab.equipment.source import PhasorSource
 from trafolab.equipment.wound_core import WoundCore
 from trafolab.errors import InputError, listing, suggestion
 from trafolab.network.circuit import Circuit
+from trafolab.network.cores import paths_of
 from trafolab.network.network import find_element, key_of
 
 TIME = "time_s"
@@ -149,12 +150,7 @@ def _coil_currents(circuit: Circuit, owner: int, probe: Probe) -> Iterator[Signa
 
 def _path_signals(circuit: Circuit, owner: int, probe: Probe) -> Iterator[Signal]:
     element = circuit.elements[owner]
-    paths = {
-        path.name: (row, path, part.branches.turns)
-        for first, part in circuit.placed_parts(owner)
-        if isinstance(part.branches, CoreBranches)
-        for row, path in enumerate(part.branches.paths, first)
-    }
+    paths = {placed.path.name: placed for placed in paths_of(circuit, owner)}
     if not paths:
         raise InputError(f"{element.label} has no core that saturates, so no {probe.quantity}.")
     if probe.branch not in (None, *paths):
@@ -163,7 +159,7 @@ def _path_signals(circuit: Circuit, owner: int, probe: Probe) -> Iterator[Signal
     section = "1" if isinstance(element, WoundCore) else ""
     limbs = [name for name in paths if name.startswith("limb_") and name.endswith(section)]
     for name in [probe.branch] if probe.branch else limbs or paths:
-        row, path, turns = paths[name]
+        _, row, path, turns, _ = paths[name]
         size = {"b": path.area_m2, "h": path.length_m}.get(probe.quantity, 1.0)
         if not size or (probe.quantity == "permeance" and not path.reluctance):
             raise InputError(

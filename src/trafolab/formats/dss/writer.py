@@ -11,9 +11,9 @@ from trafolab.equipment.bank import Bank
 from trafolab.equipment.bus import Bus
 from trafolab.equipment.compensation import Capacitor, Reactor
 from trafolab.equipment.controls import CapacitorControl, TapChanger
-from trafolab.equipment.line import Line, LineCode, LineType, Link, Switch
+from trafolab.equipment.line import Line, LineCode, Link, Switch
 from trafolab.equipment.load import PowerDevice
-from trafolab.equipment.parts import Element, Node, Setting
+from trafolab.equipment.parts import Element, Node
 from trafolab.equipment.phasors import FROM_SEQUENCE, SQRT3, TO_SEQUENCE
 from trafolab.equipment.profile import Profile
 from trafolab.equipment.regulator import Regulator
@@ -46,10 +46,9 @@ class _Writer:
     def __init__(self, network: Network) -> None:
         self.network = network
         self.circuit = compile_network(network)
-        codes = {code.name: code for code in network.all(LineType)}
         grounding = self.circuit.grounding
         has_floating = bool(grounding.is_floating.any() or grounding.tying_legs.any())
-        self.script = Script(Setting(network.frequency_hz, codes), has_floating=has_floating)
+        self.script = Script(self.circuit.setting, has_floating=has_floating)
         self.codes: dict[tuple[str, int], tuple[str, float]] = {}
         self.is_source_free = True
         self.units: dict[str, transformers.Written] = {}
