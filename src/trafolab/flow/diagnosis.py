@@ -97,9 +97,9 @@ def solution_warnings(state: StateTables) -> list[str]:
 
 def rating_warnings(circuit: Circuit, no_load_leg_volts: Reals) -> list[str]:
     """Loads whose rated voltage does not fit the place they are connected to."""
-    loads, dead = circuit.loads, np.append(circuit.is_cut_off, False)
+    loads, cut_off = circuit.loads, np.append(circuit.is_cut_off, False)
     ratio = no_load_leg_volts / loads.volts
-    misfit = ((ratio < 0.7) | (ratio > 1.4)) & ~dead[loads.start] & ~dead[loads.end]
+    misfit = ((ratio < 0.7) | (ratio > 1.4)) & ~cut_off[loads.start] & ~cut_off[loads.end]
     if not misfit.any():
         return []
     return [

@@ -63,12 +63,12 @@ def legs_without_return(circuit: Circuit) -> Flags:
     loads, nodes = circuit.loads, circuit.nodes
     if not circuit.grounding.tying_legs.any():
         return circuit.grounding.tying_legs
-    dead = np.append(circuit.is_cut_off, False)
+    cut_off = np.append(circuit.is_cut_off, False)
     own_star = np.append(nodes.is_own_star, False)
     is_phase = np.append(nodes.is_phase, False)
     to_return = (is_phase[loads.start] != is_phase[loads.end]) & ~own_star[loads.end]
     return np.asarray(
-        circuit.grounding.tying_legs & to_return & ~dead[loads.start] & ~dead[loads.end]
+        circuit.grounding.tying_legs & to_return & ~cut_off[loads.start] & ~cut_off[loads.end]
     )
 
 
