@@ -1,11 +1,12 @@
 """How kernels are compiled: once, into a cache on disk, and with a word to the user."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar, cast
 
 from numba import njit
 from numba.core import event
+from numba.extending import overload
 
 from trafolab.numerics.kernels.cache import KernelCache
 
@@ -40,6 +41,27 @@ def inlined(function: Function) -> Function:
     """Compile a function into the kernels that call it."""
     wrapperless = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(Function, njit(forceinline=True, **wrapperless, **_OPTIONS)(function))
+
+
+def by_type(functions: Mapping[type, Callable[..., Any]]) -> Callable[..., Any]:
+    """Make one function for kernels out of several, which the named tuple in front chooses among.
+
+    The choice is made when the kernel is compiled, so a run compiles only what it uses.
+    """
+
+    def chosen(*arguments: Any) -> Any:
+        return functions[type(arguments[0])](*arguments)
+
+    def choose(*arguments: Any) -> Callable[..., Any]:
+        function = functions[arguments[0].instance_class]
+
+        def call(*arguments: Any) -> Any:
+            return function(*arguments)
+
+        return call
+
+    overload(chosen, jit_options=_OPTIONS | {"forceinline": True}, strict=False)(choose)
+    return chosen
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trafolab.numerics.arrays import Complexes, Indices, Reals, Sparse
+from trafolab.numerics.arrays import Complexes, Flags, Indices, Reals, Sparse
 from trafolab.numerics.factors import Factors
 from trafolab.numerics.kernels.compiling import inlined, kernel
 from trafolab.numerics.kernels.lane_rows import Places, Rows, added, applied
@@ -59,22 +59,56 @@ def eliminate(system: Rows, pivots: Pivots) -> LUFactors | None:
     any further ones are inputs. These and the offsets are the rhs, and stay in the lower factor.
     """
     count, room = len(pivots.equations), pivots.room + len(system.values)
+    dtype = system.values.dtype
     while True:
         lower, upper = (
             Rows(
                 np.zeros(count + 1, np.uint32),
                 np.empty(room, np.uint32),
-                np.empty(room, complex),
-                np.zeros(count, complex),
+                np.empty(room, dtype),
+                np.zeros(count, dtype),
             )
             for _ in range(2)
         )
-        scratch = np.zeros(count, complex), np.full(count, -1), np.empty(count, np.uint32)
-        lu = LUFactors(lower, upper, pivots.equations, np.empty(count, complex), pivots.place)
+        scratch = np.zeros(count, dtype), np.full(count, -1), np.empty(count, np.uint32)
+        lu = LUFactors(lower, upper, pivots.equations, np.empty(count, dtype), pivots.place)
         status = _eliminate(system, pivots.scale, lu, np.empty(count), *scratch)
         if status != _NO_ROOM:
             return lu if status == _DONE else None
         room *= 2
+
+
+@inlined
+def eliminate_again(system: Rows, lu: LUFactors, is_stale: Flags, dense: Reals) -> None:
+    """Renew the factors of a system without inputs, in the stale rows and all that depend on them.
+
+    The pattern of the system must be the one that `eliminate` saw. No row is stale afterwards.
+    """
+    lower, upper = lu.lower, lu.upper
+    for row in range(len(is_stale)):
+        left, right = lower.first[row], lower.first[row + 1]
+        for entry in range(left, right):
+            is_stale[row] |= is_stale[lower.columns[entry]]
+        if not is_stale[row]:
+            continue
+        dense[row] = 0
+        for entry in range(left, right):
+            dense[lower.columns[entry]] = 0
+        for entry in range(upper.first[row], upper.first[row + 1]):
+            dense[upper.columns[entry]] = 0
+        for entry in range(system.first[row], system.first[row + 1]):
+            dense[system.columns[entry]] = system.values[entry]
+        for entry in range(left, right):
+            column = lower.columns[entry]
+            for other in range(upper.first[column], upper.first[column + 1]):
+                dense[upper.columns[other]] += dense[column] * upper.values[other]
+        lu.reciprocals[row] = 1 / dense[row]
+        for entry in range(left, right):
+            lower.values[entry] = -dense[lower.columns[entry]] * lu.reciprocals[row]
+        for entry in range(upper.first[row], upper.first[row + 1]):
+            upper.values[entry] = -dense[upper.columns[entry]] * lu.reciprocals[row]
+    for row in range(len(is_stale)):
+        is_stale[row] = False
 
 
 @inlined

@@ -10,7 +10,7 @@ from trafolab.equipment.magnetics.magnetisation import STOP_REACH, Magnetisation
 from trafolab.network.circuit import Circuit
 from trafolab.network.cores import placed_paths
 from trafolab.numerics.arrays import Indices, Reals
-from trafolab.studies.transients.kernel import Iron
+from trafolab.studies.transients.kernel.curves import Iron
 
 
 @dataclass(frozen=True)
@@ -103,9 +103,9 @@ def place(iron: Iron, flux: Reals, lags: Reals) -> None:
     lags = np.clip(lags, -iron.reach, iron.reach)
     iron.flux[:], iron.centre[:] = flux, flux[:, None] - lags
     iron.sliding[:] = np.sign(lags) * (np.abs(lags) >= iron.reach * (1 - 1e-9))
-    starts, ends = np.flatnonzero(iron.corners == -np.inf), np.flatnonzero(iron.corners == np.inf)
-    for path, (start, end) in enumerate(zip(starts, ends, strict=True)):
-        iron.segment[path] = start + np.searchsorted(iron.corners[start + 1 : end], flux[path])
+    starts = np.flatnonzero(iron.corners == -np.inf)
+    is_passed = iron.corners < np.repeat(flux, np.diff(starts, append=len(iron.corners)))
+    iron.segment[:] = starts - 1 + np.add.reduceat(is_passed, starts, dtype=np.intp)
 
 
 def lags_of(iron: Iron) -> Reals:

@@ -19,7 +19,7 @@ from trafolab.numerics.arrays import Flags, Indices
 from trafolab.numerics.null_space import components
 from trafolab.studies.transients.equations import Condition, Equations
 from trafolab.studies.transients.iron import lags_of
-from trafolab.studies.transients.kernel import Entries
+from trafolab.studies.transients.kernel.arrays import Entries
 from trafolab.studies.transients.schedule import EventSchedule
 from trafolab.studies.transients.steady import phasors, start_steady
 from trafolab.studies.transients.stepper import Stepper

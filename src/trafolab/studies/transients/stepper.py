@@ -7,36 +7,29 @@ import numpy as np
 from scipy import sparse
 
 from trafolab.errors import NoSolutionError
-from trafolab.numerics.arrays import Reals, Sparse
-from trafolab.numerics.factors import Factors
-from trafolab.numerics.kernels.lu import lu_of
-from trafolab.numerics.null_space import selection
-from trafolab.studies.transients import kernel
+from trafolab.numerics.arrays import Reals
 from trafolab.studies.transients.equations import SOURCES, Condition, Equations
 from trafolab.studies.transients.iron import place
-from trafolab.studies.transients.kernel import Entries, StepMatrices, StepSettings, Workspace
+from trafolab.studies.transients.kernel import steps
+from trafolab.studies.transients.kernel.arrays import Entries, Workspace, entries_of
+from trafolab.studies.transients.kernel.dense import dense_solver
+from trafolab.studies.transients.kernel.newton import newton_solver
+from trafolab.studies.transients.kernel.steps import StepMatrices, StepSettings
 
 MOST_PASSES = 12
 """The most passes between network and iron within one step. Two are the rule."""
+MOST_DENSE_PATHS = 64
+"""The most paths of iron that the dense solver takes. Newton's method is quicker for more."""
 
 _TRAPEZOID_SHARE = 2 - math.sqrt(2)
 """The trapezoidal stage's share of a damped step, at which both stages have one matrix (Bank et
 al., TR-BDF2)."""
 _MATRICES_KEPT = 3
-_COLUMNS_AT_ONCE = 64
 
 
 class Snapshot(NamedTuple):
     time_s: float
     arrays: list[Reals]
-
-
-def entries_of(matrix: Sparse) -> Entries:
-    """Return the entries of a sparse matrix, column by column."""
-    by_column = sparse.csc_array(matrix, copy=True)
-    by_column.eliminate_zeros()
-    found = by_column.tocoo()
-    return Entries(found.row.astype(np.uint32), found.col.astype(np.uint32), found.data * 1.0)
 
 
 _NOTHING = entries_of(sparse.csc_array((1, 1)))
@@ -123,7 +116,7 @@ class Stepper:
     def _mark_stale(self, but: StepMatrices | None = None) -> None:
         for matrices in self._matrices.values():
             if matrices is not but:
-                matrices.updates[0] = -1
+                matrices.solver.updates[0] = -1
 
     def _advance(
         self,
@@ -140,11 +133,11 @@ class Stepper:
         self._mark_stale(but=matrices)
         times = float(self.time_s), float(step_s), self.equations.omega, float(self.ramp_s)
         settings = StepSettings(*times, damps_kinks, MOST_PASSES, float(least_amps))
-        outcome, done, path = kernel.advance(
+        outcome, done, path = steps.advance(
             matrices, self.iron, self._work, settings, watched, samples
         )
         self.time_s += done * step_s
-        if outcome == kernel.FAILED:
+        if outcome == steps.FAILED:
             raise NoSolutionError(
                 f"the step to {self.time_s + step_s:.9g} s does not converge in "
                 f"{self.equations.place_of(self.iron.unknown[path])}. Check the units of its "
@@ -173,32 +166,13 @@ class Stepper:
         return self._matrices[coefficient]
 
     def _factored(self, coefficient: float) -> StepMatrices:
-        size, row_scale, count = self.equations.size, self.equations.row_scale, len(self.iron.flux)
+        size, row_scale = self.equations.size, self.equations.row_scale
         charges = coefficient * self.equations.storage
-        matrix = sparse.csc_array(
-            sparse.diags_array(row_scale) @ (self.static[:size] + charges[:size])
-        )
-        factors = Factors(matrix[:, :size])
-        lu = lu_of(factors)
-        thevenin = np.zeros((count, count))
-        for first in range(0, count, _COLUMNS_AT_ONCE):
-            last = min(first + _COLUMNS_AT_ONCE, count)
-            mmfs = matrix[:, size + first : size + last].toarray()
-            thevenin[first:last] = factors.solve(mmfs)[self.iron.unknown].T
-        is_input = sparse.diags_array(1.0 * (np.arange(self.equations.width) >= size))
-        into_rows = sparse.diags_array(lu.reciprocals) @ selection(lu.equations, size)
-        lower, upper = (
-            entries_of(sparse.csr_array((own.values, own.columns, own.first), (size, size)))
-            for own in (lu.lower, lu.upper)
-        )
+        matrix = sparse.diags_array(row_scale) @ (self.static[:size] + charges[:size])
+        solver = dense_solver if len(self.iron.flux) <= MOST_DENSE_PATHS else newton_solver
         return StepMatrices(
             float(coefficient),
-            lu._replace(reciprocals=lu.reciprocals * row_scale[lu.equations]),
-            Entries._make(np.append(lower[k], upper[k][::-1]) for k in (0, 1, 2)),
-            entries_of(-into_rows @ matrix @ is_input),
+            solver(sparse.csc_array(matrix), row_scale, self.iron),
             entries_of(charges),
             entries_of(self.static[size:]),
-            thevenin,
-            thevenin.copy(),
-            np.array([-1], np.intp),
         )

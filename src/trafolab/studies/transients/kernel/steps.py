@@ -1,0 +1,124 @@
+"""Time steps of E·z′ + K·z = 0, with piecewise-linear iron solved exactly within each.
+
+z holds the unknowns of the network, then the mmf of each path of iron less a linear part that
+the matrix holds, then cos ωt, sin ωt and 1. A step takes the rates as E·z′ = a·E·z − history,
+which is the trapezoidal rule for a = 2/h and history = a·E·z + E·z′ of the step before.
+"""
+
+import math
+from typing import NamedTuple
+
+from trafolab.numerics.arrays import Reals
+from trafolab.numerics.kernels.compiling import by_type, inlined, kernel
+from trafolab.studies.transients.kernel import dense, newton
+from trafolab.studies.transients.kernel.arrays import Entries, Workspace, accumulate
+from trafolab.studies.transients.kernel.curves import Iron, drag_centres
+from trafolab.studies.transients.kernel.dense import DenseSolver
+from trafolab.studies.transients.kernel.newton import NewtonSolver
+
+DONE, CURRENT_ZERO, FAILED = 0, 1, 2
+
+_LEAST_KINK = 1e-9
+_MOST_REPEATS = 3
+
+_converge = by_type({DenseSolver: dense.converge, NewtonSolver: newton.converge})
+_respond = by_type({DenseSolver: dense.respond, NewtonSolver: newton.respond})
+
+
+class StepMatrices(NamedTuple):
+    """These matrices are the network for one coefficient a."""
+
+    coefficient: float
+    solver: DenseSolver | NewtonSolver
+    charges: Entries
+    """a·E, with rows for the equations, the signals and the mmfs."""
+    readings: Entries
+    """The rows of K for the signals."""
+
+
+class StepSettings(NamedTuple):
+    start_s: float
+    step_s: float
+    omega: float
+    ramp_s: float
+    """The sources rise in proportion to time until then."""
+    damps_kinks: bool
+    most_passes: int
+    least_amps: float
+    """A watched current as small as this is zero."""
+
+
+@inlined
+def _damp_kinks(matrices: StepMatrices, iron: Iron, work: Workspace) -> bool:
+    """Correct the history for corners that were turned in this step; False if there were none.
+
+    Past a corner, the rule's rate of the mmf is not the slope times its rate of the flux, and
+    the difference would alternate for ever in the voltages. The response of the network to that
+    difference is taken out of the history, but for the part that would last into the next step,
+    such as the charge of a capacitor: that does not alternate, and it holds energy.
+    """
+    count = len(iron.flux)
+    first, is_kinked = len(work.rates) - count, False
+    for k in range(count):
+        kink = work.rates[first + k] - iron.slope[k] * work.rates[iron.unknown[k]]
+        is_own = abs(kink) > _LEAST_KINK * matrices.coefficient * iron.base[k] * iron.knee[k]
+        work.spare[k] = kink / matrices.coefficient if is_own else 0.0
+        is_kinked |= is_own
+    if is_kinked:
+        for k in range(len(work.rates)):
+            work.rates[k] = 0.0
+        _respond(matrices.solver, iron, work, False)
+        accumulate(matrices.charges, work.response, work.rates)
+        for k in range(len(work.rates)):
+            work.history[k] += work.rates[k]
+            work.rates[k] = -work.rates[k]
+        for k in range(count):
+            work.spare[k] = 0.0
+        _respond(matrices.solver, iron, work, True)
+        accumulate(matrices.charges, work.response, work.history)
+    return is_kinked
+
+
+@kernel
+def advance(
+    matrices: StepMatrices,
+    iron: Iron,
+    work: Workspace,
+    settings: StepSettings,
+    watched: Entries,
+    samples: Reals,
+) -> tuple[int, int, int]:
+    """Take a step for each row of `samples`, and write the signals there.
+
+    Returns (outcome, steps that were completed, path that failed). It stops in the step in which
+    one of the `watched` currents, each times its sign, falls to zero; that step does not count.
+    """
+    z, history, rates, size = work.z, work.history, work.rates, len(work.factored)
+    sources = len(z) - 3
+    for step in range(len(samples)):
+        time_s = settings.start_s + (step + 1) * settings.step_s
+        level = time_s / settings.ramp_s if 0 <= time_s < settings.ramp_s else 1.0
+        z[sources] = level * math.cos(settings.omega * time_s)
+        z[sources + 1] = level * math.sin(settings.omega * time_s)
+        for repeat in range(_MOST_REPEATS + 1):
+            path = _converge(matrices.solver, iron, work, settings.most_passes)
+            if path >= 0:
+                return FAILED, step, path
+            for k in range(len(rates)):
+                rates[k] = -history[k]
+            accumulate(matrices.charges, z, rates)
+            if repeat == _MOST_REPEATS or not settings.damps_kinks:
+                break
+            if not _damp_kinks(matrices, iron, work):
+                break
+        drag_centres(iron)
+        for k in range(len(rates)):
+            history[k] += 2 * rates[k]
+        row = samples[step]
+        for k in range(len(row)):
+            row[k] = rates[size + k]
+        accumulate(matrices.readings, z, row)
+        for k in range(len(watched.value)):
+            if watched.value[k] * z[watched.column[k]] <= settings.least_amps:
+                return CURRENT_ZERO, step, -1
+    return DONE, len(samples), -1
