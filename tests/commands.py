@@ -10,6 +10,7 @@ STUDIES = {
     "inject": "sag inject example:ieee4 --bus 2 --type C --residual 0.5",
     "area": "sag area example:ieee4 --bus 4 --threshold 0.7",
     "recording": "sag recording recording.csv --through Dyn1",
+    "inrush": f"{PLATE.replace('transformer', 'inrush')} --short-circuit-mva 5",
     "transient": "transient example:rns1",
     "series": "series example:solar-day",
     "characteristic": "characteristic example:rns1 --kv 14 15",

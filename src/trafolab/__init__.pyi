@@ -74,6 +74,8 @@ from .studies.faults.study import Fault as Fault
 from .studies.faults.study import fault as fault
 from .studies.flow.study import PowerFlow as PowerFlow
 from .studies.flow.study import power_flow as power_flow
+from .studies.inrush.result import Inrush as Inrush
+from .studies.inrush.study import inrush as inrush
 from .studies.sags.area import VulnerableArea as VulnerableArea
 from .studies.sags.area import vulnerable_area as vulnerable_area
 from .studies.sags.classification import classify_sag as classify_sag

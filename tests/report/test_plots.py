@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 import trafolab as tl
 from tests.support import transformer
 from trafolab.network.assembly import compile_network
+from trafolab.report.figures import plots_of
 from trafolab.report.plots.layout import Layout
 from trafolab.report.plots.style import PHASE_COLOURS
 
@@ -139,3 +140,26 @@ def test_a_recorded_event_stands_on_the_curve_and_in_the_rms(recording, ax):
     assert event == pytest.approx([0.1, 0.4], abs=0.017)
     rms = points(tl.plot_rms(result, Figure().subplots()), label="phase a")[:, 1]
     assert (rms.min(), rms.max()) == pytest.approx((0.4, 1), abs=1e-3)
+
+
+def test_a_long_run_is_drawn_as_its_rms_and_no_plot_appears_twice():
+    load = tl.Reactor(name="r", bus="1", r_ohm=100)
+    sag = tl.SourceSag(name="dip", sag=tl.Sag(type="A", residual=0.5), time_s=0.5, duration_s=1)
+    probes = [tl.Probe(name=name, quantity="voltage", bus="0") for name in ("v", "again")]
+    wave = tl.transient(radial().replace(load, sag), 1, 1 / 6000, probes=probes)
+    axes = [plot(Figure().subplots()) for plot in plots_of(wave)]
+    titles = [ax.get_title("left") for ax in axes]
+    assert len(set(titles)) == len(titles)
+    (rms,) = [ax for ax in axes if ax.get_title("left").startswith("Rms voltage")]
+    volts = points(rms, label="v_a")[:, 1]
+    assert volts[[0, -1]] == pytest.approx(np.array([1, 0.5]) * 10e3 / 3**0.5, rel=3e-3)
+
+
+def test_the_plots_of_an_inrush_show_its_figures():
+    worst = tl.inrush(tl.read("example:inrush"))
+    angle, wave, envelope, second, dip = (plot(Figure().subplots()) for plot in plots_of(worst))
+    for ax in (angle, wave, envelope):
+        assert np.abs(points(ax)[:, 1]).max() == pytest.approx(worst.peak_amps, rel=1e-3)
+    assert worst.second_harmonic_percent in points(second)[:, 1]
+    assert points(dip, label="phase a")[:, 1].min() >= worst.lowest_pu
+    assert worst.lowest_pu in points(dip)[:, 1]

@@ -4,7 +4,7 @@ import inspect
 import json
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, is_dataclass
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -29,6 +29,10 @@ Lenient = Annotated[
         "--lenient", help="Warn of .dss controls that are not modelled, instead of refusing."
     ),
 ]
+Saturate = Annotated[
+    bool,
+    typer.Option("--saturate", help="Give every transformer without one the default saturation."),
+]
 Tolerance = Annotated[float, typer.Option(metavar="PU", help="Largest error in a voltage.")]
 Controls = Annotated[bool, typer.Option(help="Let regulators and switched capacitors act.")]
 FaultOhms = Annotated[
@@ -52,6 +56,10 @@ def optional(text: str, metavar: str | None = None) -> Any:
     return typer.Option(help=text, metavar=metavar, show_default=False)
 
 
+Waveforms = Annotated[
+    list[Path] | None,
+    optional("Save the waveforms: .csv, .parquet or .cfg (COMTRADE). May be repeated.", "FILE"),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of tables.")]
 Excel = Annotated[Path | None, optional("Write one workbook.", "FILE.xlsx")]
 Report = Annotated[Path | None, optional("Write a page to hand over.", "FILE.html")]
@@ -99,18 +107,29 @@ class Outputs:
 
 
 def study(command: Callable[..., "Result"]) -> Callable[..., None]:
-    """Make a command of a function that returns a result, by adding the flags of `Outputs`."""
+    """Make a command of a function that returns a result, by adding the flags of `Outputs`.
+
+    A parameter whose type is a dataclass stands for the flags that are its fields.
+    """
+    own = inspect.signature(command).parameters.values()
+    groups: dict[str, Any] = {p.name: p.annotation for p in own if is_dataclass(p.annotation)}
 
     @wraps(command)
     def run(**arguments: Any) -> None:
-        outputs = Outputs(**{field.name: arguments.pop(field.name) for field in fields(Outputs)})
+        for name, group in (groups | {"outputs": Outputs}).items():
+            arguments[name] = group(**{f.name: arguments.pop(f.name) for f in fields(group)})
+        outputs = arguments.pop("outputs")
         outputs.check()
         outputs.deliver(command(**arguments))
 
+    def flags_of(group: Any) -> list[inspect.Parameter]:
+        return list(inspect.signature(group).parameters.values())
+
+    spread = [flags_of(p.annotation) if p.name in groups else [p] for p in own]
     parameters = [
         parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
-        for source in (command, Outputs)
-        for parameter in inspect.signature(source).parameters.values()
+        for flags in (*spread, flags_of(Outputs))
+        for parameter in flags
     ]
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

@@ -19,6 +19,7 @@ COMMANDS = (
     "transformer",
     "fault",
     "sag",
+    "inrush",
     "transient",
     "characteristic",
     "series",
@@ -29,7 +30,7 @@ COMMANDS = (
 )
 """Each is a module here, with a function or a group of commands called `command`."""
 
-_LIST_FLAGS = ("--kv", "--z-percent", "--load-loss-kw", "--taps", "--parallel-kv")
+_LIST_FLAGS = ("--kv", "--z-percent", "--load-loss-kw", "--z0-percent", "--taps", "--parallel-kv")
 
 
 def application(names: tuple[str, ...] = COMMANDS) -> typer.Typer:

@@ -1,12 +1,11 @@
 """The command `trafolab transient`, which runs a case in the time domain."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal, get_args
 
 import typer
 
 import trafolab as tl
-from trafolab.cli.common import Case, Lenient, study
+from trafolab.cli.common import Case, Lenient, Saturate, Waveforms, study
 from trafolab.errors import InputError, suggestion
 
 if TYPE_CHECKING:
@@ -35,13 +34,8 @@ def command(
             "May be repeated.",
         ),
     ] = None,
-    waveforms: Annotated[
-        list[Path] | None,
-        typer.Option(
-            metavar="FILE",
-            help="Save the waveforms: .csv, .parquet or .cfg (COMTRADE). May be repeated.",
-        ),
-    ] = None,
+    waveforms: Waveforms = None,
+    saturate: Saturate = False,
     lenient: Lenient = False,
 ) -> "Result":
     """Simulate in the time domain: saturation, harmonics, inrush, faults and sags."""
@@ -54,7 +48,9 @@ def command(
     from trafolab.studies.transients.study import Interrupted
 
     try:
-        result = tl.transient(network, duration, step, start=start, probes=probes)
+        result = tl.transient(
+            network, duration, step, start=start, probes=probes, saturate=saturate
+        )
     except Interrupted as interruption:
         for path in waveforms or ():
             interruption.result.write(path)

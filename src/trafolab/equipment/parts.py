@@ -55,6 +55,8 @@ class Branches:
     drive: Complexes | None = None
     to_coils: Reals | None = None
     """Branches × coils: what an ampere of each branch adds to the current of each `RatedCoil`."""
+    dc: Reals | None = None
+    """A constant that the time domain adds to the drive of each branch."""
 
 
 class Part(NamedTuple):
@@ -169,10 +171,10 @@ def between(
     *,
     is_impedance: bool,
     drive: Complexes | None = None,
+    dc: Reals | None = None,
 ) -> Part:
     """A part with one branch for each pair of nodes. A scalar `matrix` means no coupling."""
     full = np.asarray(matrix if np.ndim(matrix) else np.eye(len(pairs)) * matrix, complex)
     starts, ends = zip(*pairs, strict=True)
-    return Part(
-        starts + ends, Branches(series_incidence(len(pairs)), full, is_impedance, role, drive)
-    )
+    branches = Branches(series_incidence(len(pairs)), full, is_impedance, role, drive, dc=dc)
+    return Part(starts + ends, branches)

@@ -87,11 +87,13 @@ class Switching(Event, frozen=True, kw_only=True):
     """Poles that close at once, or open each at its next current zero."""
 
     element: Name
-    """A switch; or any other element, which is given a breaker at its first bus."""
+    """A switch; or any other element, which is given a breaker."""
     action: Literal["close", "open"]
     """A pole whose first action is to close is open when the run starts."""
     conductors: Conductors | None = None
     """The poles; all if not given, but for the neutral of an element that is no switch."""
+    bus: Name | None = None
+    """Where an element that is no switch has its breaker; at its first bus if not given."""
 
 
 class ShortCircuit(Event, frozen=True, kw_only=True):

@@ -71,9 +71,10 @@ def signals_of(
 ) -> list[Signal]:
     """`moved` gives the bus behind its breaker, by the key of an element and its own bus."""
     signals: list[Signal] = []
+    wired = {key_of(element): element for element in circuit.wired}
     for probe in probes:
         try:
-            found = list(_signals(circuit, probe, moved or {}))
+            found = list(_signals(circuit, wired, probe, moved or {}))
         except InputError as error:
             raise InputError(f"{circuit.network._place(probe)}: {error}") from None
         signals += [
@@ -87,11 +88,14 @@ def signals_of(
 
 
 def _signals(
-    circuit: Circuit, probe: Probe, moved: Mapping[tuple[str, str], str]
+    circuit: Circuit,
+    wired: Mapping[str, Element],
+    probe: Probe,
+    moved: Mapping[tuple[str, str], str],
 ) -> Iterator[Signal]:
     if probe.element is None:
         return _voltages(circuit, probe)
-    element = find_element(circuit.wired, probe.element)
+    element = wired.get(probe.element) or find_element(circuit.wired, probe.element)
     owner = circuit.position_of(element)
     if probe.quantity != "current":
         return _path_signals(circuit, owner, probe)

@@ -8,6 +8,10 @@ from scipy.sparse.linalg import splu
 
 from trafolab.numerics.arrays import Reals, Sparse
 
+_PIVOT_THRESHOLD = 0.01
+_MOST_WEAK_PIVOTS = 100
+_MOST_WEAK_SHARE = 0.05
+
 
 def equilibrated(matrix: Sparse) -> tuple[Sparse, Reals]:
     """D·matrix·D and the diagonal of D, chosen so that each row's largest entry is near 1.
@@ -32,19 +36,24 @@ def equilibrated(matrix: Sparse) -> tuple[Sparse, Reals]:
 class Factors:
     """`lu` factors diag(scale)·matrix·diag(scale), with pivots on the diagonal where it can.
 
+    Pivots off the diagonal undo a symmetric ordering, and many of them fill the factors with the
+    square of the size. Such a matrix is ordered by COLAMD, whose bound holds for any row pivots.
+
     Raises `numpy.linalg.LinAlgError` if the matrix is singular.
     """
 
     def __init__(self, matrix: Sparse) -> None:
         scaled, self.scale = equilibrated(matrix)
+        weak = np.abs(scaled.diagonal()) < _PIVOT_THRESHOLD
+        is_symmetric = bool(weak.sum() <= _MOST_WEAK_PIVOTS + _MOST_WEAK_SHARE * len(weak))
         try:
             self.lu = splu(
                 scaled,
-                permc_spec="MMD_AT_PLUS_A",
-                diag_pivot_thresh=0.01,
+                permc_spec="MMD_AT_PLUS_A" if is_symmetric else "COLAMD",
+                diag_pivot_thresh=_PIVOT_THRESHOLD,
                 relax=1,
                 panel_size=1,
-                options={"SymmetricMode": True},
+                options={"SymmetricMode": is_symmetric},
             )
         except RuntimeError as error:
             raise np.linalg.LinAlgError(str(error)) from error

@@ -23,6 +23,7 @@ _PLOTS_OF_STUDIES = {
     "trafolab.studies.faults": "sags",
     "trafolab.studies.sags": "sags",
     "trafolab.studies.transients": "transient",
+    "trafolab.studies.inrush": "inrush",
 }
 """The module of `plots` whose `figures` serves the results of a module or package."""
 

@@ -298,7 +298,7 @@ def test_a_measured_zero_sequence_impedance_overrides_the_core(group, percent):
     )
     assert next(filter(None, study.zero_sequence_percent)) == pytest.approx(percent)
     assert study.short_circuit.voltage_percent == pytest.approx(3, rel=1e-4)
-    assert not study.assumptions
+    assert ["for each pair" in line for line in study.assumptions] == [True] * bool(three)
     assert (
         "100 %"
         in tl.transformer_study(transformer(group, core="three-limb", **three)).assumptions[0]

@@ -39,6 +39,8 @@ class Magnetisation:
     """mmf per flux past the last corner."""
     coercive: float = 0.0
     """Half the width of the major loop."""
+    stops: Reals | None = None
+    """The reaches and the stiffnesses of the operators, as two rows, if a loss has identified them."""
 
     def scaled(self, flux: float, mmf: float) -> Self:
         return type(self)(
@@ -46,6 +48,7 @@ class Magnetisation:
             self.mmf * mmf,
             self.final_slope * mmf / flux,
             self.coercive * mmf,
+            None if self.stops is None else self.stops * [[flux], [mmf / flux]],
         )
 
     def at(self, flux: Reals) -> Reals:
@@ -55,9 +58,13 @@ class Magnetisation:
         return np.asarray(np.sign(flux) * (np.interp(size, self.flux, self.mmf) + beyond))
 
     def secant(self, flux: Reals) -> Reals:
-        """mmf over flux on the middle curve, which is a reluctance."""
+        """Return mmf over flux, which is a reluctance, on the curve that the user gave.
+
+        That is the middle of the loop, or with identified `stops` the tips of the loops.
+        """
         size = np.maximum(np.abs(flux), self.flux[1])
-        return np.asarray(self.at(size) / size)
+        held = 0 if self.stops is None else np.minimum(size[..., None], self.reach) @ self.stiffness
+        return np.asarray((self.at(size) + held) / size)
 
     @cached_property
     def slopes(self) -> Reals:
@@ -67,7 +74,7 @@ class Magnetisation:
     @cached_property
     def easiest_flux(self) -> float:
         """The last corner at which the permeability is at its highest."""
-        secants = self.mmf[1:] / self.flux[1:]
+        secants = self.secant(self.flux[1:])
         return float(self.flux[1:][secants <= secants.min() * (1 + 1e-9)][-1])
 
     @cached_property
@@ -79,11 +86,13 @@ class Magnetisation:
 
     @property
     def reach(self) -> Reals:
-        return np.asarray(STOP_REACH * self.knee)
+        return np.asarray(STOP_REACH * self.knee if self.stops is None else self.stops[0])
 
     @property
     def stiffness(self) -> Reals:
-        """Each operator holds an equal share of the coercive force at its threshold."""
+        """Unless they are identified, the operators hold equal shares of the coercive force."""
+        if self.stops is not None:
+            return np.asarray(self.stops[1])
         return np.asarray(self.coercive / len(STOP_REACH) / self.reach)
 
     def steady_lags(self, peak: float, flux: Reals, is_falling: Flags) -> Reals:

@@ -8,6 +8,12 @@ from typing import Annotated, Literal
 import numpy as np
 from msgspec import Meta
 
+from trafolab.equipment.magnetics.hysteresis import (
+    ASSUMED_EXPONENT,
+    fitted_stops,
+    loss_of,
+    with_stops,
+)
 from trafolab.equipment.magnetics.magnetisation import MU_0, Magnetisation, peak_amps, rising_points
 from trafolab.equipment.record import Name, NonNegative, Positive, Real, Record
 from trafolab.errors import InputError
@@ -23,6 +29,8 @@ _GRADES = {
     )
 }
 _HIGHEST_TESLA = 20.0
+_MOST_MISS = 0.05
+_MOST_FIELD = 1.2
 
 
 class UnreadCurveError(InputError):
@@ -37,7 +45,8 @@ class Steel(Record, frozen=True, kw_only=True):
     h_a_per_m: Points | None = None
     """Peak field strength at each point, in amperes per metre, rising."""
     file: Name | None = None
-    """In a case file, in place of the points: a table with a column B and a column H."""
+    """In a case file, in place of the points: a table with a column B and a column H, and for
+    measured loops a column loop."""
     grade: Literal["delfin-2013"] | None = None
     """In place of the points: the grain-oriented steel of Delfin 2013, Table 5.1."""
     final_permeability: Annotated[float, Meta(ge=1, le=1e9)] | None = None
@@ -48,11 +57,29 @@ class Steel(Record, frozen=True, kw_only=True):
     """Thickness of the laminations in millimetres, for eddy loss."""
     resistivity_ohm_m: Positive = 4.8e-7
     """Resistivity of the laminations in ohm metres; that of 3 % silicon steel if not given."""
+    loss_tesla: Points | None = None
+    """In place of `coercive_a_per_m`: the peak flux densities of a table of loss, in teslas, rising.
+    The curve is then that of the tips of the loops."""
+    loss_j_per_m3: Points | None = None
+    """The area of the slow loop at each, in joules per cubic metre."""
+    loss_w_per_kg: Points | None = None
+    """Or a catalogue's total loss at each, in watts per kilogram at `loss_hz`."""
+    loss_hz: Positive | None = None
+    """The frequency of `loss_w_per_kg`, in hertz."""
+    density_kg_per_m3: Annotated[float, Meta(ge=1000, le=20_000)] = 7650.0
+    """The density that goes with `loss_w_per_kg`; that of 3 % silicon steel if not given."""
 
     def _check(self) -> None:
         self._one_of("b_tesla", "grade", "file")
         if (self.b_tesla is None) != (self.h_a_per_m is None):
             self._refuse("b_tesla and h_a_per_m go together; give both.")
+        self._one_of("loss_j_per_m3", "loss_w_per_kg", required=self.loss_tesla is not None)
+        if (self.loss_j_per_m3 or self.loss_w_per_kg) and self.loss_tesla is None:
+            self._refuse("a table of loss needs loss_tesla, the flux density of each value.")
+        if (self.loss_w_per_kg is None) != (self.loss_hz is None):
+            self._refuse("loss_w_per_kg and loss_hz go together; give both.")
+        if self.loss_tesla is not None and self.coercive_a_per_m:
+            self._refuse("its table of loss sets the hysteresis; remove coercive_a_per_m.")
         if self.file is not None:
             return
         try:
@@ -72,7 +99,28 @@ class Steel(Record, frozen=True, kw_only=True):
         given = _GRADES[self.grade] if self.grade else (self.b_tesla or (), self.h_a_per_m or ())
         b, h = rising_points(*given, ("b_tesla", "h_a_per_m"))
         final = 1 / (MU_0 * self.final_permeability) if self.final_permeability else None
-        return Magnetisation(b, h, final or _last_slope(b, h), self.coercive_a_per_m)
+        curve = Magnetisation(b, h, final or _last_slope(b, h), self.coercive_a_per_m)
+        if self.loss_tesla is None:
+            return curve
+        return with_stops(curve, fitted_stops(*map(tuple, self._hysteresis_loss())))
+
+    def _hysteresis_loss(self) -> tuple[Reals, Reals]:
+        """Return the table as teslas and J/m³ a cycle, less the eddy loss 2π²·f·B²·d²/(12·ρ)."""
+        name = "loss_j_per_m3" if self.loss_hz is None else "loss_w_per_kg"
+        table = rising_points(self.loss_tesla or (), getattr(self, name), ("loss_tesla", name))
+        tesla, loss = (column[1:] for column in table)
+        if tesla[-1] > _HIGHEST_TESLA:
+            raise InputError(f"loss_tesla reaches {tesla[-1]:g} T. Give it in teslas.")
+        if self.loss_hz is None:
+            return tesla, loss
+        per_watt = self.density_kg_per_m3 / self.loss_hz
+        eddy = 2 * math.pi**2 * self.loss_hz * self._eddy * tesla**2
+        for k in np.flatnonzero(eddy >= loss * per_watt)[:1]:
+            raise InputError(
+                f"at {tesla[k]:g} T, sheets of {self.sheet_mm:g} mm lose {eddy[k] / per_watt:.3g} W/kg "
+                f"by eddy currents alone, and the table has {loss[k]:g}. Check sheet_mm and loss_hz."
+            )
+        return tesla, loss * per_watt - eddy
 
     @property
     def _eddy(self) -> float:
@@ -81,13 +129,37 @@ class Steel(Record, frozen=True, kw_only=True):
 
     def _assumptions(self) -> list[str]:
         if self.final_permeability is not None:
-            return []
+            return list(self._loss_assumptions())
         curve = self._magnetisation()
         permeability = 1 / (MU_0 * curve.final_slope)
         return [
             f"past {curve.flux[-1]:g} T the last slope goes on, a relative permeability of "
-            f"{permeability:.3g} (set final_permeability)"
+            f"{permeability:.3g} (set final_permeability)",
+            *self._loss_assumptions(),
         ]
+
+    def _loss_assumptions(self) -> Iterator[str]:
+        if self.loss_tesla is None:
+            return
+        tesla, loss = self._hysteresis_loss()
+        if len(tesla) == 1:
+            yield f"a hysteresis loss that follows the flux density to the power {ASSUMED_EXPONENT:g}"
+        if self.loss_hz is not None:
+            rest = "beyond the eddy loss of its sheets" if self.sheet_mm else "(set sheet_mm)"
+            yield f"hysteresis for all of its loss at {self.loss_hz:g} Hz {rest}"
+        tips = self.replace(loss_tesla=None, loss_j_per_m3=None, loss_w_per_kg=None, loss_hz=None)
+        ratios = self._magnetisation().secant(tesla) / tips._magnetisation().secant(tesla)
+        if ratios.max() > _MOST_FIELD:
+            yield (
+                f"{ratios.max():.2g} times the field of its curve at {tesla[ratios.argmax()]:g} T, "
+                "which so much loss needs"
+            )
+        misses = loss_of(fitted_stops(tuple(tesla), tuple(loss)), tesla) / loss - 1
+        if abs(misses[worst := np.abs(misses).argmax()]) > _MOST_MISS:
+            yield (
+                f"a hysteresis loss {100 * misses[worst]:+.0f} % off its table at {tesla[worst]:g} T, "
+                "since the model's loss grows ever more steeply"
+            )
 
 
 class FluxCurve(Record, frozen=True, kw_only=True):

@@ -5,17 +5,23 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from trafolab.equipment.caveats import Caveat
+from trafolab.equipment.caveats import Caveat, Study
 from trafolab.equipment.parts import Part, Role, Setting, between
 from trafolab.equipment.phasors import FROM_SEQUENCE, TO_SEQUENCE, phase_matrix
 from trafolab.equipment.record import NonNegative, Positive, Real
 from trafolab.equipment.shunt import ShuntOrSeries
-from trafolab.numerics.arrays import Complexes
+from trafolab.numerics.arrays import Complexes, Reals
 
 Ohms = tuple[Real, Real]
 """(resistance, reactance)"""
 
 ASSUMED_X_OVER_R = 10.0
+
+_DC_LEFT_OUT = Caveat(
+    "its dc is left out, and so is the saturation that this may cause. Use `trafolab transient`.",
+    Study.PHASOR,
+    is_warning=True,
+)
 
 
 class PhasorSource(ShuntOrSeries, frozen=True, kw_only=True):
@@ -39,6 +45,13 @@ class PhasorSource(ShuntOrSeries, frozen=True, kw_only=True):
         turn = np.exp(1j * np.radians(np.array(self.angle_deg) - lag))
         return np.asarray(np.array(size) * turn, complex)
 
+    def _dc(self, field: str, sign: float = 1.0) -> Reals | None:
+        """Return the dc of each conductor from this field, or None if there is none."""
+        value, count = getattr(self, field), len(self.conductors)
+        if isinstance(value, tuple) and len(value) != count:
+            self._refuse(f"{field} has {len(value)} values for {count} conductors.")
+        return np.full(count, sign) * value if np.any(value) else None
+
 
 class Source(PhasorSource, frozen=True, kw_only=True):
     """A voltage source, ideal unless an impedance or a short-circuit power is given."""
@@ -57,11 +70,14 @@ class Source(PhasorSource, frozen=True, kw_only=True):
     """Short-circuit power, in place of `z1_ohm`."""
     x_over_r: Positive | None = None
     """X/R that goes with `short_circuit_mva`; 10 is assumed."""
+    dc_volts: Real | tuple[Real, ...] = 0.0
+    """A dc voltage in series, in volts, for all conductors or for each. Only a transient has it."""
 
     def _check(self) -> None:
         super()._check()
         self._one_of("z1_ohm", "short_circuit_mva", required=False)
         self._phasors("pu", self.pu)
+        self._dc("dc_volts")
         if self.x_over_r is not None and self.short_circuit_mva is None:
             self._refuse("x_over_r needs short_circuit_mva.")
         if self.z2_ohm is not None and len(self.conductors) != 3:
@@ -86,7 +102,8 @@ class Source(PhasorSource, frozen=True, kw_only=True):
 
     def _parts(self, setting: Setting) -> Sequence[Part]:
         emf = self._phase_volts * self._phasors("pu", self.pu)
-        return [between(self._pairs(), self._ohms(), Role.SOURCE, is_impedance=True, drive=emf)]
+        ohms, dc = self._ohms(), self._dc("dc_volts")
+        return [between(self._pairs(), ohms, Role.SOURCE, is_impedance=True, drive=emf, dc=dc)]
 
     def _rated_volts(self) -> Iterable[tuple[str, float]]:
         return [(self.bus, self._phase_volts)]
@@ -96,6 +113,8 @@ class Source(PhasorSource, frozen=True, kw_only=True):
             yield Caveat(f"X/R = {ASSUMED_X_OVER_R:g}")
         if self.short_circuit_mva is not None and self.z0_ohm is None:
             yield Caveat("zero-sequence impedance equal to the positive-sequence one")
+        if np.any(self.dc_volts):
+            yield _DC_LEFT_OUT
 
 
 class CurrentSource(PhasorSource, frozen=True, kw_only=True):
@@ -103,11 +122,17 @@ class CurrentSource(PhasorSource, frozen=True, kw_only=True):
 
     amps: NonNegative | tuple[NonNegative, ...]
     """Current, for all conductors or for each."""
+    dc_amps: Real | tuple[Real, ...] = 0.0
+    """A direct current besides, in amperes, for all conductors or for each. Only a transient has it."""
 
     def _check(self) -> None:
         super()._check()
         self._phasors("amps", self.amps)
+        self._dc("dc_amps")
 
     def _parts(self, setting: Setting) -> Sequence[Part]:
-        drawn = -self._phasors("amps", self.amps)
-        return [between(self._pairs(), 0, Role.SOURCE, is_impedance=False, drive=drawn)]
+        drawn, dc = -self._phasors("amps", self.amps), self._dc("dc_amps", -1.0)
+        return [between(self._pairs(), 0, Role.SOURCE, is_impedance=False, drive=drawn, dc=dc)]
+
+    def _caveats(self) -> Iterable[Caveat]:
+        return [_DC_LEFT_OUT] if np.any(self.dc_amps) else []

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from msgspec import Meta
 
@@ -59,6 +59,23 @@ class Bank(Element, frozen=True, kw_only=True):
     @property
     def _has_iron(self) -> bool:
         return any(unit.saturation is not None for unit in self.units)
+
+    def _saturated(self) -> Self:
+        """Return the bank with the default saturation in each unit that has none."""
+        return self._with_saturation()
+
+    def _with_saturation(self, **fields: object) -> Self:
+        """Return the bank with some fields of the saturation of each unit changed."""
+        own = [(unit, unit.saturation or Saturation()) for unit in self.units]
+        return self.replace(units=[unit.replace(saturation=s.replace(**fields)) for unit, s in own])
+
+    def _with_residual(self, flux_pu: Sequence[float] | None) -> Self:
+        """Return the saturable bank with this flux in its units, per unit of the rated peak."""
+        units = []
+        for k, unit in enumerate(self.units):
+            saturation, own = unit.saturation or Saturation(), flux_pu and [flux_pu[k]]
+            units.append(unit.replace(saturation=saturation.replace(residual_flux_pu=own)))
+        return self.replace(units=units)
 
     def _transformers(self) -> list[Transformer]:
         for number, winding in enumerate(self.windings, 1):

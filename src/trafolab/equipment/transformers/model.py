@@ -33,13 +33,13 @@ class Design(NamedTuple):
     group: str | None
     shift_deg: float | None
     core: str | None
-    z0_percent: float | None
+    z0_percent: float | tuple[float, ...] | None
     magnetising_winding: int | None
     antifloat_ppm: float
     is_saturable: bool
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class TransformerModel:
     """Branches over `terminals`. Limb voltages are on the scale of `limb_volts`."""
 
@@ -56,6 +56,8 @@ class TransformerModel:
     """The leakage; the core, with one branch per limb; then any stray branches."""
     limb_volts: float
     """The voltage of a branch of the core at rated flux."""
+    leakage_to_core: float
+    """The reactance between the terminals of winding 1 and the core, per unit."""
     caveats: tuple[Caveat, ...]
 
 
@@ -85,7 +87,11 @@ def transformer_model(design: Design) -> TransformerModel:
     coils = [_wound(coil, design, volts, phases) for coil in wired]
     limb_va, limb_volts = 1e3 * plate.kva / phases, max(volts)
     turns = np.array([coil.turns for coil in coils])
-    ohms = leakage_per_unit(wired, circuit, zero.leakage_factor) * np.outer(turns, turns) / limb_va
+    leakage = leakage_per_unit(wired, circuit, zero.leakage_factor)
+    if zero.extra_leakage is not None:
+        windings = [coil.winding for coil in wired]
+        leakage = leakage + 1j / 3 * zero.extra_leakage[np.ix_(windings, windings)]
+    ohms = leakage * np.outer(turns, turns) / limb_va
     core = circuit.magnetising * np.eye(phases) + (zero.magnetising - circuit.magnetising) / 3
     inner_core = (design.is_saturable or bool(core.any())) and not at_terminals
 
@@ -122,8 +128,15 @@ def transformer_model(design: Design) -> TransformerModel:
         terminals,
         branches,
         limb_volts,
+        _leakage_to_core(circuit, design.magnetising_winding),
         caveats,
     )
+
+
+def _leakage_to_core(circuit: EquivalentCircuit, magnetising_winding: int | None) -> float:
+    if magnetising_winding is None:
+        return float(circuit.leakage[0, 0].imag)
+    return float(np.append(0, circuit.pairs.imag)[magnetising_winding - 1])
 
 
 def _connections(design: Design, kv: list[float]) -> tuple[Connection, ...]:

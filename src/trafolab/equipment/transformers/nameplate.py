@@ -121,10 +121,10 @@ def equivalent_circuit(
     if count == 1:
         leakage = pairs.reshape(1, 1)
     else:
-        resistance = _star(pairs.real, count)
+        resistance = star_of_pairs(pairs.real, count)
         if isinstance(plate.r_percent, tuple):
             resistance = np.diag(plate.r_percent) / 100 * _heating(plate)
-        leakage = resistance + 1j * _star(pairs.imag, count)
+        leakage = resistance + 1j * star_of_pairs(pairs.imag, count)
     admittance, fed = _no_load_admittance(plate, kv, phases)
     no_load = admittance
     if admittance and not core_at_terminals:
@@ -224,7 +224,7 @@ def _no_load_admittance(plate: Nameplate, kv: Sequence[float], phases: int) -> t
     return complex(loss, -math.sqrt(max(current**2 - loss**2, 0))), 0
 
 
-def _star(pairs: Reals, count: int) -> Reals:
+def star_of_pairs(pairs: Reals, count: int) -> Reals:
     """A matrix Z with Z_ii + Z_jj − 2·Z_ij equal to each pair's value, as near diagonal as can be.
 
     A constant added to every entry changes no pair, only the point where the core is attached.

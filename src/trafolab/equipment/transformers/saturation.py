@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 from typing import Annotated
 
 import numpy as np
@@ -88,6 +89,7 @@ class Saturation(Record, frozen=True, kw_only=True):
         if self.curve is not None:
             yield from self.curve._assumptions() if self.air_core_percent is None else ()
             return
+        yield from self.steel._loss_assumptions() if self.steel else ()
         if self.steel is None and self.knee_pu is None:
             yield f"a knee at {ASSUMED_KNEE_PU:g} pu"
         if self.steel is not None and self.tesla is None:
@@ -96,7 +98,22 @@ class Saturation(Record, frozen=True, kw_only=True):
             yield f"an air-core reactance of {ASSUMED_AIR_CORE_RATIO:g} times the short-circuit one"
 
 
-class NameplateCore:
+@lru_cache(maxsize=4096)
+def saturable_branches(
+    saturation: Saturation,
+    model: TransformerModel,
+    core: str | None,
+    rating: tuple[float, float],
+    frequency_hz: float,
+) -> tuple[Branches, Branches]:
+    """Return the branches of a saturable core, fitted once for all units of one design.
+
+    `rating` holds the volts of a wye coil of winding 1, and the volt-amperes of a limb.
+    """
+    return _NameplateCore(saturation, model, *rating, frequency_hz).branches(core)
+
+
+class _NameplateCore:
     """Limbs, yokes and air that draw the exciting current of a nameplate.
 
     Flux is the linkage of a wye coil of winding 1, which has `volts` at rated flux. The paths
@@ -223,12 +240,12 @@ class NameplateCore:
     def _with_air_core(self, curve: Magnetisation) -> Magnetisation:
         """The curve up to where it would become flatter than the air core, and that slope after."""
         circuit, percent = self._model.circuit, self._saturation.air_core_percent
-        leakage = circuit.leakage[0, 0].imag
+        leakage = self._model.leakage_to_core
         air_core = percent / 100 if percent else ASSUMED_AIR_CORE_RATIO * circuit.pairs[0].imag
         if air_core <= leakage:
             raise InputError(
-                f"an air-core reactance of {100 * air_core:.4g} % is no more than the leakage of "
-                f"winding 1 alone, {100 * leakage:.4g} %. Give a larger air_core_percent."
+                f"an air-core reactance of {100 * air_core:.4g} % is no more than the leakage between "
+                f"winding 1 and the core, {100 * leakage:.4g} %. Give a larger air_core_percent."
             )
         final = self._base_reluctance / (air_core - leakage)
         if curve.slopes[0] >= final:
@@ -237,7 +254,7 @@ class NameplateCore:
                 "unsaturated core. Check air_core_percent and the exciting current."
             )
         kept = 1 + int(np.argmax(np.append(curve.slopes[:-1], np.inf) > final))
-        return Magnetisation(curve.flux[:kept], curve.mmf[:kept], final, curve.coercive)
+        return replace(curve, flux=curve.flux[:kept], mmf=curve.mmf[:kept], final_slope=final)
 
 
 def _reluctance(paths: list[FluxPath], loops: Reals, fluxes: Reals | Complexes) -> float:

@@ -1,7 +1,7 @@
 """A transformer as its nameplate describes it, placed between buses."""
 
 from collections.abc import Iterable, Sequence
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 from msgspec import Meta
 
@@ -23,7 +23,7 @@ from trafolab.equipment.record import Conductors, Name, NonNegative, Ordinal, Po
 from trafolab.equipment.shunt import OPEN, star_node
 from trafolab.equipment.transformers.model import Design, TransformerModel, transformer_model
 from trafolab.equipment.transformers.nameplate import Nameplate
-from trafolab.equipment.transformers.saturation import NameplateCore, Saturation
+from trafolab.equipment.transformers.saturation import Saturation, saturable_branches
 from trafolab.equipment.transformers.vector_group import Connection
 from trafolab.equipment.transformers.wiring import CENTRE, STAR, Terminal
 from trafolab.errors import InputError
@@ -38,7 +38,7 @@ _LINEAR_CORE = (
     Caveat("a linear core, which never saturates (set saturation)", Study.TRANSIENT),
     Caveat(
         "it is energised, but its core is linear, so no inrush can show. Give it "
-        "`saturation = {}`, or its own curve.",
+        "`saturation = {}` or its own curve, or use --saturate.",
         Study.ENERGISING,
         is_warning=True,
     ),
@@ -84,8 +84,9 @@ class Transformer(Nameplate, frozen=True, kw_only=True):
     """For a zigzag at any angle, in place of the hour: how far the low side leads."""
     core: Literal["bank", "three-limb", "five-limb"] | None = None
     """Sets the path of zero-sequence flux; a bank is assumed."""
-    z0_percent: Positive | None = None
-    """Measured zero-sequence impedance, from the first winding with a neutral, the others open."""
+    z0_percent: Positive | tuple[Positive, ...] | None = None
+    """Measured zero-sequence impedance on `kva`, from the first winding with a neutral, the others
+    open. Or a list with each pair of windings (1-2, 1-3, 2-3): one fed, one shorted, deltas closed."""
     magnetising_winding: Ordinal | None = None
     """Puts the magnetising branch across this winding, as OpenDSS does, not inside the leakage."""
     antifloat_ppm: Real = 0.0
@@ -115,6 +116,25 @@ class Transformer(Nameplate, frozen=True, kw_only=True):
     @property
     def _has_iron(self) -> bool:
         return self.saturation is not None
+
+    def _saturated(self) -> Self:
+        """Return the unit with the default saturation if it has none. That core lies inside the
+        leakage, as iron does, wherever OpenDSS would put a magnetising branch."""
+        if self.saturation is not None:
+            return self
+        return self.replace(saturation=Saturation(), magnetising_winding=None)
+
+    def _with_saturation(self, **fields: object) -> Self:
+        """Return the unit with some fields of its saturation changed."""
+        return self.replace(saturation=(self.saturation or Saturation()).replace(**fields))
+
+    def _with_residual(self, flux_pu: Sequence[float] | None) -> Self:
+        """Return the saturable unit with this flux in its limbs, per unit of the rated peak."""
+        return self._with_saturation(residual_flux_pu=flux_pu)
+
+    def _transformers(self) -> list["Transformer"]:
+        """Return the units that it is made of, as a bank does."""
+        return [self]
 
     def _model(self) -> TransformerModel:
         sides = tuple(
@@ -161,9 +181,10 @@ class Transformer(Nameplate, frozen=True, kw_only=True):
         parts = [Part(nodes, branches) for branches in model.branches]
         if self.saturation is not None:
             volts = 1e3 * self.windings[0].kv / (SQRT3 if model.phases == 3 else 1)
-            limb_va = 1e3 * self.kva / model.phases
-            core = NameplateCore(self.saturation, model, volts, limb_va, setting.frequency_hz)
-            eddy, paths = core.branches(self.core)
+            rating = volts, 1e3 * self.kva / model.phases
+            eddy, paths = saturable_branches(
+                self.saturation, model, self.core, rating, setting.frequency_hz
+            )
             loops = [self._inner(f"loop {k}") for k in range(len(nodes), paths.incidence.shape[1])]
             parts[1:2] = Part(nodes, eddy), Part((*nodes, *loops), paths)
         for number, winding in enumerate(self.windings):

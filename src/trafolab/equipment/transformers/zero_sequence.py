@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Sequence
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from trafolab.equipment.caveats import Caveat, Study
 from trafolab.equipment.transformers.leakage import zigzag_leakage
-from trafolab.equipment.transformers.nameplate import EquivalentCircuit
+from trafolab.equipment.transformers.nameplate import EquivalentCircuit, star_of_pairs
 from trafolab.equipment.transformers.vector_group import Connection
 from trafolab.equipment.transformers.wiring import WiredCoil
 from trafolab.errors import InputError
+from trafolab.numerics.arrays import Complexes, Reals
 
 THREE_LIMB_REACTANCE_PU = 1.0
 """Assumed for the path through oil and tank. Real units have roughly 0.5 to 2 pu."""
@@ -21,6 +23,10 @@ FIVE_LIMB_ADMITTANCE_RATIO = 4.0
 two outer ones, each of the same reluctance as a wound limb at half its area: 1 + 3·(2/2)."""
 
 BANK_ASSUMPTION = "a bank of single-phase cores (set core or z0_percent)"
+_ONE_TEST = Caveat(
+    "its other zero-sequence impedances in proportion to the one given (give z0_percent for each "
+    "pair of windings)"
+)
 
 
 class ZeroSequence(NamedTuple):
@@ -30,6 +36,8 @@ class ZeroSequence(NamedTuple):
     """Admittance, per unit."""
     leakage_factor: float
     caveats: tuple[Caveat, ...] = ()
+    extra_leakage: Reals | None = None
+    """Windings × windings: the reactance that the zero sequence has beyond the positive one."""
 
 
 def zero_sequence(
@@ -37,7 +45,7 @@ def zero_sequence(
     coils: Sequence[WiredCoil],
     circuit: EquivalentCircuit,
     core: str | None,
-    z0_percent: float | None,
+    z0_percent: float | tuple[float, ...] | None,
     core_at_terminals: bool,
 ) -> ZeroSequence:
     """The path that the core type gives, or the one that reproduces a measured impedance.
@@ -73,11 +81,14 @@ def zero_sequence(
         return ZeroSequence(admittance, 1.0, tuple(caveats))
     if not neutrals or core_at_terminals:
         raise InputError("z0_percent needs a winding with a neutral, and no magnetising_winding.")
+    if isinstance(z0_percent, tuple):
+        extra = _extra_leakage(connections, circuit, admittance, np.array(z0_percent) / 100)
+        return ZeroSequence(admittance, 1.0, (Caveat(assumed),) * bool(assumed), extra)
     fed, measured = neutrals[0], z0_percent / 100
     own, linked = _own_leakage(fed, coils, circuit)
     if deltas or abs(linked) < 1e-9:
         factor = _leakage_factor(measured, own, linked, fed, deltas, circuit, admittance)
-        return ZeroSequence(admittance, factor)
+        return ZeroSequence(admittance, factor, (_ONE_TEST,) * (len(neutrals) > 1))
     if measured <= abs(own):
         raise InputError(
             f"z0_percent = {z0_percent:g} is no more than the leakage of winding {fed + 1} alone, "
@@ -85,6 +96,60 @@ def zero_sequence(
         )
     reactance = math.sqrt(measured**2 - own.real**2) - own.imag
     return ZeroSequence(linked**2 / (1j * reactance), 1.0)
+
+
+def pair_test(connections: Sequence[Connection], pair: tuple[int, int]) -> tuple[int, list[int]]:
+    """Return the winding that a zero-sequence test of a pair feeds, and those that it shorts.
+
+    A delta is shorted by being closed. It is opened only to test another delta.
+    """
+    fed, other = pair if connections[pair[0]].has_neutral else pair[::-1]
+    deltas = [k for k, connection in enumerate(connections) if connection.letter == "d"]
+    return fed, [other] if other in deltas else [other, *deltas]
+
+
+def _tested(leakage: Complexes, admittance: complex, fed: int, shorted: list[int]) -> float:
+    """Return the size of the impedance that one winding has while others are shorted, per unit."""
+    # Unknowns: the current of each shorted winding, and the limb's voltage.
+    system = np.ones((len(shorted) + 1,) * 2, complex)
+    system[:-1, :-1], system[-1, -1] = leakage[np.ix_(shorted, shorted)], -admittance
+    coupling = np.append(leakage[shorted, fed], 1)
+    return float(abs(leakage[fed, fed] - coupling @ np.linalg.solve(system, coupling)))
+
+
+def _extra_leakage(
+    connections: Sequence[Connection], circuit: EquivalentCircuit, admittance: complex, tests: Reals
+) -> Reals:
+    """Return the change to the leakage reactance at which each pair's test gives its value."""
+    from scipy.optimize import least_squares
+
+    count = len(connections)
+    pairs = list(combinations(range(count), 2))
+    if count < 2 or any(
+        c.letter == "z" or not (c.has_neutral or c.letter == "d") for c in connections
+    ):
+        raise InputError(
+            "a list of z0_percent needs windings that are all grounded wyes or deltas; give one number."
+        )
+    if len(tests) != len(pairs):
+        names = ", ".join(f"{i + 1}-{j + 1}" for i, j in pairs)
+        raise InputError(
+            f"z0_percent needs one number, or one for each pair of windings ({names})."
+        )
+
+    def misses(reactances: Reals) -> Reals:
+        leakage = circuit.leakage.real + 1j * star_of_pairs(reactances, count)
+        found = [_tested(leakage, admittance, *pair_test(connections, pair)) for pair in pairs]
+        return np.asarray(found / tests - 1)
+
+    fit = least_squares(misses, tests, bounds=(0, np.inf), x_scale=tests, xtol=1e-14, gtol=1e-14)
+    star = star_of_pairs(fit.x, count)
+    if np.abs(fit.fun).max() > 1e-6 or np.linalg.eigvalsh(star)[0] < -1e-9 * star.max():
+        raise InputError(
+            f"no real windings give z0_percent = {(100 * tests).round(6).tolist()}. Give the tests "
+            "on the kva of the unit, in the order 1-2, 1-3, 2-3, each with the delta closed."
+        )
+    return np.asarray(star - circuit.leakage.imag)
 
 
 def _own_leakage(

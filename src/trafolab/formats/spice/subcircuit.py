@@ -104,21 +104,26 @@ class Subcircuit:
         stacks = passive_blocks(scale * branches.matrix[None].astype(complex), self._omega)
         values = Passive(*(stack[0] for stack in stacks))
         self.is_exact &= not values.remainder.any()
-        drives = [0j] * len(rows) if branches.drive is None else branches.drive.tolist()
+        phasors, dc = (
+            [0] * len(rows) if own is None else own for own in (branches.drive, branches.dc)
+        )
+        drives = [self._wave(*pair) for pair in zip(phasors, dc, strict=True)]
         if branches.is_impedance:
             self._add_impedances(values, rows, drives)
             return
         self._add_admittances(values, rows)
         for row, drive in zip(rows, drives, strict=True):
             if drive and branches.role == Role.SOURCE:
-                self._add("B", *_ends(row)[:2], f"I={self._wave(drive)}")
+                self._add("B", *_ends(row)[:2], f"I={drive}")
 
-    def _wave(self, phasor: complex) -> str:
+    def _wave(self, phasor: complex, dc: float) -> str:
+        """Return the expression of a source, which is empty if it drives nothing."""
         ramp = f"*min(time/{self._ramp_s:.12g},1)" if self._ramp_s else ""
         angle = f"{self._omega:.15g}*time{cmath.phase(phasor):+.15g}"
-        return f"{math.sqrt(2) * abs(phasor):.12g}*cos({angle}){ramp}"
+        wave = f"{math.sqrt(2) * abs(phasor):.12g}*cos({angle}){ramp}"
+        return wave + f"{dc:+.12g}" * bool(dc) if phasor or dc else ""
 
-    def _add_impedances(self, values: Passive, rows: list[Terms], drives: list[complex]) -> None:
+    def _add_impedances(self, values: Passive, rows: list[Terms], drives: list[str]) -> None:
         """Each is a chain of an ammeter, R, L and a source for all that other nodes induce."""
         tips = [self._node() for _ in rows]
         meters = [
@@ -141,7 +146,7 @@ class Subcircuit:
                 terms += [f"{values.falling[k, j]:+.12g}*v({charges[j]})"] * bool(
                     values.falling[k, j]
                 )
-            terms += [f"+{self._wave(drives[k])}"] * bool(drives[k])
+            terms += [f"+{drives[k]}"] * bool(drives[k])
             chain = [("R", values.loss[k, k]), ("L", values.rising[k, k])]
             chain = [(letter, value) for letter, value in chain if value > 0]
             chain += [("B", "V=" + "".join(terms).removeprefix("+"))] * bool(terms)

@@ -3,9 +3,14 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
+
+from trafolab.equipment.magnetics.hysteresis import loop_of, tips_of
 from trafolab.equipment.magnetics.steel import FluxCurve, Steel
 from trafolab.equipment.record import Record
 from trafolab.errors import InputError, listing
@@ -13,6 +18,7 @@ from trafolab.formats.output import PathLike
 from trafolab.formats.tables.reader import Table, read_table
 from trafolab.formats.text import find_file
 from trafolab.network.network import Network
+from trafolab.numerics.arrays import Reals
 
 Curve = TypeVar("Curve", Steel, FluxCurve)
 
@@ -39,9 +45,20 @@ _UNITS: Mapping[str, Mapping[str, float]] = {
 def read_steel(path: PathLike) -> Steel:
     """A B-H curve from a table with the columns B (teslas) and H (amperes per metre).
 
-    A heading may name another unit, as "B (mT)" or "H [Oe]" do. Add losses with `replace`.
+    A heading may name another unit, as "B (mT)" or "H [Oe]" do. With a column `loop` that names
+    each row's loop, or with a B that both rises and falls, the table holds measured loops, and
+    gives the steel its hysteresis too. Add other losses with `replace`.
     """
-    return _curve(Steel, read_table(path), ("b_tesla", "h_a_per_m"))
+    table, fields = read_table(path), ("b_tesla", "h_a_per_m")
+    points, column = _columns(table, fields), table.find("loop")
+    b, h = points.values()
+    if column is None and not (
+        b.min(initial=0) < 0 and np.ptp(np.sign(np.diff(b, prepend=b[0]))) == 2
+    ):
+        return _curve(Steel, table, fields)
+    return _steel_of_loops(
+        table, b, h, np.array([""] * len(b) if column is None else table.texts(column))
+    )
 
 
 def read_flux_curve(path: PathLike) -> FluxCurve:
@@ -65,7 +82,10 @@ def with_curves_read(network: Network, folder: Path) -> Network:
             path = find_file(folder / value.file)
             files.append(str(path.resolve()))
             read = read_steel(path) if isinstance(value, Steel) else read_flux_curve(path)
-            points = {field: own for field in _NAMES if (own := getattr(read, field, None))}
+            names = *_NAMES, "loss_tesla", "loss_j_per_m3"
+            points = {field: own for field in names if (own := getattr(read, field, None))}
+            if "loss_tesla" in points and getattr(value, "loss_tesla", None):
+                raise InputError(f"the loops of {path} give its loss; remove its table of loss.")
             return value.replace(file=None, **points)
         if not isinstance(value, Record):
             return value
@@ -83,8 +103,36 @@ def with_curves_read(network: Network, folder: Path) -> Network:
     return replace(network, elements=elements, files=(*network.files, *files)) if files else network
 
 
+def _steel_of_loops(table: Table, b: Reals, h: Reals, labels: NDArray[np.str_]) -> Steel:
+    loops = []
+    for label in dict.fromkeys(labels.tolist()):
+        rows = np.flatnonzero(labels == label)
+        place = f"{table.place(rows[0])}: " + (f"loop {label}" if label else "the loop from here")
+        try:
+            loops.append((loop_of(b[rows], h[rows]), place))
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
+    loops.sort(key=lambda pair: pair[0].peak_tesla)
+    for (low, _), (high, place) in pairwise(loops):
+        sizes = [(own.peak_tesla, own.h_a_per_m[-1], own.j_per_m3) for own in (low, high)]
+        if not np.less(sizes[0], sizes[1]).all():
+            first, second = (f"{x:.4g} T, {y:.4g} A/m and {z:.4g} J/m³" for x, y, z in sizes)
+            raise InputError(
+                f"{place} has {second}, and another loop {first}. All three must rise together, as "
+                "in slow loops of one sample."
+            )
+    rising = [loop for loop, _ in loops]
+    tips, losses = tips_of(rising), zip(*(loop[:2] for loop in rising), strict=True)
+    fields = "b_tesla", "h_a_per_m", "loss_tesla", "loss_j_per_m3"
+    return _checked(Steel, table, dict(zip(fields, (*tips, *losses), strict=True)))
+
+
 def _curve(kind: type[Curve], table: Table, fields: tuple[str, ...]) -> Curve:
-    points: dict[str, Any] = {}
+    return _checked(kind, table, _columns(table, fields))
+
+
+def _columns(table: Table, fields: tuple[str, ...]) -> dict[str, Reals]:
+    points = {}
     for field in fields:
         if (found := _find(table, field)) is None:
             present = f"only {listing(table.header, most=8)}" if table.header else "and no header"
@@ -93,6 +141,10 @@ def _curve(kind: type[Curve], table: Table, fields: tuple[str, ...]) -> Curve:
                 f"{' and '.join(fields)}."
             )
         points[field] = found[1] * table.column(found[0])
+    return points
+
+
+def _checked(kind: type[Curve], table: Table, points: dict[str, Any]) -> Curve:
     try:
         return kind(**points)
     except InputError as error:

@@ -1,6 +1,7 @@
 """The look that all plots share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from matplotlib.axes import Axes
 
@@ -40,3 +41,10 @@ def plain(text: str) -> str:
     """A user's text as Matplotlib must get it to draw it as written: no maths, no hidden label."""
     escaped = text.replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def looks(phases: Sequence[str]) -> list[dict[str, Any]]:
+    """Return the colour and dashes of each curve: by its phase, if all have one of their own."""
+    if len(set(phases)) == len(phases) and set(phases) <= set(PHASE_COLOURS):
+        return [{"color": PHASE_COLOURS[p], "linestyle": PHASE_DASHES[p]} for p in phases]
+    return [{"color": OTHER_COLOURS[k % len(OTHER_COLOURS)]} for k in range(len(phases))]

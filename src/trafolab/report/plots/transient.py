@@ -28,27 +28,68 @@ _WORDS = {
 _MOST_POINTS = 4000
 _MOST_PLOTS = 6
 _MOST_CURVES = 6
+_MOST_CYCLES_DRAWN = 24
+_CLOSE_UP_CYCLES = 6
 
 
 def plot_waveforms(
-    result: Transient, signals: str | Sequence[str] | None = None, ax: Axes | None = None
+    result: Transient,
+    signals: str | Sequence[str] | None = None,
+    ax: Axes | None = None,
+    between_s: tuple[float, float] | None = None,
 ) -> Axes:
-    """Signals of one unit against time, with the events marked; the first probe if none is named."""
+    """Plot signals of one unit against time, with the events marked; the first probe if none is
+    named. `between_s` shows only a part of the run."""
     chosen = _chosen(result, signals)
     first = chosen[0]
     if other := next((signal for signal in chosen if signal.unit != first.unit), None):
         raise InputError(f"{first.name} and {other.name} differ in unit; plot them apart.")
     words = _WORDS[first.quantity]
     ax = style.axes(ax, _title(words, chosen), "Time (ms)", f"{words} ({first.unit})")
+    start, end = np.searchsorted(result.time_s, between_s or (0, np.inf))
+    if end - start < 2:
+        raise InputError(
+            f"between_s = {between_s} holds none of the {result.time_s[-1]:g} s of the run."
+        )
     for signal, look in zip(chosen, _looks(chosen), strict=True):
-        kept = _outline(result[signal.name])
+        kept = start + _outline(result[signal.name][start : end + 1])
         milliseconds, values = 1e3 * result.time_s[kept], result[signal.name][kept]
         ax.plot(milliseconds, values, label=style.plain(signal.name), linewidth=1.1, **look)
-    for record in result._log:
-        ax.axvline(1e3 * record.time_s, color=style.FAINT_COLOUR, linewidth=0.8, zorder=1)
-    ax.margins(x=0)
+    _mark_events(result, ax, 1e3)
+    ax.set_xlim(1e3 * result.time_s[start], 1e3 * result.time_s[: end + 1][-1])
     style.legend(ax)
     return ax
+
+
+def _mark_events(result: Transient, ax: Axes, per_second: float) -> None:
+    for record in result._log:
+        ax.axvline(per_second * record.time_s, color=style.FAINT_COLOUR, linewidth=0.8, zorder=1)
+
+
+def _plot_cycles(result: Transient, names: Sequence[str], ax: Axes) -> Axes:
+    """Plot the rms of each cycle, for a run so long that its waveform is a solid band."""
+    chosen, cycles = _chosen(result, names), result._each_cycle
+    words = f"Rms {_WORDS[chosen[0].quantity].lower()}"
+    style.axes(
+        ax, _title(f"{words} of each cycle", chosen), "Time (s)", f"{words} ({chosen[0].unit})"
+    )
+    edges = result._origin_s + np.arange(min(cycles) - 1, max(cycles) + 1) / result._frequency_hz
+    rms = np.array([cycle.rms for cycle in cycles.values()])
+    for signal, look in zip(chosen, _looks(chosen), strict=True):
+        values = rms[:, result._column(signal.name)]
+        ax.step(edges, np.append(values[0], values), label=style.plain(signal.name), **look)
+    _mark_events(result, ax, 1.0)
+    ax.set(xlim=(0, result.time_s[-1]), ylim=(0, 1.08 * ax.dataLim.y1 or 1))
+    style.legend(ax)
+    return ax
+
+
+def _plot_near_peak(result: Transient, names: Sequence[str], ax: Axes) -> Axes:
+    """Plot the few cycles around the highest peak."""
+    column = max(map(result._column, names), key=result._summary["run_peak"].item)
+    span_s, end_s = _CLOSE_UP_CYCLES / result._frequency_hz, result.time_s[-1]
+    start_s = float(np.clip(result._summary["run_peak_s"][column] - span_s / 4, 0, end_s - span_s))
+    return plot_waveforms(result, names, ax, (start_s, start_s + span_s))
 
 
 def plot_spectrum(
@@ -58,7 +99,7 @@ def plot_spectrum(
     chosen, percent = _chosen(result, signals), result._cycle.percent
     if len(percent) < 2:
         raise InputError("the run is shorter than a cycle, so it has no spectrum.")
-    title = _title(f"Harmonics of the {_WORDS[chosen[0].quantity].lower()}", chosen)
+    title = _title(f"Harmonics of the last cycle of {_WORDS[chosen[0].quantity].lower()}", chosen)
     ax = style.axes(ax, title, "Order", "Share of the fundamental (%)")
     shares = np.nan_to_num(percent[1:, [result._column(signal.name) for signal in chosen]])
     orders, width = np.arange(2, len(percent) + 1), 0.8 / len(chosen)
@@ -132,8 +173,11 @@ def figures(result: "Transient | VICharacteristic") -> list[Callable[[Axes], Axe
     if not isinstance(result, Transient):
         return [partial(plot_vi_characteristic, result), partial(_plot_harmonics_of_sweep, result)]
     in_loops = {mmf.name for _, mmf in result._loop_pairs}
-    groups = [names for names in _groups(result) if names[0] not in in_loops][:_MOST_PLOTS]
+    groups = _distinct(result, [g for g in _groups(result) if g[0] not in in_loops])
     plots: list[Callable[[Axes], Axes]] = [partial(plot_waveforms, result, g) for g in groups]
+    if result.time_s[-1] * result._frequency_hz > _MOST_CYCLES_DRAWN:
+        plots = [partial(_plot_near_peak, result, names) for names in groups[:1]]
+        plots += [partial(_plot_cycles, result, names) for names in groups]
     thd = result._cycle.thd_percent
     for quantity in ("current", "voltage"):
         distorted = [
@@ -154,6 +198,29 @@ def _groups(result: Transient) -> list[list[str]]:
     return [names[:_MOST_CURVES] for names in groups.values()]
 
 
+def _distinct(result: Transient, groups: list[list[str]]) -> list[list[str]]:
+    """Return the groups without those that an earlier one shows already, as a source's current
+    shows that of its only load. Behind a breaker, the same holds from the last event on."""
+    kept: list[list[str]] = []
+    after = int(result._log[-1].time_s / result.step_s) + 2 if result._log else 0
+
+    def is_shown(name: str) -> bool:
+        own, unit = result[name], result._signals[name].unit
+        least = 1e-3 * np.abs(own).max()
+        first = after if after < len(own) / 2 and np.abs(own[: after - 1]).max() <= least else 0
+        others = (result[n] for names in kept for n in names if result._signals[n].unit == unit)
+        return any(
+            np.abs(own[first:] - sign * other[first:]).max() <= least
+            for other in others
+            for sign in (1, -1)
+        )
+
+    for names in groups:
+        if len(kept) < _MOST_PLOTS and not all(map(is_shown, names)):
+            kept.append(names)
+    return kept
+
+
 def _chosen(result: Transient, names: str | Sequence[str] | None) -> list[Signal]:
     signals = list(result._signals.values())
     wanted = [names] if isinstance(names, str) else names or _groups(result)[0]
@@ -167,13 +234,7 @@ def _title(words: str, signals: Sequence[Signal]) -> str:
 
 
 def _looks(signals: Sequence[Signal]) -> list[dict[str, Any]]:
-    phases = [signal.phase for signal in signals]
-    if len(set(phases)) == len(phases) and set(phases) <= set(style.PHASE_COLOURS):
-        return [
-            {"color": style.PHASE_COLOURS[p], "linestyle": style.PHASE_DASHES[p]} for p in phases
-        ]
-    colours = style.OTHER_COLOURS
-    return [{"color": colours[k % len(colours)]} for k in range(len(signals))]
+    return style.looks([signal.phase for signal in signals])
 
 
 def _outline(values: Reals) -> Indices:

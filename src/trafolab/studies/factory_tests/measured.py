@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trafolab.equipment.compensation import Reactor
-from trafolab.studies.factory_tests.unit import Unit, measure, positive_sequence
+from trafolab.studies.factory_tests.unit import BenchWinding, Unit, measure, positive_sequence
 
 _NO_CURRENT_PU = 1e-9
 
@@ -45,12 +45,15 @@ def shift_deg(ratio: complex) -> float:
     return round((math.degrees(cmath.phase(ratio)) + 179) % 360 - 179, 10) + 0
 
 
+def _short(side: BenchWinding) -> Reactor:
+    return Reactor(
+        name="short", bus=side.bus, conductors=side.lines, neutral=side.other_end, r_ohm=0
+    )
+
+
 def short_circuit_test(unit: Unit, fed_number: int, shorted_number: int) -> ShortCircuitTest:
     fed, shorted = unit.sides[fed_number], unit.sides[shorted_number]
-    short = Reactor(
-        name="short", bus=shorted.bus, conductors=shorted.lines, neutral=shorted.other_end, r_ohm=0
-    )
-    meters = measure(unit.supply(fed_number), unit.device, short)
+    meters = measure(unit.supply(fed_number), unit.device, _short(shorted))
     amps = -meters.line_amps(fed, "supply")
     # The circuit is linear, so the readings at full voltage scale to those at rated current.
     share = float(fed.amps / np.abs(amps).mean())
@@ -58,14 +61,23 @@ def short_circuit_test(unit: Unit, fed_number: int, shorted_number: int) -> Shor
     return ShortCircuitTest(kva.real, kva.imag, 100 * share)
 
 
-def zero_sequence_test(unit: Unit, number: int) -> complex | None:
-    """3·V/I per unit, from the three lines together to the neutral, with the other windings open.
+def zero_sequence_test(unit: Unit, number: int, shorted: int | None = None) -> complex | None:
+    """3·V/I per unit, from the three lines together to the neutral, with the other windings open
+    but for the one that is `shorted`.
 
     None if the winding has no neutral or draws no current.
     """
     side = unit.sides[number]
     if not side.has_neutral or len(side.lines) != 3:
         return None
-    meters = measure(unit.supply(number, zero_sequence=True), unit.device)
+    shorts = [] if shorted is None else [_short(unit.sides[shorted])]
+    meters = measure(unit.supply(number, zero_sequence=True), unit.device, *shorts)
     admittance = -complex(meters.line_amps(side, "supply").mean()) / side.amps
     return 1 / admittance if abs(admittance) > _NO_CURRENT_PU else None
+
+
+def zero_sequence_pair_percent(unit: Unit, pair: tuple[int, int]) -> float:
+    """Return |Z0| of a pair of windings with the deltas closed; NaN if neither can be fed."""
+    fed, shorted = pair if unit.sides[pair[0]].has_neutral else pair[::-1]
+    impedance = zero_sequence_test(unit, fed, shorted)
+    return math.nan if impedance is None else 100 * abs(impedance)

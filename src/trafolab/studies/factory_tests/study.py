@@ -72,6 +72,9 @@ class TransformerStudy(Result):
         self.shift_deg = factory_tests.shift_deg(ratio) if count > 1 else None
         """How far the low side leads the high side at no load."""
         self._zero = [factory_tests.zero_sequence_test(unit, number) for number in range(count)]
+        self._zero_pairs = {
+            p: factory_tests.zero_sequence_pair_percent(unit, p) for p in self._pairs
+        }
         self.zero_sequence_percent = tuple(None if z is None else 100 * abs(z) for z in self._zero)
         """The zero-sequence impedance of each winding with the others open; None without a neutral
         or a path for the current."""
@@ -218,7 +221,10 @@ class TransformerStudy(Result):
         return tables
 
     def _tables(self) -> dict[str, Columns]:
-        pairs = [(f"{i + 1}-{j + 1}", *test) for (i, j), test in self._pairs.items()]
+        pairs = [
+            (f"{i + 1}-{j + 1}", *test, self._zero_pairs[i, j])
+            for (i, j), test in self._pairs.items()
+        ]
         windings = [
             (k + 1, abs(ratio), factory_tests.shift_deg(ratio), np.nan if zero is None else zero)
             for k, (ratio, zero) in enumerate(
@@ -232,7 +238,9 @@ class TransformerStudy(Result):
             "windings": columns_of(
                 ("winding", "no_load_pu", "angle_deg", "zero_sequence_percent"), windings
             ),
-            "short_circuit_tests": columns_of(("windings", "kw", "kvar", "voltage_percent"), pairs),
+            "short_circuit_tests": columns_of(
+                ("windings", "kw", "kvar", "voltage_percent", "zero_sequence_percent"), pairs
+            ),
             "relabelling": columns_of(("hour", "high", "low"), hours),
             **(self._matrix_tables() if self._shows_matrices else {}),
         }

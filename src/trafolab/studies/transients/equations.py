@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from trafolab.equipment.loads.load import PowerDevice
+from trafolab.equipment.parts import Role
 from trafolab.network import grounding
 from trafolab.network.circuit import Circuit
 from trafolab.network.passive import passive
@@ -33,6 +34,8 @@ class Condition:
 
     closed: Flags
     """Whether each pole is closed."""
+    ohms: Reals
+    """The resistance of each pole while it is closed."""
     drive: Complexes
     """The rms phasor of the source in each row of the branch table."""
     holding: Reals
@@ -42,9 +45,7 @@ class Condition:
 class Equations:
     """The branches are the rows of the branch table, then the legs as fixed impedances."""
 
-    def __init__(
-        self, before: Prefault, poles: Indices, pole_ohms: Reals, signals: Sequence[Signal]
-    ) -> None:
+    def __init__(self, before: Prefault, poles: Indices, signals: Sequence[Signal]) -> None:
         circuit, table = before.circuit, before.circuit.branches
         assert circuit.fixed_legs is not None
         is_load = np.array([isinstance(element, PowerDevice) for element in circuit.elements])
@@ -53,12 +54,18 @@ class Equations:
         self.reactor_legs = circuit.fixed_legs - legs
         """What the power flow drew through V-I characteristics, where the iron itself is here."""
         self.omega = 2 * math.pi * circuit.setting.frequency_hz
-        self.cores, self.poles, self._pole_ohms = Cores.of(circuit), poles, pole_ohms
+        self.cores, self.poles = Cores.of(circuit), poles
         self.node_count = len(circuit.nodes)
         self.owner = np.append(table.owner, circuit.loads.owner)
         self.incidence = sparse.vstack(
             [table.incidence, circuit.loads.incidence(self.node_count)], format="csr"
         )
+        self.dc = np.zeros(len(self.owner))
+        """The constant drive of each branch."""
+        for owner in np.unique(table.owner[table.role == Role.SOURCE]):
+            for first, (_, branches, *_) in circuit.placed_parts(owner):
+                if branches.dc is not None:
+                    self.dc[first : first + len(branches.dc)] = branches.dc
         # An inductive load is R and L in series, so that an offset in its current dies away.
         in_series = legs.imag < 0
         self._is_impedance = np.append(table.is_impedance, in_series)
@@ -74,7 +81,6 @@ class Equations:
         starts = np.append(table.first_branch[:-1], np.arange(len(table.owner), count + 1))
         loss, self._rising, falling, remainder = passive(matrix, starts, self.omega)
         self._loss = loss + self._diagonal(cores.rows, cores.eddy_siemens)
-        self._loss += self._diagonal(self.poles, self._pole_ohms)
         self._falling = falling + self._diagonal(cores.rows, cores.base_slopes)
         volts = self.incidence @ before.state[: self.node_count]
         leg_amps = before.circuit.leg_amps(before.state, before.circuit.loads.va) + before.leg_amps
@@ -100,7 +106,7 @@ class Equations:
         nodes = sparse.eye_array(self.node_count, self.width, format="csr")
         volts = self.incidence @ nodes
         admittances = sparse.diags_array(1.0 * ~self._is_impedance)
-        cause = current + admittances @ volts
+        self._cause = cause = current + admittances @ volts
 
         # Every row is `own` plus `of_effects` times what the branches answer with.
         by_node, by_current, by_integral = (self._weights(signals, k) for k in range(3))
@@ -146,9 +152,11 @@ class Equations:
         peak = self._fixed_drive.copy()
         peak[: len(condition.drive)] += condition.drive
         drive[:, 0], drive[:, 1] = math.sqrt(2) * peak.real, -math.sqrt(2) * peak.imag
+        drive[:, 2] = self.dc
         drive[self.cores.rows, 2] = -condition.holding
         sources = sparse.eye_array(SOURCES, self.width, k=self.width - SOURCES)
-        matrix = self._static + self._of_effects @ sparse.csr_array(drive) @ sources
+        drops = self._diagonal(self.poles, condition.ohms) @ self._cause
+        matrix = self._static + self._of_effects @ (sparse.csr_array(drive) @ sources + drops)
         height = matrix.shape[0]
         is_open = np.isin(np.arange(height), self.current_of[self.poles[~condition.closed]])
         others = sparse.eye_array(height, self.width)
@@ -157,6 +165,10 @@ class Equations:
 
         circuit = self._switched(condition)
         _ = circuit.rhs
+        if self.dc.any():
+            dc = self.dc[: len(condition.drive)].astype(complex)
+            biased = self._switched(replace(condition, drive=dc))
+            _ = biased.rhs, biased.ideal_loops
         stiff = self.current_of[np.flatnonzero(circuit.branches.is_stiff)]
         loops = circuit.ideal_loops.T @ selection(stiff, self.width)
         references = circuit.grounding.references @ sparse.eye_array(self.node_count, self.width)
@@ -167,7 +179,7 @@ class Equations:
         table = self.circuit.branches
         is_impedance, is_stiff = table.is_impedance.copy(), table.is_stiff.copy()
         is_impedance[self.poles] = is_stiff[self.poles] = condition.closed
-        ohms = self._diagonal(self.poles, self._pole_ohms * condition.closed)
+        ohms = self._diagonal(self.poles, condition.ohms * condition.closed)
         table = replace(
             table,
             is_impedance=is_impedance,
@@ -182,6 +194,11 @@ class Equations:
         """Whether it has a capacitance, against which an inductance or iron can ring."""
         farads = np.where(self._is_impedance, self._falling.diagonal(), self._rising.diagonal())
         return bool(farads.any())
+
+    @property
+    def energies(self) -> Reals:
+        """Twice the energy that is stored per square of each unknown, with the iron saturated."""
+        return np.asarray(np.abs(self.storage.diagonal()[: self.size] * self.row_scale))
 
     @property
     def flux_unknowns(self) -> Indices:

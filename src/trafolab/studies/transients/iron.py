@@ -1,12 +1,13 @@
 """The magnetic circuits of a network, as the arrays that the kernel walks on."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from trafolab.equipment.magnetics.flux_paths import FluxPath
-from trafolab.equipment.magnetics.magnetisation import STOP_REACH, Magnetisation
+from trafolab.equipment.magnetics.magnetisation import Magnetisation
 from trafolab.network.circuit import Circuit
 from trafolab.network.cores import placed_paths
 from trafolab.numerics.arrays import Indices, Reals
@@ -46,26 +47,27 @@ class Cores:
     def eddy_siemens(self) -> Reals:
         return np.asarray([path.eddy for path in self.paths] / self.turns**2)
 
-    @property
+    @cached_property
     def linear_slopes(self) -> Reals:
         """What phasor studies take."""
         return np.asarray([path.reluctance.real for path in self.paths] / self.turns**2)
 
-    @property
+    @cached_property
     def base_slopes(self) -> Reals:
         """What the matrix holds. For iron it is the steepest slope, which loses the fewest digits."""
-        slopes = self.linear_slopes
+        slopes = self.linear_slopes.copy()
         slopes[self.irons] = [curve.slopes.max() for curve in self.curves]
         return slopes
 
     def iron(self, unknown: Indices) -> Iron:
         """Demagnetised iron, whose fluxes are at `unknown` in the state."""
         count, base = len(self.curves), self.base_slopes[self.irons]
-        stops = len(STOP_REACH) * any(curve.coercive for curve in self.curves)
+        stops = max((len(curve.reach) for curve in self.curves if curve.coercive), default=0)
         reach, stiffness = np.full((count, stops), np.inf), np.zeros((count, stops))
         for k, curve in enumerate(self.curves):
             if curve.coercive:
-                reach[k], stiffness[k] = curve.reach, curve.stiffness
+                own = k, slice(len(curve.reach))
+                reach[own], stiffness[own] = curve.reach, curve.stiffness
         segments = [_segments(curve, slope) for curve, slope in zip(self.curves, base, strict=True)]
         corners, offsets, slopes = np.hstack([np.zeros((3, 0)), *segments])
         iron = Iron(
@@ -84,13 +86,15 @@ class Cores:
         place(iron, np.zeros(count), np.zeros((count, stops)))
         return iron
 
-    def remanent_lags(self, stops: int) -> tuple[Reals, Reals]:
-        """How the residual fluxes are held: the lags of the stop operators, on the way back from
+    def remanent_lags(self, residual: Reals, stops: int) -> tuple[Reals, Reals]:
+        """Return how residual fluxes are held: the lags of the stop operators, on the way back from
         saturation to no mmf; and for every path, the mmf that is still lacking."""
-        lags, mmfs = np.zeros((len(self.curves), stops)), self.linear_slopes * self.residual
-        for own, path, curve in zip(lags, self.irons, self.curves, strict=True):
-            mmfs[path] = curve.at(self.residual[path])
+        lags, mmfs = np.zeros((len(self.curves), stops)), self.linear_slopes * residual
+        for k in np.flatnonzero(residual[self.irons]):
+            path, curve = self.irons[k], self.curves[k]
+            mmfs[path] = curve.at(residual[path])
             if curve.coercive:
+                own = lags[k, : len(curve.reach)]
                 trials = np.sort(np.append(curve.reach, -curve.reach))
                 held = np.clip(trials[:, None], -curve.reach, curve.reach) @ curve.stiffness
                 own[:] = np.clip(np.interp(-mmfs[path], held, trials), -curve.reach, curve.reach)

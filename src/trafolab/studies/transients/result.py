@@ -10,17 +10,20 @@ from trafolab.equipment.simulation import Start
 from trafolab.errors import InputError, suggestion
 from trafolab.formats.output import PathLike, writing_all
 from trafolab.formats.waveforms import OutputChannel, Waves, write_waveforms
-from trafolab.network.circuit import Circuit
+from trafolab.network.caveats import Notes
 from trafolab.network.signals import TIME, Signal
 from trafolab.numerics.arrays import Reals
 from trafolab.results import diagnosis
+from trafolab.results.digits import significant
 from trafolab.results.result import Columns, Result, columns_of, frame_of, records_of, taken
-from trafolab.studies.transients.spectrum import Cycle, last_cycle
+from trafolab.studies.transients.readings import cycle_table, loop_pairs, loop_table, power_table
+from trafolab.studies.transients.spectrum import Cycle, each_cycle, last_cycle
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from trafolab.studies.transients.run import EventRecord
+    from trafolab.studies.transients.setup import Setup
 
 _STARTS: Mapping[str, str] = {
     "flow": "the steady state",
@@ -28,9 +31,6 @@ _STARTS: Mapping[str, str] = {
     "ramp": "rest, with the sources rising",
 }
 _MOST_ROWS_SHOWN = 18
-_MOST_GAP = 2e-3
-"""The largest gap between the ends of a loop that counts as closed, as a share of its height."""
-_LOOP_AXES = {"b": "h", "flux": "mmf"}
 
 
 class Transient(Result):
@@ -44,22 +44,21 @@ class Transient(Result):
 
     def __init__(
         self,
-        circuit: Circuit,
+        setup: "Setup",
         start: Start,
         step_s: float,
-        signals: Sequence[Signal],
         samples: Reals,
         log: "Sequence[EventRecord]",
-        warnings: Sequence[str],
-        assumptions: Sequence[str],
+        notes: Notes,
     ) -> None:
+        circuit = setup.before.circuit
         self._subject, self._inventory = circuit.network.name, diagnosis.inventory(circuit)
         self._frequency_hz, self._start = circuit.setting.frequency_hz, start
-        self._signals = {signal.name: signal for signal in signals}
-        self._samples, self._log = samples, log
+        self._signals = {signal.name: signal for signal in setup.signals[: samples.shape[1]]}
+        self._samples, self._log, self._has_dc = samples, log, bool(setup.equations.dc.any())
         self._samples.flags.writeable = False
         self.step_s = step_s
-        self.warnings, self.assumptions = tuple(warnings), tuple(assumptions)
+        self.warnings, self.assumptions = notes
 
     def __getitem__(self, name: str) -> Reals:
         return self._samples[:, self._column(name)]
@@ -89,6 +88,20 @@ class Transient(Result):
         return table.set_axis(orders).rename_axis("order")
 
     @cached_property
+    def cycles(self) -> "pd.DataFrame":
+        """A row per signal and cycle: peak, rms, mean, fundamental, THD and the orders 2 to 13.
+
+        Cycle 1 starts at the first event, or else at time zero.
+        """
+        return frame_of(self._cycles)
+
+    @cached_property
+    def powers(self) -> "pd.DataFrame":
+        """A row per element with probes of its currents and of its bus's voltages: the mean power
+        and the fundamental reactive power of the last cycle, into it but out of a source."""
+        return frame_of(self._powers)
+
+    @cached_property
     def loops(self) -> "pd.DataFrame":
         """A row per branch with probes of b and h, or of flux and mmf: the area of its last loop,
         if that closes."""
@@ -102,8 +115,7 @@ class Transient(Result):
     def write(self, path: PathLike) -> None:
         """Save the waveforms as .csv, .parquet or COMTRADE (.cfg, with its .dat)."""
         channels = [OutputChannel(s.name, s.unit, s.phase, s.place) for s in self._signals.values()]
-        trigger_s = self._log[0].time_s if self._log else 0.0
-        times = self._frequency_hz, self.step_s, trigger_s
+        times = self._frequency_hz, self.step_s, self._origin_s
         write_waveforms(path, Waves(self._subject, *times, channels, self._samples))
 
     def _column(self, name: str) -> int:
@@ -114,6 +126,24 @@ class Transient(Result):
     @cached_property
     def _cycle(self) -> Cycle:
         return last_cycle(self._samples, self.step_s, self._frequency_hz)
+
+    @property
+    def _origin_s(self) -> float:
+        return self._log[0].time_s if self._log else 0.0
+
+    @cached_property
+    def _each_cycle(self) -> dict[int, Cycle]:
+        return each_cycle(self._samples, self.step_s, self._frequency_hz, self._origin_s)
+
+    @cached_property
+    def _cycles(self) -> Columns:
+        return cycle_table(
+            self._each_cycle, list(self._signals), self._origin_s, self._frequency_hz
+        )
+
+    @cached_property
+    def _powers(self) -> Columns:
+        return power_table(list(self._signals.values()), self._cycle)
 
     @property
     def _waveforms(self) -> Columns:
@@ -145,27 +175,11 @@ class Transient(Result):
 
     @cached_property
     def _loop_pairs(self) -> list[tuple[Signal, Signal]]:
-        """(b, h) or (flux, mmf) of one branch."""
-        by_place = {(s.place, str(s.quantity)): s for s in self._signals.values()}
-        return [
-            (signal, by_place[place, _LOOP_AXES[quantity]])
-            for (place, quantity), signal in by_place.items()
-            if (place, _LOOP_AXES.get(quantity)) in by_place
-        ]
+        return loop_pairs(list(self._signals.values()))
 
     @cached_property
     def _loops(self) -> Columns:
-        rows = []
-        for flux, mmf in self._loop_pairs if len(self._cycle.phasors) else ():
-            y, x = (self._cycle.wave[:, self._column(signal.name)] for signal in (flux, mmf))
-            area = float((x + np.roll(x, 1)) / 2 @ (y - np.roll(y, 1)))
-            if abs(y[0] - 2 * y[-1] + y[-2]) > _MOST_GAP * np.ptp(y):
-                area = np.nan
-            assert flux.path is not None
-            volume = (flux.path.area_m2 or np.nan) * (flux.path.length_m or np.nan)
-            joules = area * volume if flux.quantity == "b" else area
-            rows.append((flux.place, joules / volume, joules, joules * self._frequency_hz))
-        return columns_of(("branch", "joules_per_m3", "joules", "watts"), rows)
+        return loop_table(list(self._signals.values()), self._cycle, self._frequency_hz)
 
     def _json(self) -> dict[str, Any]:
         signals = {row.pop("signal"): row for row in records_of(self._summary)}
@@ -180,6 +194,8 @@ class Transient(Result):
             "signals": signals,
             "events": records_of(self._events),
             "loops": records_of(self._loops),
+            "powers": records_of(self._powers),
+            "cycles": records_of(self._cycles),
         }
 
     def _tables(self) -> dict[str, Columns]:
@@ -192,8 +208,8 @@ class Transient(Result):
             "percent": cycle.percent.T.ravel(),
             "angle_deg": np.degrees(np.angle(cycle.phasors.T)).ravel(),
         }
-        tables = {"signals": self._summary, "harmonics": harmonics}
-        return tables | {"events": self._events, "loops": self._loops}
+        tables = {"signals": self._summary, "harmonics": harmonics, "cycles": self._cycles}
+        return tables | {"events": self._events, "powers": self._powers, "loops": self._loops}
 
     @writing_all()
     def to_csv(self, folder: PathLike) -> None:
@@ -207,14 +223,28 @@ class Transient(Result):
             own = [k for k, s in enumerate(self._signals.values()) if s.quantity == quantity]
             for row in records_of(taken(summary, sorted(own, key=summary["run_peak"].item)[-1:])):
                 label = "Highest " + {"b": "flux density"}.get(quantity, quantity)
-                size = f"{row['run_peak']:,.5g} {row['unit']}"
+                size = f"{significant(row['run_peak'], 5)} {row['unit']}"
                 findings.append((label, f"{size} in {row['signal']} at {row['run_peak_s']:.5g} s"))
+        findings += self._first_cycle()
+        for row in records_of(self._powers)[:3] if self._has_dc else ():
+            kw, kvar, dc = (significant(row[key], 4) for key in ("kw", "kvar", "dc_amps"))
+            findings.append(("Power", f"{kw} kW, {kvar} kvar and {dc} A of dc in {row['element']}"))
         for row, (flux, _) in zip(records_of(self._loops)[:3], self._loop_pairs, strict=False):
             path = flux.path
             if row["watts"] and path and (path.eddy or path.reluctance.imag):
                 findings.append(("Iron loss", f"{row['watts']:,.4g} W in {row['branch']}"))
         run = f"{steps * self.step_s:.6g} s in {steps:,} steps of {1e6 * self.step_s:.4g} µs"
         return [*findings, ("Run", f"{run}, from {_STARTS[self._start]}")]
+
+    def _first_cycle(self) -> list[tuple[str, str]]:
+        """Return what a relay reads of the highest current in the cycle after the first event."""
+        currents = [k for k, s in enumerate(self._signals.values()) if s.quantity == "current"]
+        if not (self._log and currents and (first := self._each_cycle.get(1))):
+            return []
+        column = max(currents, key=first.peak.item)
+        text = f"{significant(first.rms[column], 5)} A rms in {list(self._signals)[column]}"
+        harmonics = largest_harmonics(first.percent[:, column])
+        return [("First cycle", text + f", with harmonics {harmonics}" * bool(harmonics))]
 
     def _highlights(self) -> dict[str, Columns]:
         count = len(self._signals)

@@ -15,13 +15,10 @@ import numpy as np
 from trafolab.equipment.phasors import FROM_SEQUENCE, TO_SEQUENCE
 from trafolab.equipment.simulation import Event, ShortCircuit, SourceSag, Start, Switching
 from trafolab.errors import InputError, NoSolutionError, listing
-from trafolab.numerics.arrays import Flags, Indices
-from trafolab.numerics.null_space import components
-from trafolab.studies.transients.equations import Condition, Equations
-from trafolab.studies.transients.iron import lags_of
+from trafolab.numerics.arrays import Indices
 from trafolab.studies.transients.kernel.arrays import Entries
-from trafolab.studies.transients.schedule import EventSchedule
-from trafolab.studies.transients.steady import phasors, start_steady
+from trafolab.studies.transients.setup import Setup
+from trafolab.studies.transients.steady import energised, phasors, start_steady
 from trafolab.studies.transients.stepper import Stepper
 
 DAMPED_STEPS = 24
@@ -31,9 +28,6 @@ _SAME_TIME = 1e-4
 """Times closer than this share of a step are one."""
 _BATCH_S = 0.1
 """The seconds of computing between two looks at the progress and at Ctrl-C."""
-_ENERGISED = 0.05
-"""The share of the knee that the steady flux must reach for a core to count as energised."""
-_STEADY_ENOUGH = 1e-3
 
 
 class EventRecord(NamedTuple):
@@ -45,13 +39,10 @@ class EventRecord(NamedTuple):
 class TransientRun:
     """Row k of `samples` is at k·step_s, just before whatever happens then."""
 
-    def __init__(
-        self, equations: Equations, schedule: EventSchedule, step_s: float, steps: int
-    ) -> None:
-        self._equations, self._schedule, self._step_s = equations, schedule, step_s
-        table, paths = equations.circuit.branches, len(equations.cores.rows)
-        condition = Condition(table.is_impedance[equations.poles], table.drive, np.zeros(paths))
-        self._stepper = Stepper(equations, condition)
+    def __init__(self, setup: Setup, step_s: float, steps: int) -> None:
+        self._equations, self._schedule, self._step_s = setup.equations, setup.schedule, step_s
+        condition = setup.condition
+        self._stepper = Stepper(setup.equations, condition)
         self._closed = condition.closed.copy()
         self._sags: list[SourceSag] = []
         self._opening: dict[int, Event] = {}
@@ -64,21 +55,16 @@ class TransientRun:
         self.done, self.is_steady_at_start = 0, False
         self.log: list[EventRecord] = []
         self.warnings: list[str] = []
-        for event in schedule.events:
+        for event in setup.schedule.events:
             self._plan(event.time_s, partial(self._arm, event))
 
     def start(self, start: Start, ramp_s: float) -> None:
         stepper, equations = self._stepper, self._equations
         cores, is_held = equations.cores, np.ones(len(equations.cores.rows), bool)
         if start == "flow":
-            miss = start_steady(stepper, self._step_s)
-            self.is_steady_at_start = miss <= _STEADY_ENOUGH
-            if not self.is_steady_at_start:
-                self.warnings.append(
-                    f"No steady state was found with the iron saturated (the nearest misses by "
-                    f"{100 * miss:.2g} %), so the run starts with a transient."
-                )
-            is_held = ~self._energised() if cores.residual.any() else is_held
+            self.warnings += start_steady(stepper, self._step_s)
+            self.is_steady_at_start = not self.warnings
+            is_held = ~energised(stepper) if cores.residual.any() else is_held
         else:
             self._is_disturbed = True
         if start == "ramp":
@@ -90,15 +76,8 @@ class TransientRun:
                 'its residual flux is not used. Close it by a switching, or set start = "rest".'
             )
         if (is_held & (cores.residual != 0)).any():
-            lags, mmfs = cores.remanent_lags(stepper.iron.reach.shape[1])
-            change = np.zeros(equations.width)
-            change[equations.flux_unknowns] = residual = cores.residual * is_held
-            change[equations.size :][: len(cores.irons)] = (
-                mmfs * is_held - cores.base_slopes * residual
-            )[cores.irons]
-            lags = np.where(is_held[cores.irons, None], lags, lags_of(stepper.iron))
-            stepper.set_state(stepper.z + change, lags)
-            stepper.change(replace(stepper.condition, holding=mmfs * is_held))
+            holding = stepper.add_residual(cores.residual, is_held)
+            stepper.change(replace(stepper.condition, holding=holding))
         stepper.iron.furthest[:] = np.abs(stepper.iron.flux)
         self.samples[0] = stepper.readings()
 
@@ -258,18 +237,8 @@ class TransientRun:
         except NoSolutionError as error:
             raise NoSolutionError(f"at {stepper.time_s:.6g} s, {error}") from None
         if (holding := stepper.condition.holding).any():
-            stepper.change(replace(stepper.condition, holding=holding * ~self._energised()))
+            stepper.change(replace(stepper.condition, holding=holding * ~energised(stepper)))
         self._is_disturbed, self._needs_restart, self._damped_left = False, True, DAMPED_STEPS
-
-    def _energised(self) -> Flags:
-        """For each path, whether the network as it stands drives flux through its core."""
-        equations, iron = self._equations, self._stepper.iron
-        paths = equations.incidence[equations.cores.rows]
-        core = components(paths.T)
-        is_driven = (
-            np.abs(phasors(self._stepper, equations.omega)[iron.unknown]) > _ENERGISED * iron.knee
-        )
-        return np.isin(core, core[equations.cores.irons[is_driven]])
 
     def _warn_of_unfinished(self) -> None:
         for event in dict.fromkeys(self._opening.values()):

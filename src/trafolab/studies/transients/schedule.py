@@ -18,7 +18,7 @@ from trafolab.network.signals import terminal_weights
 from trafolab.numerics.arrays import Indices
 from trafolab.studies.faults.equations import phase_choices
 
-_NEUTRAL = "n"
+NEUTRAL = "n"
 
 
 class Pole(NamedTuple):
@@ -70,7 +70,7 @@ def schedule_of(network: Network) -> EventSchedule:
 class _Planner:
     def __init__(self, schedule: EventSchedule) -> None:
         self._schedule, self._circuit = schedule, compile_network(schedule.network)
-        self._breakers: dict[str, str] = {}
+        self._breakers: dict[tuple[str, str], str] = {}
         self._wired = self._circuit.wired
 
     def add(self, event: Event) -> None:
@@ -89,10 +89,12 @@ class _Planner:
 
     def _add_switching(self, event: Switching) -> None:
         schedule, element = self._schedule, find_element(self._wired, event.element)
-        name = element.name if isinstance(element, Switch) else self._breaker(element)
+        if isinstance(element, Switch) and event.bus is not None:
+            raise InputError(f"{element.label} is its own breaker; remove bus.")
+        name = element.name if isinstance(element, Switch) else self._breaker(element, event.bus)
         switch = schedule.network.get(Switch, name)
         present = tuple(switch.conductors)
-        lines = [c for c in present if c != _NEUTRAL or isinstance(element, Switch)] or present
+        lines = [c for c in present if c != NEUTRAL or isinstance(element, Switch)] or present
         chosen = tuple(dict.fromkeys(event.conductors or lines))
         if absent := [conductor for conductor in chosen if conductor not in present]:
             raise InputError(
@@ -108,25 +110,25 @@ class _Planner:
         self._put(switch.replace(closed=tuple(closed)))
         self._target(event, poles)
 
-    def _breaker(self, element: Element) -> str:
-        """Move the element to a bus of its own, and join that to its first bus by a switch."""
-        if key_of(element) in self._breakers:
-            return self._breakers[key_of(element)]
-        by_bus = defaultdict(list)
-        for bus, conductor in terminal_weights(self._circuit, self._circuit.position_of(element)):
-            if conductor != GROUND and not conductor.startswith(f"{element.name}:"):
-                by_bus[bus].append(conductor)
+    def _breaker(self, element: Element, bus: str | None) -> str:
+        """Move the element from a bus to one of its own, and join the two by a switch."""
+        by_bus, key = conductors_by_bus(self._circuit, element), key_of(element)
         if not by_bus:
             raise InputError(f"{element.label} stands on no bus, so it cannot be switched.")
-        bus, conductors = next(iter(by_bus.items()))
-        taken = [*self._circuit.nodes.buses, *self._schedule.moved.values()]
-        inside = _unused(f"{element.name}_terminals", taken)
-        self._put(_on_bus(element, bus, inside))
-        self._schedule.moved[key_of(element), bus] = inside
-        name = self._add_switch(
-            f"{element.name}_breaker", from_bus=bus, to_bus=inside, conductors=tuple(conductors)
-        )
-        return self._breakers.setdefault(key_of(element), name)
+        bus = self._circuit.nodes.find_bus(bus) if bus else next(iter(by_bus))
+        if bus not in by_bus:
+            raise InputError(f"{element.label} stands on bus {listing(by_bus)}, not on '{bus}'.")
+        if (key, bus) not in self._breakers:
+            taken = [*self._circuit.nodes.buses, *self._schedule.moved.values()]
+            self._schedule.moved[key, bus] = inside = unused(f"{element.name}_terminals", taken)
+            self._put(on_bus(self._schedule.network.get(type(element), element.name), bus, inside))
+            self._breakers[key, bus] = self._add_switch(
+                f"{element.name}_breaker",
+                from_bus=bus,
+                to_bus=inside,
+                conductors=tuple(by_bus[bus]),
+            )
+        return self._breakers[key, bus]
 
     def _add_fault(self, fault: ShortCircuit) -> None:
         nodes = self._circuit.nodes
@@ -144,7 +146,7 @@ class _Planner:
         self._target(fault, [Pole(name, k, phase, fault.ohms) for k, phase in enumerate(near)])
 
     def _add_switch(self, name: str, **fields: Any) -> str:
-        name = _unused(name, [switch.name for switch in self._schedule.network.all(Switch)])
+        name = unused(name, [switch.name for switch in self._schedule.network.all(Switch)])
         self._put(Switch(name=name, **fields))
         return name
 
@@ -157,19 +159,29 @@ class _Planner:
         self._schedule.targets[event] = [known.index(pole) for pole in poles]
 
 
-def _unused(name: str, taken: list[str]) -> str:
+def conductors_by_bus(circuit: Circuit, element: Element) -> dict[str, list[str]]:
+    """Return the conductors that an element has at each of its buses, without its own star points."""
+    by_bus = defaultdict(list)
+    for bus, conductor in terminal_weights(circuit, circuit.position_of(element)):
+        if conductor != GROUND and not conductor.startswith(f"{element.name}:"):
+            by_bus[bus].append(conductor)
+    return dict(by_bus)
+
+
+def unused(name: str, taken: list[str]) -> str:
+    """Return the name, with primes added until it is not taken."""
     while name in taken:
         name += "'"
     return name
 
 
-def _on_bus(record: Any, old: str, new: str) -> Any:
+def on_bus(record: Any, old: str, new: str) -> Any:
     """The record with its bus `old` changed to `new`, in its windings and coils too."""
     changes: dict[str, Any] = {}
     for name in record.__struct_fields__:
         value = getattr(record, name)
         if name in ("windings", "coils"):
-            changes[name] = tuple([_on_bus(item, old, new) for item in value])
+            changes[name] = tuple([on_bus(item, old, new) for item in value])
         elif name.endswith("bus") and value == old:
             changes[name] = new
     return record.replace(**changes)

@@ -57,3 +57,20 @@ def last_cycle(samples: Reals, step_s: float, frequency_hz: float) -> Cycle:
     phasors = math.sqrt(2) / count * np.fft.rfft(wave, axis=0)[orders] * turn
     rms = np.sqrt(np.mean(wave**2, axis=0))
     return Cycle(np.abs(window).max(axis=0), rms, wave.mean(axis=0), phasors, wave)
+
+
+def each_cycle(
+    samples: Reals, step_s: float, frequency_hz: float, origin_s: float
+) -> dict[int, Cycle]:
+    """Analyse every whole cycle of a run, by its number. Cycle 1 starts at `origin_s`.
+
+    The cycles keep no wave, and each ends with the last sample that lies in it.
+    """
+    steps, origin = 1 / (frequency_hz * step_s), origin_s / step_s
+    numbers = range(1 - int(origin / steps + 1e-6), int((len(samples) - 0.5 - origin) / steps) + 1)
+    ends = {k: max(int(origin + k * steps + 1e-6), math.ceil(steps - 1e-6)) for k in numbers}
+    return {
+        number: last_cycle(samples[: end + 1], step_s, frequency_hz)._replace(wave=samples[:0])
+        for number, end in ends.items()
+        if end < len(samples)
+    }

@@ -7,15 +7,19 @@ from scipy import sparse
 
 from trafolab.errors import NoSolutionError
 from trafolab.numerics.anderson import Anderson
-from trafolab.numerics.arrays import Complexes, Reals
+from trafolab.numerics.arrays import Complexes, Flags, Reals
 from trafolab.numerics.factors import Factors
-from trafolab.numerics.null_space import selection
+from trafolab.numerics.null_space import components, selection
+from trafolab.studies.transients.bias import Bias
 from trafolab.studies.transients.equations import SOURCES
 from trafolab.studies.transients.iron import lags_of
 from trafolab.studies.transients.stepper import Stepper
 
 _TOLERANCE = 1e-7
-_MOST_HALF_CYCLES = 120
+_STEADY_ENOUGH = 1e-3
+_ENERGISED = 0.05
+"""The share of the knee that the steady flux must reach for a core to count as energised."""
+_MOST_ROUNDS = 120
 _MOST_WITHOUT_GAIN = 25
 _MEMORY = 30
 _MOST_STEPS_PER_HALF_CYCLE = 5000
@@ -44,8 +48,24 @@ def phasors(stepper: Stepper, omega: float, *, with_characteristics: bool = True
     return np.asarray(spread @ factors.solve(-equations.row_scale * (matrix @ sources)) + sources)
 
 
-def start_steady(stepper: Stepper, step_s: float) -> float:
-    """Put the stepper at time zero of the periodic state. Returns the share by which that misses.
+def signal_phasors(stepper: Stepper) -> Complexes:
+    """Return the peak phasor of each signal, with the iron linear."""
+    equations = stepper.equations
+    rows = slice(equations.size, stepper.static.shape[0])
+    readings = stepper.static[rows] + 1j * equations.omega * equations.storage[rows]
+    return np.asarray(readings @ phasors(stepper, equations.omega))
+
+
+def energised(stepper: Stepper) -> Flags:
+    """Return, for each path, whether the network as it stands drives flux through its core."""
+    equations, iron = stepper.equations, stepper.iron
+    core = components(equations.incidence[equations.cores.rows].T)
+    is_driven = np.abs(phasors(stepper, equations.omega)[iron.unknown]) > _ENERGISED * iron.knee
+    return np.isin(core, core[equations.cores.irons[is_driven]])
+
+
+def start_steady(stepper: Stepper, step_s: float) -> list[str]:
+    """Put the stepper at time zero of the periodic state. Returns a warning if none is found.
 
     The trapezoidal rule sees a sinusoid as if ω were (2/h)·tan(ωh/2), so phasors at that frequency
     are its exact steady state for as long as the iron is linear.
@@ -62,42 +82,58 @@ def start_steady(stepper: Stepper, step_s: float) -> float:
         or (peak <= curve.flux[1] == curve.easiest_flux and not curve.coercive)
         for peak, curve in zip(peaks, curves, strict=True)
     ]
-    if all(is_linear) and not equations.reactor_legs.any():
-        return 0.0
-    return _shoot(stepper, step_s, wave)
+    if all(is_linear) and not equations.reactor_legs.any() and not equations.dc.any():
+        return []
+    if (miss := _shoot(stepper, step_s, wave)) <= _STEADY_ENOUGH:
+        return []
+    return [
+        f"No steady state was found with the iron saturated (the nearest misses by "
+        f"{100 * miss:.2g} %), so the run starts with a transient."
+    ]
 
 
 def _shoot(stepper: Stepper, step_s: float, wave: Complexes) -> float:
-    """Find the state that half a cycle turns into its negative, by Anderson's acceleration.
+    """Find the periodic state by Anderson's acceleration, and return the share by which it misses.
 
-    Odd curves and sinusoidal sources have such a state. Asking for it, and not for a whole
-    period, also rules out the offsets of flux that a lossless circuit would keep for ever.
+    Odd curves and sinusoidal sources have a state that half a cycle turns into its negative.
+    Asking for it, and not for a whole period, also rules out the offsets of flux that a lossless
+    circuit would keep for ever. Dc breaks that symmetry, and takes whole periods.
     """
     equations, iron = stepper.equations, stepper.iron
+    bias = Bias(stepper, wave) if equations.dc.any() else None
     half_s, width = math.pi / equations.omega, equations.width
     steps = min(max(round(half_s / step_s), 2), _MOST_STEPS_PER_HALF_CYCLE)
-    samples = np.empty((steps - 1, len(stepper.readings())))
+    samples = np.empty((2 * steps, len(stepper.readings())))
     weights = _weights(stepper, wave)
 
-    def mirrored(state: Reals) -> Reals:
-        stepper.set_state(-state[:width], -state[width:].reshape(iron.centre.shape))
-        stepper.time_s = -half_s
+    def run_from(state: Reals, halves: int) -> None:
+        stepper.set_state(state[:width], state[width:].reshape(iron.centre.shape))
+        stepper.time_s = -halves * half_s
         stepper.restart(half_s / steps)
-        stepper.trapezoids(half_s / steps, samples)
-        return np.append(stepper.z, lags_of(iron))
+        stepper.trapezoids(half_s / steps, samples[: halves * steps - 1])
 
-    state = np.append(wave.real, lags_of(iron))
+    def wanted_change(state: Reals) -> Reals:
+        if bias is None:
+            run_from(-state, 1)
+            # Half of the change cancels an offset exactly, since that comes back with its sign turned.
+            return (np.append(stepper.z, lags_of(iron)) - state) / 2
+        # The drift is read in a second period, which the error of the restart does not reach.
+        run_from(state, 2)
+        first = stepper.z.copy()
+        stepper.trapezoids(half_s / steps, samples)
+        return np.append(stepper.z + bias.still_to_go(stepper.z - first), lags_of(iron)) - state
+
+    state = np.append(wave.real + (bias.means if bias else 0), lags_of(iron))
     best, best_miss, best_round = stepper.snapshot(), math.inf, 0
     anderson = Anderson(_MEMORY)
-    for turn in range(_MOST_HALF_CYCLES):
-        change = mirrored(state) - state
-        miss = float(np.linalg.norm(weights * change))
+    for turn in range(_MOST_ROUNDS):
+        change = wanted_change(state)
+        miss = 2 * float(np.linalg.norm(weights * change))
         if miss < best_miss:
             best, best_miss, best_round = stepper.snapshot(), miss, turn
         if miss <= _TOLERANCE or turn - best_round > _MOST_WITHOUT_GAIN:
             break
-        # Half of the change cancels an offset exactly, since that comes back with its sign turned.
-        state = anderson.mixed(state + change / 2, weights * change)
+        state = anderson.mixed(state + change, weights * change)
     stepper.restore(best)
     stepper.time_s = 0.0
     return best_miss
@@ -107,8 +143,7 @@ def _weights(stepper: Stepper, wave: Complexes) -> Reals:
     """Each flux of iron counts against its knee, and all else by its share of the stored energy."""
     equations, iron = stepper.equations, stepper.iron
     weights = np.zeros(equations.width)
-    energies = np.abs(equations.storage.diagonal()[: equations.size] * equations.row_scale)
-    weights[: equations.size] = np.sqrt(energies)
+    weights[: equations.size] = np.sqrt(equations.energies)
     weights /= np.linalg.norm(weights * np.abs(wave)) or 1.0
     weights[iron.unknown] = 1 / iron.knee
     return np.append(weights, np.isfinite(iron.reach) / iron.knee[:, None])

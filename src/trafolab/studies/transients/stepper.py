@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from trafolab.errors import NoSolutionError
-from trafolab.numerics.arrays import Reals
+from trafolab.numerics.arrays import Flags, Reals
 from trafolab.studies.transients.equations import SOURCES, Condition, Equations
-from trafolab.studies.transients.iron import place
+from trafolab.studies.transients.iron import lags_of, place
 from trafolab.studies.transients.kernel import steps
 from trafolab.studies.transients.kernel.arrays import Entries, Workspace, entries_of
 from trafolab.studies.transients.kernel.dense import dense_solver
@@ -59,6 +59,18 @@ class Stepper:
         self.z[:-SOURCES] = z[:-SOURCES]
         place(self.iron, z[self.iron.unknown], lags)
         self._mark_stale()
+
+    def add_residual(self, residual: Reals, is_held: Flags) -> Reals:
+        """Put residual flux linkage into the paths that are held, and return the mmfs that it lacks."""
+        equations, cores, residual = self.equations, self.equations.cores, residual * is_held
+        lags, mmfs = cores.remanent_lags(residual, self.iron.reach.shape[1])
+        change = np.zeros(equations.width)
+        change[equations.flux_unknowns] = residual
+        change[equations.size : -SOURCES] = (mmfs - cores.base_slopes * residual)[cores.irons]
+        self.set_state(
+            self.z + change, np.where(is_held[cores.irons, None], lags, lags_of(self.iron))
+        )
+        return mmfs
 
     def snapshot(self) -> Snapshot:
         return Snapshot(self.time_s, [array.copy() for array in self._arrays()])

@@ -48,7 +48,7 @@ def write_transformer(script: Script, unit: Transformer) -> Written:
             windings=[w.replace(tap=tap) for w, tap in zip(unit.windings, taps, strict=True)]
         )
     model = unit._model()
-    if model.zero_sequence.leakage_factor != 1:
+    if model.zero_sequence.leakage_factor != 1 or model.zero_sequence.extra_leakage is not None:
         script.say(unit, "its zero-sequence leakage is written as that of the positive sequence.")
     limbs = [_coils(unit, model, limb) for limb in range(model.phases)]
     shunts = _core(script, unit, model, limbs)
@@ -122,6 +122,8 @@ def _pair_impedances(unit: Transformer, model: TransformerModel, limb: int) -> A
     own = per_unit[np.ix_(limbs == limb, limbs == limb)]
     if model.phases == 3 and model.zero_sequence.leakage_factor != 1:
         own = own * 3 / (2 + model.zero_sequence.leakage_factor)
+    if model.zero_sequence.extra_leakage is not None:
+        own = own - per_unit[np.ix_(limbs == limb, limbs == (limb + 1) % 3)]
     own = np.pad(own, (0, int(has_core)))
     return own.diagonal()[:, None] + own.diagonal() - 2 * own
 

@@ -64,7 +64,7 @@ def newton_solver(matrix: Sparse, row_scale: Reals, iron: Iron) -> NewtonSolver:
     ordered = sparse.csr_array(into_rows @ square @ selection(pivots.place, size))
     ordered.sort_indices()
     first, columns = ordered.indptr.astype(np.uint32), ordered.indices.astype(np.uint32)
-    system = Rows(first, columns, ordered.data, np.zeros(size))  # type: ignore[arg-type]
+    system = Rows(first, columns, ordered.data, np.zeros(size))
     if (lu := eliminate(system, pivots)) is None:
         raise np.linalg.LinAlgError("no stable pivots")
     row, path, weight = (own[coupling.data != 0] for own in (*coupling.coords, coupling.data))

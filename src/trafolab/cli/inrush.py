@@ -1,0 +1,146 @@
+"""The command `trafolab inrush`, which finds the worst inrush of one unit."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import trafolab as tl
+from trafolab.cli.common import Lenient, Saturate, Waveforms, optional, study
+from trafolab.cli.plate import NO_PLATE, CaseOfUnit, Plate, UnitName
+from trafolab.errors import InputError
+
+if TYPE_CHECKING:
+    from trafolab.results.result import Result
+
+_ASSUMED_HZ = 60.0
+
+
+@dataclass(frozen=True)
+class Supply:
+    """A supply holds the flags that make a case of a nameplate."""
+
+    short_circuit_mva: Annotated[
+        float | None, optional("With a nameplate: the short-circuit level of the supply.")
+    ] = None
+    x_over_r: Annotated[float | None, optional("X/R of that supply; 10 is assumed.")] = None
+    frequency_hz: Annotated[float | None, optional("Its frequency; 60 is assumed.")] = None
+
+    def network(self, unit: "tl.Transformer", winding: int | None) -> "tl.Network":
+        """Return the case of this supply at one winding of the unit, the first if none is given."""
+        from trafolab.equipment.caveats import Caveat
+
+        if self.short_circuit_mva is None:
+            raise InputError("give the short-circuit level of the supply with --short-circuit-mva.")
+        fed = unit.windings[min(max(winding or 1, 1), len(unit.windings)) - 1]
+        source = tl.Source(
+            name="supply",
+            bus=fed.bus,
+            conductors="abc"[: unit._phases],
+            kv=fed.kv,
+            short_circuit_mva=self.short_circuit_mva,
+            x_over_r=self.x_over_r,
+        )
+        assumed = (Caveat(f"{_ASSUMED_HZ:g} Hz (set --frequency-hz)"),) * (
+            self.frequency_hz is None
+        )
+        hertz = _ASSUMED_HZ if self.frequency_hz is None else self.frequency_hz
+        return tl.Network([source, unit], frequency_hz=hertz, _file_caveats={"": assumed})
+
+
+_NO_SUPPLY = Supply()
+
+
+@study
+def command(
+    case: CaseOfUnit = None,
+    name: UnitName = None,
+    residual_flux_pu: Annotated[
+        float,
+        typer.Option(help="The largest flux that a limb may hold, per unit of the rated peak."),
+    ] = 0.7,
+    watch: Annotated[
+        list[str] | None, optional("Also give the dip at this bus. May be repeated.", "BUS")
+    ] = None,
+    restraint_percent: Annotated[
+        float, typer.Option(help="The second harmonic that restrains the relay.")
+    ] = 15.0,
+    pickup_pu: Annotated[
+        float, typer.Option(help="The pickup of the relay, per unit of the rated current.")
+    ] = 0.3,
+    curve: Annotated[
+        str,
+        typer.Option(help="Tolerance curve: itic, semi-f47, or a CSV file of duration_s and pu."),
+    ] = "itic",
+    resistor_ohm: Annotated[
+        float | None, optional("The closing resistor to try; one is chosen if not given.")
+    ] = None,
+    winding: Annotated[
+        int | None, optional("The winding to close; the first with a supply if not given.")
+    ] = None,
+    unloaded: Annotated[
+        bool, typer.Option("--unloaded", help="Close it with its other windings open.")
+    ] = False,
+    saturate: Saturate = False,
+    knee_pu: Annotated[float | None, optional("The flux at its knee; 1.2 is assumed.")] = None,
+    air_core_percent: Annotated[
+        float | None, optional("Its saturated reactance; twice its impedance is assumed.")
+    ] = None,
+    plate: Plate = NO_PLATE,
+    supply: Supply = _NO_SUPPLY,
+    duration: Annotated[
+        float | None, optional("Seconds to follow the decay; until it is over if not given.", "S")
+    ] = None,
+    step: Annotated[float | None, optional("Time step in seconds.", "S")] = None,
+    waveforms: Waveforms = None,
+    save: Annotated[Path | None, optional("Save the worst closing as a case.", "FILE")] = None,
+    lenient: Lenient = False,
+) -> "Result":
+    """Find the worst inrush of a transformer, whether its relay holds, and the dip.
+
+    \b
+    trafolab inrush example:ieee13 --name xfm-1 --watch 671
+    trafolab inrush --group Dyn1 --kva 1000 --kv 13.8 0.48 --z-percent 5.75 \\
+        --load-loss-kw 10 --short-circuit-mva 50
+    """
+    from trafolab.formats.waveforms import check_waveform_path
+
+    for path in waveforms or ():
+        check_waveform_path(path)
+    if save and save.suffix.lower() not in (".toml", ".json"):
+        raise InputError(f"--save {save}: the name must end in .toml or .json.")
+    if case is None:
+        network = supply.network(plate.transformer(name), winding)
+    elif plate != NO_PLATE or supply != _NO_SUPPLY:
+        raise InputError("give a file, or the flags of the nameplate and the supply, not both.")
+    else:
+        network = tl.read(case, lenient=lenient)
+    result = tl.inrush(
+        _with_core(network, name, knee_pu=knee_pu, air_core_percent=air_core_percent),
+        name,
+        residual_flux_pu,
+        watch=watch or (),
+        restraint_percent=restraint_percent,
+        pickup_pu=pickup_pu,
+        curve=curve,
+        resistor_ohm=resistor_ohm,
+        winding=winding,
+        unloaded=unloaded,
+        saturate=saturate,
+        duration_s=duration,
+        step_s=step,
+    )
+    for path in waveforms or ():
+        result.transient.write(path)
+    if save:
+        tl.write(result.network, save)
+    return result
+
+
+def _with_core(network: "tl.Network", name: str | None, **fields: float | None) -> "tl.Network":
+    from trafolab.network.transformers import find_transformer
+
+    if not (given := {key: value for key, value in fields.items() if value is not None}):
+        return network
+    return network.replace(find_transformer(network, name)._saturated()._with_saturation(**given))

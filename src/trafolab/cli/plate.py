@@ -1,0 +1,76 @@
+"""The flags that describe one transformer by its nameplate, in place of a case."""
+
+from dataclasses import asdict, dataclass
+from typing import Annotated, Literal
+
+import typer
+
+import trafolab as tl
+from trafolab.cli.common import optional
+from trafolab.errors import InputError
+
+CaseOfUnit = Annotated[
+    str | None,
+    typer.Argument(
+        metavar="CASE", help="A file or example that holds the transformer.", show_default=False
+    ),
+]
+UnitName = Annotated[str | None, optional("Which one, if the file holds several.")]
+
+
+@dataclass(frozen=True)
+class Plate:
+    """A plate holds the nameplate flags."""
+
+    group: Annotated[
+        str | None, optional("Vector group: Dyn11, YNzn5, YNyn0d1, YNa0, ZN, Ii0.", "TEXT")
+    ] = None
+    kva: Annotated[float | None, optional("Rating of all phases together.")] = None
+    kv: Annotated[list[float] | None, optional("Rated voltage of each winding.", "HV LV")] = None
+    z_percent: Annotated[
+        list[float] | None, optional("Impedance; for three windings 1-2, 1-3, 2-3.")
+    ] = None
+    load_loss_kw: Annotated[list[float] | None, optional("Loss at rated current, likewise.")] = None
+    no_load_loss_kw: Annotated[float | None, optional("Loss at no load.")] = None
+    excitation_percent: Annotated[float | None, optional("Current at no load.")] = None
+    shift_deg: Annotated[
+        float | None, optional("For a zigzag at any angle: how far the low side leads.")
+    ] = None
+    core: Annotated[
+        Literal["bank", "three-limb", "five-limb"] | None,
+        optional("bank, three-limb or five-limb.", "TYPE"),
+    ] = None
+    z0_percent: Annotated[
+        list[float] | None,
+        optional("Measured zero-sequence impedance; for three windings, of each pair."),
+    ] = None
+    taps: Annotated[list[float] | None, optional("Turns of each winding, per unit.", "HV LV")] = (
+        None
+    )
+
+    def transformer(self, name: str | None = None) -> "tl.Transformer":
+        """Return the unit, with winding k on the bus "k". A `name` is refused, as it needs a case."""
+        fields = asdict(self)
+        if name:
+            raise InputError("--name chooses from a file; give the CASE too.")
+        if missing := [key for key in ("group", "kva", "kv", "z_percent") if fields[key] is None]:
+            flags = ", ".join("--" + key.replace("_", "-") for key in missing)
+            raise InputError(
+                f"give a file, or the nameplate with {flags}. For example: --group Dyn11 --kva 100 "
+                "--kv 13.8 0.38 --z-percent 3 --load-loss-kw 1"
+            )
+        kv, taps = fields.pop("kv"), fields.pop("taps")
+        if taps and len(taps) != len(kv):
+            raise InputError(f"--taps has {len(taps)} values for {len(kv)} windings.")
+        if taps and not min(taps) > 0:
+            raise InputError("--taps multiply the turns, so they lie above zero: −2.5 % is 0.975.")
+        if self.z0_percent and len(self.z0_percent) == 1:
+            fields["z0_percent"] = self.z0_percent[0]
+        windings = [
+            tl.Winding(bus=str(k + 1), kv=value, tap=taps[k] if taps else 1.0)
+            for k, value in enumerate(kv)
+        ]
+        return tl.Transformer(name=fields["group"], windings=tuple(windings), **fields)
+
+
+NO_PLATE = Plate()

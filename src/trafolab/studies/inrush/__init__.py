@@ -1,0 +1,1 @@
+"""What happens when a transformer is switched on: the worst inrush, its effects and its remedies."""

@@ -1,0 +1,170 @@
+"""Closes one breaker again and again, on equations that are set up and factored once."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from trafolab.equipment.magnetics.flux_paths import CoreBranches
+from trafolab.errors import InputError
+from trafolab.numerics.arrays import Complexes, Flags, Indices, Reals
+from trafolab.studies.inrush.energising import Energising
+from trafolab.studies.inrush.residuals import Pattern, Residuals
+from trafolab.studies.transients.run import DAMPED_STEPS
+from trafolab.studies.transients.setup import Setup
+from trafolab.studies.transients.steady import energised, signal_phasors, start_steady
+from trafolab.studies.transients.stepper import Snapshot, Stepper
+
+ANGLES = 36
+"""The closing angles that a search starts from. A cycle has a multiple of so many steps."""
+
+
+class Stage(NamedTuple):
+    """From `step` on, the first `poles` poles are closed, each through `ohms`."""
+
+    step: int
+    """Counted from a rising zero of the voltage of the first pole."""
+    poles: int
+    ohms: float = 0.0
+
+
+class Closer:
+    """A closer holds the steady state before the closing, and a stepper for each stage."""
+
+    def __init__(self, case: Energising, setup: Setup, steps: int) -> None:
+        self.case, self.setup, self.steps = case, setup, steps
+        self.step_s = 1 / (steps * case.network.frequency_hz)
+        equations, signals = setup.equations, setup.signals
+        self._owner = equations.circuit.position_of(case.unit)
+        self.lines = [pole.conductor for pole in setup.schedule.poles]
+        self._order = np.argsort(self.lines)
+        self.lines.sort()
+        own = {
+            s.phase: k for k, s in enumerate(signals) if s.terminal and s.terminal[0] == self._owner
+        }
+        self.amps: Indices = np.array([own[line] for line in self.lines])
+        """The columns of the currents of the poles."""
+        self.fluxes: Indices = np.flatnonzero([signal.path is not None for signal in signals])
+        self.is_own: Flags = equations.owner[equations.cores.rows] == self._owner
+        self._stages: dict[tuple[int, float], tuple[Stepper, Flags]] = {}
+        self._linkages = self._linkage_map()
+        self._settle()
+        self.steady = self.phasors(len(self.lines))
+        """The phasors of the signals when the inrush is over."""
+
+    def volts(self, bus: str) -> Indices:
+        """Return the columns of the voltages of the phases of a bus."""
+        own = [(k, s.phase) for k, s in enumerate(self.setup.signals) if s.place == f"bus {bus}"]
+        nodes = self.setup.before.circuit.nodes
+        phases = [k for k, phase in own if nodes.is_phase[nodes.find(bus, phase)]]
+        return np.array(phases or [k for k, _ in own], np.intp)
+
+    def phasors(self, poles: int) -> Complexes:
+        """Return the peak phasors of the signals with so many poles closed, against step 0."""
+        turn = np.exp(1j * self.setup.equations.omega * self._starts[0].time_s)
+        return np.asarray(signal_phasors(self._stage(poles, 0.0)[0]) * turn)
+
+    def wave(self, phasors: Complexes, first: int, count: int) -> Reals:
+        """Return `count` samples of sinusoids, from the step `first` on."""
+        angles = math.tau / self.steps * np.arange(first, first + count)
+        return np.asarray((np.exp(1j * angles)[:, None] * phasors).real)
+
+    def held(self, pattern: Pattern, poles: int) -> Reals:
+        """Return the flux signals of the limbs that so many poles have not yet energised."""
+        cores = self.setup.equations.cores
+        webers = self._linkages @ pattern * ~self._stage(poles, 0.0)[1] / cores.turns
+        rows = [next(iter(self.setup.signals[k].weights)) for k in self.fluxes]
+        return np.asarray(webers[np.searchsorted(cores.rows, rows)])
+
+    def all_at(self, step: int, ohms: float = 0.0) -> Stage:
+        return Stage(step, len(self.lines), ohms)
+
+    def run(self, stages: Sequence[Stage], pattern: Pattern, cycles: int) -> Reals:
+        """Return the samples from one step after the first stage to some cycles after the last."""
+        return np.vstack(list(islice(self.pieces(stages, pattern), len(stages) - 1 + cycles)))
+
+    def pieces(self, stages: Sequence[Stage], pattern: Pattern) -> Iterator[Reals]:
+        """Give the samples of each stage but the last, and then those of cycle after cycle."""
+        stepper, was_on = self._stage(0, 0.0)
+        start, more = divmod(stages[0].step % self.steps, self.steps // ANGLES)
+        stepper.restore(self._starts[start])
+        self._trapezoids(stepper, more)
+        ends = [*(stage.step for stage in stages[1:]), stages[-1].step + self.steps]
+        for stage, end in zip(stages, ends, strict=True):
+            state, (stepper, is_on) = stepper.snapshot(), self._stage(stage.poles, stage.ohms)
+            stepper.restore(state)
+            stepper.add_residual(self._linkages @ pattern, is_on & ~was_on)
+            stepper.iron.furthest[:], was_on = np.abs(stepper.iron.flux), is_on
+            yield self._after_switching(stepper, end - stage.step)
+        while True:
+            yield self._trapezoids(stepper, self.steps)
+
+    @property
+    def saturated_owners(self) -> set[int]:
+        """The elements whose iron has reached its knee since all poles were last closed."""
+        equations, iron = self.setup.equations, self._stage(len(self.lines), 0.0)[0].iron
+        paths = equations.cores.irons[iron.furthest >= iron.knee * (1 - 1e-9)]
+        return set(equations.owner[equations.cores.rows[paths]].tolist())
+
+    def _stage(self, poles: int, ohms: float) -> tuple[Stepper, Flags]:
+        """Return the stepper of a stage, and which paths of the unit it energises."""
+        if (poles, ohms) not in self._stages:
+            closed = np.isin(np.arange(len(self.lines)), self._order[:poles])
+            condition = replace(
+                self.setup.condition, closed=closed, ohms=np.where(closed, ohms, 0.0)
+            )
+            stepper = Stepper(self.setup.equations, condition)
+            self._stages = {key: own for key, own in self._stages.items() if not key[1]}
+            self._stages[poles, ohms] = stepper, energised(stepper) & self.is_own
+        return self._stages[poles, ohms]
+
+    def _settle(self) -> None:
+        """Keep one cycle of the state before the closing, from a rising zero of the first pole."""
+        stepper, case = self._stage(0, 0.0)[0], self.case
+        self.warnings = start_steady(stepper, self.step_s)
+        names = [(signal.place, signal.phase) for signal in self.setup.signals]
+        self.poles_volts = [names.index((f"bus {case.buses[0]}", line)) for line in self.lines]
+        volts = signal_phasors(stepper)[self.poles_volts]
+        if abs(volts[0]) <= 1e-6 * np.abs(volts).max():
+            raise InputError(
+                f"{case.network._place(case.unit)} has no supply to be closed on: conductor "
+                f"{self.lines[0]} of bus {case.buses[0]} has no voltage."
+            )
+        whole, share = divmod((-np.angle(1j * volts[0]) % math.tau) / math.tau * self.steps, 1)
+        self._trapezoids(stepper, int(whole))
+        if share > 1e-4:
+            stepper.damped_step(share * self.step_s)
+        self._starts: list[Snapshot] = []
+        pieces = []
+        for _ in range(ANGLES):
+            self._starts.append(stepper.snapshot())
+            pieces.append(self._trapezoids(stepper, self.steps // ANGLES))
+        self.before: Reals = np.roll(np.vstack(pieces), 1, axis=0)
+        """The samples of the steps of one cycle before the closing, from step 0 on."""
+
+    def _after_switching(self, stepper: Stepper, count: int) -> Reals:
+        first = []
+        for k in range(min(DAMPED_STEPS if self.setup.equations.has_capacitance else 1, count)):
+            (stepper.damped_step if k else stepper.restart)(self.step_s)
+            first.append(stepper.readings())
+        return np.vstack([first, self._trapezoids(stepper, count - len(first))])
+
+    def _trapezoids(self, stepper: Stepper, count: int) -> Reals:
+        samples = np.empty((count, len(self.setup.signals)))
+        if count:
+            stepper.trapezoids(self.step_s, samples)
+        return samples
+
+    def _linkage_map(self) -> Reals:
+        """Return paths × limbs: the flux linkage that each path holds per unit of a pattern."""
+        unit, setting = self.case.unit, self.setup.before.circuit.setting
+        patterns = Residuals.of(unit, 0.01).extremes[:6]
+        linkages = np.zeros((len(self.is_own), len(patterns)))
+        for column, pattern in zip(linkages.T, patterns, strict=True):
+            parts = [part.branches for part in unit._with_residual(pattern)._parts(setting)]
+            cores = [core for core in parts if isinstance(core, CoreBranches)]
+            column[self.is_own] = np.concatenate([core.turns * core.residual for core in cores])
+        return np.asarray(linkages @ np.linalg.pinv(np.transpose(patterns), rtol=1e-9))

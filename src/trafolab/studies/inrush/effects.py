@@ -1,0 +1,126 @@
+"""What an inrush does to relays, fuses, the voltage and the units that are already on."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from trafolab.equipment.parts import PHASES
+from trafolab.equipment.phasors import BALANCED
+from trafolab.numerics.arrays import Reals
+from trafolab.results.digits import significant
+from trafolab.studies.inrush.closer import Closer
+from trafolab.studies.sags.classification import SagFit, fit_sags
+from trafolab.studies.sags.tolerance import EventLimits, ToleranceCurve
+
+_LIMITS = EventLimits()
+SAG_PU = _LIMITS.sag_pu
+_LEAST_DIP_PU = 0.01
+"""A dip shallower than this is given no type."""
+
+
+class Dip(NamedTuple):
+    """A dip is the rms voltage of one bus over a sliding cycle, in its deepest closing."""
+
+    bus: str
+    before_pu: float
+    lowest_pu: float
+    highest_pu: float
+    sag_s: float
+    """The time for which its lowest phase stays below `SAG_PU`."""
+    fit: SagFit | None
+    rides_through: bool
+    phases: list[str]
+    time_s: Reals
+    pu: Reals
+    """Times × phases."""
+
+    def words(self, curve: ToleranceCurve) -> str:
+        text = f"to {self.lowest_pu:.3f} pu"
+        if fit := self.fit:
+            text += f", nearest to type {fit.type}" + f" on {fit.phase}" * (fit.type != "A")
+        text += f", below {SAG_PU:g} pu for {significant(self.sag_s, 2)} s" * bool(self.sag_s)
+        text += f", and up to {self.highest_pu:.3f} pu" * (self.highest_pu > _LIMITS.swell_pu)
+        return f"{text}; {'within' if self.rides_through else 'outside'} the {curve.name} curve"
+
+
+def inrush_amps(closer: Closer, step: int, samples: Reals) -> Reals:
+    """Return the currents of the poles from the step after `step` on, less the steady load."""
+    return samples[:, closer.amps] - closer.wave(closer.steady[closer.amps], step + 1, len(samples))
+
+
+def relay_readings(closer: Closer, step: int, samples: Reals) -> tuple[Reals, Reals]:
+    """Return cycles × poles: the rms fundamental, and the second harmonic in per cent of it.
+
+    A differential relay does not see the load, so the steady current is taken out first.
+    """
+    cycles = inrush_amps(closer, step, samples).reshape(-1, closer.steps, len(closer.amps))
+    first, second = np.abs(np.fft.rfft(cycles, axis=1)[:, 1:3]).transpose(1, 0, 2)
+    return math.sqrt(2) / closer.steps * first, 100 * second / np.maximum(first, 1e-12)
+
+
+def sliding_rms(samples: Reals, window: float) -> Reals:
+    """Return the rms of every run of `window` samples, which need not be a whole number."""
+    sums = np.cumsum(np.vstack([0 * samples[0], samples**2]), axis=0)
+    whole, share = int(window + 1e-9), window - int(window + 1e-9)
+    ends = (
+        sums[whole:] if share < 1e-9 else (1 - share) * sums[whole:-1] + share * sums[whole + 1 :]
+    )
+    return np.asarray(np.sqrt(np.maximum(ends - sums[: len(ends)], 0) / window))
+
+
+def decay_s(envelope: Reals, amps: float, cycle_s: float) -> float:
+    """Return the time from the first peak until the peaks stay below `amps`; NaN if they do not."""
+    if envelope[-1] > amps:
+        return math.nan
+    if envelope.max() <= amps:
+        return 0.0
+    last = np.flatnonzero(envelope > amps)[-1]
+    return float(last + (envelope[last] - amps) / (envelope[last] - envelope[last + 1])) * cycle_s
+
+
+def _stays_above(pu: Reals, limits: Sequence[tuple[float, float]], step_s: float) -> bool:
+    """Hold each level of a voltage against a staircase, for all the time that is spent below it."""
+    levels, starts = np.sort(pu), [0.0, *(duration for duration, _ in limits)]
+    return all(
+        levels[spent] >= limit
+        for start, (_, limit) in zip(starts, limits, strict=False)
+        if (spent := int(start / step_s)) < len(levels)
+    )
+
+
+def dip_of(closer: Closer, bus: str, step: int, volts: Reals, curve: ToleranceCurve) -> Dip:
+    """Read the voltages of a bus from the step after a closing on."""
+    columns, steps, base = closer.volts(bus), closer.steps, closer.case.bases[bus]
+    before = np.roll(closer.before[:, columns], -step - 1, axis=0)
+    before_pu = float(sliding_rms(before, steps).min() / base)
+    was_live = before_pu > 0.1
+    volts = np.vstack([before, volts]) if was_live else volts
+    pu = sliding_rms(volts, steps) / base
+    lowest = pu.min(axis=1)
+    upper = [(duration, -limit) for duration, limit in curve.upper or ()]
+    rides_through = all(
+        _stays_above(levels, limits, closer.step_s)
+        for levels, limits in ((lowest, curve.lower), (-pu.max(axis=1), upper))
+    )
+    phases, fit = [closer.setup.signals[k].phase for k in columns], None
+    if set(PHASES) <= set(phases) and before_pu - pu.min() >= _LEAST_DIP_PU:
+        first, own = int(lowest.argmin()), [phases.index(phase) for phase in PHASES]
+        turns = np.exp(-2j * np.pi * np.arange(len(volts)) / steps)
+        then, now = (turns[k : k + steps] @ volts[k : k + steps, own] for k in (0, first))
+        fit = fit_sags((BALANCED * now / then)[None])[0]
+    time_s = closer.step_s * (np.arange(len(pu), dtype=float) + steps * (not was_live))
+    sag_s = closer.step_s * int((lowest < SAG_PU).sum())
+    return Dip(
+        bus,
+        before_pu,
+        float(pu.min()),
+        float(pu.max()),
+        sag_s,
+        fit,
+        rides_through,
+        phases,
+        time_s,
+        pu,
+    )
