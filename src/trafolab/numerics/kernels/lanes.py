@@ -5,6 +5,7 @@ vector instructions the machine has. A plain number stands for itself in every l
 comparison gives a bit mask in which bit k belongs to lane k.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -31,7 +32,15 @@ Index = int | np.uint64
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
 _INDEX = ir.IntType(32)
+_BITS = ir.VectorType(ir.IntType(64), WIDTH)
 _CACHE_LINE = 64
+_BIAS = 1023.0
+_LOW_BITS = 2.0**52
+"""A whole number that is added to this stands in the lowest bits of the sum."""
+_LN2 = math.log(2)
+_LN2_HEAD = round(_LN2 * 2**32) / 2**32
+_LN2_TAIL = _LN2 - _LN2_HEAD
+"""The head has so few bits that its product with an exponent is exact (Cody and Waite)."""
 
 
 def lane_array(*shape: int) -> Reals:
@@ -111,6 +120,18 @@ def _picking(sign: str) -> Callable[..., Any]:
     return lambda builder, old, new: builder.select(builder.fcmp_ordered(sign, new, old), new, old)
 
 
+def _shifted(shift: str, before: float = 0.0, after: float = 0.0) -> Callable[..., Any]:
+    """Adds a number, shifts the bits by the width of a mantissa, and sets the bits of another."""
+
+    def emit(builder: Any, vector: Any) -> Any:
+        bits = builder.bitcast(builder.fadd(vector, _VECTOR([before] * WIDTH)), _BITS)
+        bits = getattr(builder, shift)(bits, _BITS([52] * WIDTH))
+        bits = builder.or_(bits, builder.bitcast(_VECTOR([after] * WIDTH), _BITS))
+        return builder.bitcast(bits, _VECTOR)
+
+    return emit
+
+
 def _folding(combine: Callable[..., Any]) -> Callable[..., Any]:
     """Combines all lanes pairwise, in an order that never changes."""
 
@@ -133,8 +154,11 @@ _operator(operator.le, types.int64, _comparison("<="))
 
 spread = _unary(_LANES, lambda builder, vector: vector)
 sqrt = _unary(_LANES, lambda builder, vector: _call(builder, "sqrt", vector))
-exp = _unary(_LANES, lambda builder, vector: _call(builder, "exp", vector))
-log = _unary(_LANES, lambda builder, vector: _call(builder, "log", vector))
+_nearest = _unary(_LANES, lambda builder, vector: _call(builder, "rint", vector))
+_two_to_the = _unary(_LANES, _shifted("shl", before=_LOW_BITS + _BIAS))
+"""2^n, for a whole n from −1022 to 1023."""
+_exponent_field = _unary(_LANES, _shifted("lshr", after=_LOW_BITS))
+"""⌊log₂ x⌋ + `_BIAS` + `_LOW_BITS`, for x ≥ 0."""
 larger = _binary(_LANES, _picking(">"))
 """The larger of two values in each lane. A NaN in the second is passed over."""
 smaller = _binary(_LANES, _picking("<"))
@@ -202,20 +226,31 @@ def store_complex(array: Reals, row: Index, real: Lanes, imaginary: Lanes) -> No
 
 
 @inlined
-def power(base: Lanes, exponent: float) -> Lanes:
-    """base^exponent, to rounding error. Near 1 it is two series, which stay in the registers.
-
-    ln b = 2·artanh((b − 1)/(b + 1)), and exp z = (exp(z/4))⁴ by Taylor's series.
-    """
-    if (base > 0.7) & (base < 1.4) != ALL or abs(exponent) > 3:
-        return exp(exponent * log(base))
-    ratio = (base - 1.0) / (base + 1.0)
-    series = spread(0.0)
-    for odd in range(19, 0, -2):
-        series = series * (ratio * ratio) + 1.0 / odd
-    quarter = (0.5 * exponent) * ratio * series
+def exp(value: Lanes) -> Lanes:
+    """e^value, as 2^n times Taylor's series of the rest. It stays between e^−708 and e^709."""
+    value = smaller(larger(value, -708.0), 709.0)
+    whole = _nearest(value * (1 / _LN2))
+    rest = value - whole * _LN2_HEAD - whole * _LN2_TAIL
     series = spread(1.0)
     for order in range(12, 0, -1):
-        series = series * (quarter * (1.0 / order)) + 1.0
-    series = series * series
-    return series * series
+        series = series * (rest * (1.0 / order)) + 1.0
+    return series * _two_to_the(whole)
+
+
+@inlined
+def log(value: Lanes) -> Lanes:
+    """ln value = n·ln 2 + 2·artanh((m − 1)/(m + 1)), with m near 1. It is −708 for zero."""
+    value = larger(value, 3.3e-308)
+    whole = _exponent_field(value * math.sqrt(2)) - (_LOW_BITS + _BIAS)
+    mantissa = value * _two_to_the(0.0 - whole)
+    ratio = (mantissa - 1.0) / (mantissa + 1.0)
+    series = spread(0.0)
+    for odd in range(19, 0, -2):
+        series = series * (ratio * ratio) + 2.0 / odd
+    return whole * _LN2_HEAD + (ratio * series + whole * _LN2_TAIL)
+
+
+@inlined
+def power(base: Lanes, exponent: float) -> Lanes:
+    """base^exponent, to rounding error, without leaving the registers."""
+    return exp(exponent * log(base))
