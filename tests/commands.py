@@ -13,5 +13,8 @@ STUDIES = {
     "inrush": f"{PLATE.replace('transformer', 'inrush')} --short-circuit-mva 5",
     "transient": "transient example:rns1",
     "series": "series example:solar-day",
+    "ageing": "ageing --kva 100 --load-pu 0.5 1.2",
+    "fleet": "series example:estate --steps 24 --ambient 25",
+    "compare": "compare example:rns2-no-load example:rns2-full-load",
     "characteristic": "characteristic example:rns1 --kv 14 15",
 }

@@ -6,6 +6,7 @@ it is meant to be public. Nothing is ever taken out, and a saved file beside it 
 
 import inspect
 import json
+import math
 import tomllib
 from collections import defaultdict
 
@@ -27,6 +28,7 @@ COMMANDS = STUDIES | {
     "transformer": f"{PLATE} --matrices --hour 3 --parallel-group Dyn11",
     "series": f"{STUDIES['series']} --band prodist",
     "events": f"transient {EVERY_ELEMENT}",
+    "compare series": "compare example:estate example:estate --steps 2 --ambient 20",
     "batch": "batch example:two-bus --out out",
     "batch of series": "batch example:solar-day --study series --out out",
     "check": f"check {EVERY_ELEMENT}",
@@ -125,10 +127,17 @@ def test_a_file_of_format_1_opens_whole_and_means_the_same(suffix, parse, tmp_pa
     assert len(tl.transient(network).events) == 6
 
 
-def test_that_file_uses_every_record():
+def test_the_saved_files_use_every_record():
     def kinds(value):
         if isinstance(value, msgspec.Struct):
             return {type(value).__name__} | kinds(msgspec.structs.astuple(value))
         return set().union(*map(kinds, value)) if isinstance(value, tuple) else set()
 
-    assert kinds(tl.read(EVERY_ELEMENT).elements) == set(case_schema()["$defs"])
+    used = [kinds(tl.read(path).elements) for path in RELEASES.glob("*.toml")]
+    assert set().union(*used) == set(case_schema()["$defs"])
+
+
+def test_a_file_that_extends_another_and_has_heat_runs_means_the_same():
+    network = tl.read(RELEASES / "thermal.toml")
+    table = tl.time_series(network, load_scale=[1, 1.2], ambient_c=20).transformers
+    assert table["hot_spot_c"].tolist() == pytest.approx([90 + 0.44 * (40 + 20) * (1 - 1 / math.e)])

@@ -38,6 +38,7 @@ from .equipment.transformers.nameplate import Reading as Reading
 from .equipment.transformers.nameplate import Temperature as Temperature
 from .equipment.transformers.regulator import Regulator as Regulator
 from .equipment.transformers.saturation import Saturation as Saturation
+from .equipment.transformers.thermal import Thermal as Thermal
 from .equipment.transformers.transformer import Transformer as Transformer
 from .equipment.transformers.transformer import Winding as Winding
 from .equipment.transformers.wound_core import CoreWinding as CoreWinding
@@ -66,6 +67,10 @@ from .report.plots.transient import plot_bh_loop as plot_bh_loop
 from .report.plots.transient import plot_spectrum as plot_spectrum
 from .report.plots.transient import plot_vi_characteristic as plot_vi_characteristic
 from .report.plots.transient import plot_waveforms as plot_waveforms
+from .studies.ageing.result import Ageing as Ageing
+from .studies.ageing.study import ageing as ageing
+from .studies.comparison.result import Comparison as Comparison
+from .studies.comparison.study import compare as compare
 from .studies.factory_tests.study import TransformerStudy as TransformerStudy
 from .studies.factory_tests.study import transformer_study as transformer_study
 from .studies.faults.scan import FaultScan as FaultScan

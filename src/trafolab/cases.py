@@ -11,6 +11,7 @@ from trafolab.network.network import Network
 
 _NATIVE = (".toml", ".json")
 _SPICE = (".cir", ".lib")
+_LONGEST_CHAIN = 50
 
 
 def read(case: PathLike, *, lenient: bool = False) -> Network:
@@ -18,17 +19,36 @@ def read(case: PathLike, *, lenient: bool = False) -> Network:
 
     With `lenient`, a control in a .dss file that is not modelled is a warning, not an error.
     """
-    path = case_path(case)
-    if path.suffix.lower() in _NATIVE:
-        network = read_native(path)
-        if not any(element._has_iron for element in network.elements):
-            return network
-        from trafolab.formats.tables.curves import with_curves_read
+    return _read(case_path(case), lenient, ())
 
-        return with_curves_read(network, path.parent)
-    from trafolab.formats.dss.read.reader import read_dss
 
-    return read_dss(path, lenient=lenient, settle=_settled)
+def _read(path: Path, lenient: bool, extenders: tuple[Path, ...]) -> Network:
+    """Read the case at `path`, which each of `extenders` extends in turn."""
+    if path.suffix.lower() not in _NATIVE:
+        from trafolab.formats.dss.read.reader import read_dss
+
+        return read_dss(path, lenient=lenient, settle=_settled)
+    chain = (*extenders, path)
+    network = read_native(path, lambda name: _read(_base_path(name, chain), lenient, chain))
+    if not any(element._has_iron for element in network.elements):
+        return network
+    from trafolab.formats.tables.curves import with_curves_read
+
+    return with_curves_read(network, path.parent)
+
+
+def _base_path(name: str, chain: tuple[Path, ...]) -> Path:
+    """Return the file that the last of a chain of cases extends."""
+    try:
+        base = case_path(name if name.startswith(PREFIX) else find_file(name, chain[-1].parent))
+    except InputError as error:
+        raise InputError(f"{chain[-1]}: extends: {error}") from None
+    if any(base.samefile(path) for path in chain):
+        circle = " extends ".join(map(str, (*chain, base)))
+        raise InputError(f"the cases extend each other in a cycle: {circle}. Remove one extends.")
+    if len(chain) >= _LONGEST_CHAIN:
+        raise InputError(f"{chain[0]} extends a chain of more than {_LONGEST_CHAIN} cases.")
+    return base
 
 
 def write(network: Network, path: PathLike) -> tuple[str, ...]:

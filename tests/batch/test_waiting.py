@@ -174,7 +174,11 @@ def test_a_summary_that_is_open_for_a_while_catches_up(real_batch, before_each_c
     outcome = real_batch("north example:ieee4 example:two-bus")
     assert (outcome.status, statuses()) == (0, ["solved"] * 3)
     assert outcome.err.count("summary.csv is open in another program") == 1
-    assert {path.name for path in Path("out").iterdir()} == {"results", "summary.csv"}
+    assert {path.name for path in Path("out").iterdir()} == {
+        "results",
+        "summary.csv",
+        "transformers.csv",
+    }
 
 
 def test_a_summary_that_stays_open_is_written_beside_it(real_batch, before_each_case, in_use):

@@ -41,14 +41,14 @@ class Job(msgspec.Struct, frozen=True):
     """The `build` of trafolab."""
 
     @property
-    def table(self) -> str | None:
-        profiles: str | None = self.options.get("profiles")
-        return profiles if profiles and Path(profiles).is_absolute() else None
+    def files(self) -> list[str]:
+        """The files that the job names."""
+        paths = (self.case, self.options.get("profiles"), self.options.get("ambient_c"))
+        return [path for path in paths if path and Path(path).is_absolute()]
 
     def named_digests(self) -> dict[str, str | None]:
-        """The digest of each file that the job names, as this machine sees them."""
-        paths = (self.case, self.table)
-        return {path: digest_of(path) for path in paths if path and Path(path).is_absolute()}
+        """The digest of each of those files, as this machine sees them."""
+        return {path: digest_of(path) for path in self.files}
 
 
 class Outcome(msgspec.Struct, frozen=True):

@@ -12,17 +12,20 @@ from trafolab.batch.finding import find_cases
 from trafolab.batch.inputs import build, digest_of, placed
 from trafolab.batch.job import Job, Outcome, seen_otherwise
 from trafolab.batch.pools import SCHEDULER_GONE, Pool, cluster_pool, local_pool
-from trafolab.batch.store import RESULTS, SUMMARY, Store
+from trafolab.batch.store import RESULTS, SUMMARY, TRANSFORMERS, Store
 from trafolab.batch.summary import Batch, Summary
 from trafolab.errors import InputError, NoSolutionError
 from trafolab.examples import PREFIX
 from trafolab.formats.output import FileInUseError
+from trafolab.formats.tables.profile_times import Clock
 from trafolab.formats.tables.profiles import read_profiles
 from trafolab.numerics.cores import usable_cores
 from trafolab.results.progress import progress_bar
+from trafolab.studies.ageing.ambient import ambient_of, column_of, is_file
 from trafolab.studies.flow.study import check_tolerance
 from trafolab.studies.series.bands import band_of
 from trafolab.studies.series.schedule import CYCLE_S, check_step
+from trafolab.studies.series.study import thermal_defaults
 
 MAX_WORKERS = 1024
 MAX_TIME_LIMIT_S = 1e6
@@ -57,9 +60,10 @@ def run_batch(
     jobs = {
         case: Job(case, study, lenient, _own(options, case), build()) for case in cases.values()
     }
-    named = {path for job in jobs.values() for path in (job.case, job.table) if path}
-    if os.path.realpath(folder / SUMMARY) in map(os.path.realpath, named):
-        raise InputError(f"{folder / SUMMARY} is an input of this batch; choose another --out.")
+    named = {path for job in jobs.values() for path in job.files}
+    for table in (folder / SUMMARY, folder / TRANSFORMERS):
+        if os.path.realpath(table) in map(os.path.realpath, named):
+            raise InputError(f"{table} is an input of this batch; choose another --out.")
     store = Store(folder)
     reused = {case: found for case, job in jobs.items() if (found := store.finished(job))}
     waiting = [job for case, job in jobs.items() if case not in reused]
@@ -110,21 +114,27 @@ def _check_options(options: dict[str, Any]) -> None:
     check_tolerance(options["tolerance"])
     check_step(options.get("steps"), options.get("step_s"))
     band_of(options.get("band"))
-    profiles = options.get("profiles")
+    profiles, ambient, table = options.get("profiles"), options.get("ambient_c"), None
+    thermal_defaults(ambient, options.get("standard"), options.get("paper"))
     reading = {name: options[name] for name in _OF_TABLE if name in options}
     if profiles in (None, *CYCLE_S):
-        if "column" in reading or "repair" in reading:
+        if "column" in reading or ("repair" in reading and not is_file(ambient)):
             raise InputError("--column and --repair are for a table. Name one with --profiles.")
     elif _table_for("", str(profiles)) == profiles:
-        read_profiles(profiles, **reading).values()
+        table = read_profiles(profiles, aside=column_of(ambient), **reading)
+        table.values()
+    else:
+        return
+    if column_of(ambient):
+        steps, clock = (len(table.values()), table.clock) if table else (1, Clock())
+        ambient_of(ambient, steps, clock, table)
 
 
 def _own(options: dict[str, Any], case: str) -> dict[str, Any]:
-    """The options of one case, with its table of profiles as an absolute path."""
-    if options.get("profiles") in (None, *CYCLE_S):
-        return options
-    table = _table_for(case.removeprefix(PREFIX), options["profiles"])
-    return options | {"profiles": placed(table)}
+    """Return the options of one case, with its tables as absolute paths."""
+    tables = ["profiles"] * (options.get("profiles") not in (None, *CYCLE_S))
+    tables += ["ambient_c"] * is_file(options.get("ambient_c"))
+    return options | {k: placed(_table_for(case.removeprefix(PREFIX), options[k])) for k in tables}
 
 
 def _table_for(case: str, profiles: str) -> str:

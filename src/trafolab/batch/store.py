@@ -11,6 +11,7 @@ import re
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
@@ -20,7 +21,11 @@ from trafolab.errors import InputError
 from trafolab.examples import PREFIX
 from trafolab.formats.output import FileInUseError, replacing
 
-RESULTS, SUMMARY, RECEIPTS = "results", "summary.csv", ".receipts"
+RESULTS, SUMMARY, TRANSFORMERS, RECEIPTS = "results", "summary.csv", "transformers.csv", ".receipts"
+
+
+class _Transformers(msgspec.Struct):
+    transformers: list[dict[str, Any]]
 
 
 class _Receipt(msgspec.Struct):
@@ -88,6 +93,18 @@ def result_name(job: Job) -> str:
     )
     words = re.sub(r"[^\w-]+", "_", f"{path.parent.name[-30:]}-{path.stem[:30]}").lstrip("-")
     return f"{RESULTS}/{words}-{_digest(job.case)[:10]}.json"
+
+
+def transformers_in(path: Path) -> list[dict[str, Any]]:
+    """Return the rows of the table of transformers in the file of a result."""
+    try:
+        content = path.read_bytes()
+        try:
+            return msgspec.json.decode(content, type=_Transformers).transformers
+        except msgspec.DecodeError:  # A file name that is not Unicode, in a warning.
+            return msgspec.convert(json.loads(content), _Transformers).transformers
+    except (OSError, ValueError, msgspec.ValidationError) as error:
+        raise InputError(f"{path} cannot be read back: {error}. Run the batch again.") from None
 
 
 def _digest(text: str) -> str:

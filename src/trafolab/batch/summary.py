@@ -3,15 +3,17 @@
 import sys
 import time
 from collections import Counter
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from trafolab.batch.job import FIGURES, Job, Outcome
-from trafolab.batch.store import SUMMARY, result_name
+from trafolab.batch.store import SUMMARY, TRANSFORMERS, result_name, transformers_in
 from trafolab.formats.output import FileInUseError, write_csv
 from trafolab.results.result import Columns, Result, columns_of, records_of, rows_of, taken
 
 _SHOWN_ROWS = 10
+_RANKED_BY = ("life_lost_h", "max_loading_percent", "loading_percent")
 _REST_PER_WRITE = 10
 """After a write, the file rests this many times as long as that took, which tells in a big batch."""
 _PENDING = Outcome("pending", "the batch has not finished it yet.")
@@ -31,7 +33,20 @@ class Batch(Result):
         return {"converged": self.converged, "reused": self._reused, "cases": cases}
 
     def _tables(self) -> dict[str, Columns]:
-        return {Path(SUMMARY).stem: self._summary}
+        return {Path(SUMMARY).stem: self._summary, Path(TRANSFORMERS).stem: self._transformers}
+
+    @cached_property
+    def _transformers(self) -> Columns:
+        """All transformers of all cases, the worst first: by life lost, or else by loading."""
+        rows = [
+            {"case": case, **row}
+            for case, result in zip(self._summary["case"], self._summary["result"], strict=True)
+            for row in (transformers_in(self._folder / result) if result else ())
+        ]
+        names = list(rows[0]) if rows else ["case", "kind", "name"]
+        for key in [name for name in _RANKED_BY if name in names][:1]:
+            rows.sort(key=lambda row: -(row[key] or 0))
+        return {name: [row[name] for row in rows] for name in names}
 
     def _findings(self) -> list[tuple[str, str]]:
         counts = Counter[str](self._summary["status"])
@@ -42,6 +57,7 @@ class Batch(Result):
             ("Cases", f"{counts.total():,}: {statuses}"),
             ("Reused", f"{self._reused:,} from an earlier run"),
             ("Summary", str(self._folder / SUMMARY)),
+            ("Units", f"{len(self._transformers['name']):,} in {self._folder / TRANSFORMERS}"),
         ]
 
     def _highlights(self) -> dict[str, Columns]:
@@ -50,7 +66,12 @@ class Batch(Result):
         rated = [k for k, pu in enumerate(table["min_pu"]) if pu is not None]
         lowest = sorted(rated, key=table["min_pu"].__getitem__)[:_SHOWN_ROWS]
         losses = "losses_kw" if "losses_kw" in table else "losses_kwh"
+        units = self._transformers
+        aged = range(min(len(units["name"]), _SHOWN_ROWS // 2) if "life_lost_h" in units else 0)
         return {
+            "Transformers that age fastest": taken(
+                units, aged, ("case", "name", "kva", "life_lost_h")
+            ),
             "Lowest voltages": taken(table, lowest, ("case", "min_pu", "max_pu", losses)),
             "Not solved": taken(table, bad[:_SHOWN_ROWS], ("case", "status", "reason")),
         }

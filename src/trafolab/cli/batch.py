@@ -1,15 +1,24 @@
 """The command `trafolab batch`, which runs one study on many cases."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import typer
 
 from trafolab.cli import series
-from trafolab.cli.common import Controls, Excel, Json, Lenient, Outputs, Report, Tolerance
-from trafolab.errors import InputError
+from trafolab.cli.common import (
+    Controls,
+    Excel,
+    Json,
+    Lenient,
+    Outputs,
+    Report,
+    Tolerance,
+    with_groups,
+)
 
 
+@with_groups
 def command(
     cases: Annotated[
         list[str],
@@ -23,7 +32,7 @@ def command(
         Path,
         typer.Option(
             metavar="FOLDER",
-            help="Gets summary.csv and a result for each case. A second run resumes from it.",
+            help="Gets summary.csv, transformers.csv and each result. A second run resumes from it.",
             show_default=False,
         ),
     ],
@@ -42,22 +51,7 @@ def command(
     tolerance: Tolerance = 1e-8,
     controls: Controls = True,
     lenient: Lenient = False,
-    profiles: Annotated[
-        str | None,
-        series.option(
-            "--profiles",
-            "FILE",
-            "As in trafolab series. {folder} and {name} stand for those of each case.",
-        ),
-    ] = None,
-    column: series.Column = None,
-    repair: series.Repair = False,
-    steps: series.Steps = None,
-    step: series.Step = None,
-    band: series.VoltageBand = None,
-    decimal: series.Decimal = None,
-    day_first: series.DayFirst = None,
-    sheet: series.Sheet = None,
+    flags: series.SeriesFlags = series.NO_SERIES,
     as_json: Json = False,
     excel: Excel = None,
     report: Report = None,
@@ -67,22 +61,7 @@ def command(
 
     outputs = Outputs(as_json=as_json, excel=excel, report=report)
     outputs.check()
-    of_series = {
-        "profiles": profiles,
-        "column": column,
-        "repair": repair or None,
-        "steps": steps,
-        "step_s": step,
-        "band": series.band_from(band),
-        "decimal": decimal,
-        "day_first": day_first,
-        "sheet": sheet,
-    }
-    options: dict[str, Any] = {name: own for name, own in of_series.items() if own is not None}
-    if options and study != "series":
-        flag = next(iter(options)).removesuffix("_s").replace("_", "-")
-        raise InputError(f"--{flag} goes with --study series.")
-    options |= {"tolerance": tolerance, "controls": controls}
+    options = flags.arguments(study) | {"tolerance": tolerance, "controls": controls}
     batch = run_batch(
         cases,
         out,

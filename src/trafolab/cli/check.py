@@ -48,7 +48,7 @@ def _read(case: str, lenient: bool) -> tuple["Network | None", list[Finding]]:
         network, problems = inspect_dss(path, lenient=lenient, settle=cases._settled)
         return network, list(problems.found)
     try:
-        network = cases.read(path)
+        network = cases.read(path, lenient=lenient)
     except InputError as error:
         mistakes = error.mistakes if isinstance(error, MistakesError) else [str(error)]
         return None, [_placed("error", mistake) for mistake in mistakes]

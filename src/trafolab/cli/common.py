@@ -106,34 +106,43 @@ class Outputs:
             print_result(result)
 
 
-def study(command: Callable[..., "Result"]) -> Callable[..., None]:
-    """Make a command of a function that returns a result, by adding the flags of `Outputs`.
-
-    A parameter whose type is a dataclass stands for the flags that are its fields.
-    """
+def with_groups(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Let each parameter whose type is a dataclass stand for the flags that are its fields."""
     own = inspect.signature(command).parameters.values()
     groups: dict[str, Any] = {p.name: p.annotation for p in own if is_dataclass(p.annotation)}
 
     @wraps(command)
-    def run(**arguments: Any) -> None:
-        for name, group in (groups | {"outputs": Outputs}).items():
+    def run(**arguments: Any) -> Any:
+        for name, group in groups.items():
             arguments[name] = group(**{f.name: arguments.pop(f.name) for f in fields(group)})
-        outputs = arguments.pop("outputs")
+        return command(**arguments)
+
+    spread = (
+        inspect.signature(p.annotation).parameters.values() if p.name in groups else [p]
+        for p in own
+    )
+    return _signed(run, [parameter for flags in spread for parameter in flags])
+
+
+def study(command: Callable[..., "Result"]) -> Callable[..., Any]:
+    """Make a command of a function that returns a result, by adding the flags of `Outputs`."""
+
+    @wraps(command)
+    def run(outputs: Outputs, **arguments: Any) -> None:
         outputs.check()
         outputs.deliver(command(**arguments))
 
-    def flags_of(group: Any) -> list[inspect.Parameter]:
-        return list(inspect.signature(group).parameters.values())
+    outputs = inspect.Parameter("outputs", inspect.Parameter.KEYWORD_ONLY, annotation=Outputs)
+    return with_groups(_signed(run, [*inspect.signature(command).parameters.values(), outputs]))
 
-    spread = [flags_of(p.annotation) if p.name in groups else [p] for p in own]
-    parameters = [
-        parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
-        for flags in (*spread, flags_of(Outputs))
-        for parameter in flags
-    ]
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return run
+
+def _signed(
+    function: Callable[..., Any], parameters: list[inspect.Parameter]
+) -> Callable[..., Any]:
+    named = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in parameters]
+    function.__signature__ = inspect.Signature(named)  # type: ignore[attr-defined]
+    function.__annotations__ = {parameter.name: parameter.annotation for parameter in named}
+    return function
 
 
 def print_json(value: dict[str, Any]) -> None:

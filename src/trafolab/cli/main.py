@@ -23,6 +23,8 @@ COMMANDS = (
     "transient",
     "characteristic",
     "series",
+    "ageing",
+    "compare",
     "batch",
     "check",
     "convert",
@@ -30,7 +32,15 @@ COMMANDS = (
 )
 """Each is a module here, with a function or a group of commands called `command`."""
 
-_LIST_FLAGS = ("--kv", "--z-percent", "--load-loss-kw", "--z0-percent", "--taps", "--parallel-kv")
+_LIST_FLAGS = (
+    "--kv",
+    "--z-percent",
+    "--load-loss-kw",
+    "--z0-percent",
+    "--taps",
+    "--parallel-kv",
+    "--load-pu",
+)
 
 
 def application(names: tuple[str, ...] = COMMANDS) -> typer.Typer:

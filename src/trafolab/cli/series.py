@@ -1,7 +1,8 @@
 """The command `trafolab series`, which solves a power flow at every step of a profile."""
 
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -23,7 +24,8 @@ Profiles = Annotated[
         "--profiles",
         "FILE",
         "A CSV, Parquet or Excel table with a column for each load, or one named loads; or daily "
-        "or yearly for the profiles of the case, which otherwise run once.",
+        "or yearly for the profiles of the case, which otherwise run once. In a batch, {folder} and "
+        "{name} stand for those of each case.",
     ),
 ]
 Steps = Annotated[int | None, option("--steps", "N", "How many steps to take.")]
@@ -58,7 +60,54 @@ Repair = Annotated[
 ]
 
 
-def band_from(text: str | None) -> str | tuple[float, ...] | None:
+Ambient = Annotated[
+    str | None,
+    option(
+        "--ambient",
+        "°C",
+        "For temperatures and ageing: the air in °C, a column of the profiles, or a file of it.",
+    ),
+]
+ThermalStandard = Annotated[
+    Literal["iec", "ieee"] | None,
+    option("--standard", None, "IEC 60076-7, which is assumed, or IEEE C57.91."),
+]
+Paper = Annotated[
+    Literal["kraft", "upgraded"] | None, option("--paper", None, "Kraft paper is assumed.")
+]
+
+
+@dataclass(frozen=True)
+class SeriesFlags:
+    """These flags are those of a time series, in whichever command runs one."""
+
+    profiles: Profiles = None
+    column: Column = None
+    repair: Repair = False
+    steps: Steps = None
+    step: Step = None
+    ambient: Ambient = None
+    standard: ThermalStandard = None
+    paper: Paper = None
+    band: VoltageBand = None
+    decimal: Decimal = None
+    day_first: DayFirst = None
+    sheet: Sheet = None
+
+    def arguments(self, study: str = "series") -> dict[str, Any]:
+        """Return those that are given, as arguments of `time_series`. Another study takes none."""
+        flags = asdict(self) | {"repair": self.repair or None, "band": _band_from(self.band)}
+        given = {name: value for name, value in flags.items() if value is not None}
+        if given and study != "series":
+            raise InputError(f"--{next(iter(given)).replace('_', '-')} goes with --study series.")
+        return {_ARGUMENTS.get(name, name): value for name, value in given.items()}
+
+
+NO_SERIES = SeriesFlags()
+_ARGUMENTS = {"step": "step_s", "ambient": "ambient_c"}
+
+
+def _band_from(text: str | None) -> str | tuple[float, ...] | None:
     if text is None or text[:1].isalpha():
         return text
     try:
@@ -67,15 +116,17 @@ def band_from(text: str | None) -> str | tuple[float, ...] | None:
         raise InputError(f"--band {text}: expected limits per unit, such as 0.95,1.05.") from None
 
 
+def solved(network: "tl.Network", flags: SeriesFlags, **more: Any) -> "tl.TimeSeries":
+    """Run a series as a command does, which has nothing to show if no step has a solution."""
+    series = tl.time_series(network, **flags.arguments(), **more, keep_volts=False)
+    series._require_a_solution()
+    return series
+
+
 @study
 def command(
     case: Case,
-    profiles: Profiles = None,
-    column: Column = None,
-    repair: Repair = False,
-    steps: Steps = None,
-    step: Step = None,
-    band: VoltageBand = None,
+    flags: SeriesFlags = NO_SERIES,
     controls: Controls = True,
     volts_file: Annotated[
         Path | None,
@@ -84,27 +135,13 @@ def command(
     tolerance: Tolerance = 1e-8,
     threads: Annotated[int | None, option("--threads", "N", "All cores if not given.")] = None,
     lenient: Lenient = False,
-    decimal: Decimal = None,
-    day_first: DayFirst = None,
-    sheet: Sheet = None,
 ) -> "Result":
-    """Solve a day or a year: energy losses, hours out of band, loading and tap operations."""
-    series = tl.time_series(
+    """Solve a day or a year: losses, hours out of band, and the loading and ageing of each unit."""
+    return solved(
         tl.read(case, lenient=lenient),
-        profiles,
-        steps=steps,
-        step_s=step,
+        flags,
         controls=controls,
-        band=band_from(band),
-        keep_volts=False,
         volts_file=volts_file,
         tolerance=tolerance,
         threads=threads,
-        decimal=decimal,
-        day_first=day_first,
-        sheet=sheet,
-        column=column,
-        repair=repair,
     )
-    series._require_a_solution()
-    return series

@@ -17,6 +17,8 @@ class Study(Flag):
     """A transient in which the element has no voltage at first, and is then switched on."""
     YEARLY = auto()
     """A time series of the network's own profiles that is yearly, or follows a yearly one."""
+    AGEING = auto()
+    """The temperatures of transformers, besides whatever study gives their load."""
 
     PHASOR = FLOW | SERIES | FAULTS
     ALL = PHASOR | TRANSIENT | FACTORY_TESTS

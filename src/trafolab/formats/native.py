@@ -5,6 +5,7 @@ import re
 import tomllib
 import unicodedata
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,9 @@ import numpy as np
 from msgspec import inspect
 
 from trafolab.equipment.parts import Element
-from trafolab.equipment.record import Record, explain, kind_of
+from trafolab.equipment.record import Name, Record, explain, kind_of
 from trafolab.errors import InputError, suggestion
+from trafolab.formats.extension import Extension
 from trafolab.formats.mistakes import MAX_MISTAKES, MistakesError
 from trafolab.formats.output import write_text
 from trafolab.formats.text import read_text
@@ -28,6 +30,11 @@ class Header(Record, frozen=True, kw_only=True):
 
     format: int
     """The version of the file format: 1."""
+    extends: Name | None = None
+    """A case to start from, as seen from this file. An element here replaces the one of its kind
+    and name, or is added."""
+    remove: tuple[Name, ...] = ()
+    """The elements of that case to leave out, each by its name or as "kind.name"."""
     name: str = ""
     """How results name the case; the name of the file if not given."""
     description: str = ""
@@ -41,10 +48,35 @@ class Header(Record, frozen=True, kw_only=True):
     def label(self) -> str:
         return "the case"
 
+    def _check(self) -> None:
+        if self.remove and self.extends is None:
+            self._refuse("remove takes elements out of another case; name that in extends.")
 
-@np.errstate(all="raise", under="ignore")
-def read_native(path: Path) -> Network:
+
+_SETTINGS = ("name", "description", "frequency_hz", "voltage_bases_kv")
+
+
+def read_native(path: Path, open_base: Callable[[str], Network]) -> Network:
+    """Read a case. `open_base` reads the one that it extends, by the name that it gives."""
     text = read_text(path)
+    document = _parsed(text, path)
+    top = {key: value for key, value in document.items() if key not in KINDS}
+    header = _record(Header, top, str(path), also_known=tuple(KINDS))
+    settings = {field: getattr(header, field) for field in _SETTINGS}
+    settings["name"], extension = header.name or path.stem, None
+    if header.extends is not None:
+        extension = Extension(open_base(header.extends), header.extends, path)
+        settings |= {k: getattr(extension.base, k) for k in _SETTINGS[2:] if k not in top}
+    lines = _table_lines(text) if path.suffix.lower() != ".json" else {}
+    elements, origins = _elements(document, path, lines, extension)
+    try:
+        network = Network(elements, origins=origins, files=(str(path.resolve()),), **settings)
+    except InputError as error:
+        raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
+    return extension.extended(network, header.remove) if extension else network
+
+
+def _parsed(text: str, path: Path) -> dict[str, Any]:
     try:
         if path.suffix.lower() == ".json":
             document = json.loads(text, object_pairs_hook=_without_repeats)
@@ -61,9 +93,17 @@ def read_native(path: Path) -> Network:
             "If a newer trafolab wrote it, upgrade."
         )
     document.pop("$schema", None)
-    top = {key: value for key, value in document.items() if key not in KINDS}
-    header = _record(Header, top, str(path), also_known=tuple(KINDS))
-    lines = _table_lines(text) if path.suffix.lower() != ".json" else {}
+    return document
+
+
+@np.errstate(all="raise", under="ignore")
+def _elements(
+    document: dict[str, Any],
+    path: Path,
+    lines: dict[tuple[str, int], int],
+    extension: Extension | None,
+) -> tuple[list[Element], dict[str, str]]:
+    """Return the elements of a document, and the file and line of each."""
     elements, origins, mistakes = [], {}, []
     for kind, tables in document.items():
         if kind not in KINDS:
@@ -72,32 +112,34 @@ def read_native(path: Path) -> Network:
             raise InputError(
                 f"{path}: '{kind}' must be a list of tables; in TOML write [[{kind}]]."
             )
-        for number, table in enumerate(tables):
+        for number, table in enumerate(extension.respelt(tables) if extension else tables):
             line = lines.get((kind, number))
             origin = f"{path}:{line}" if line else str(path)
             try:
                 elements.append(_record(KINDS[kind], table, origin))
                 origins[f"{kind}.{elements[-1].name}"] = origin
             except InputError as error:
-                mistakes.append(str(error))
+                old = extension.existing(kind, table) if extension else None
+                mistakes.append(str(error) + _to_copy(old, kind) * ("needs '" in str(error)))
             if len(mistakes) == MAX_MISTAKES:
                 raise MistakesError(
                     [*mistakes, f"{origin}: reading stops after {MAX_MISTAKES} errors."]
                 )
     if mistakes:
         raise MistakesError(mistakes)
-    settings = msgspec.structs.asdict(header)
-    settings["name"] = header.name or path.stem
-    del settings["format"]
-    try:
-        return Network(elements, origins=origins, files=(str(path.resolve()),), **settings)
-    except InputError as error:
-        raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
+    return elements, origins
+
+
+def _to_copy(old: Element | None, kind: str) -> str:
+    if old is None:
+        return ""
+    text = _toml_text({kind: [msgspec.to_builtins(old)]})
+    return f" It takes the place of the whole element, which was:{text.rstrip()}"
 
 
 def write_native(network: Network, path: Path) -> None:
     """Write the elements kind by kind, each kind in its order, leaving out defaults."""
-    settings = {field: getattr(network, field) for field in Header.__struct_fields__[1:]}
+    settings = {field: getattr(network, field) for field in _SETTINGS}
     document = msgspec.to_builtins(Header(format=FORMAT, **settings))
     for element in network.elements:
         document.setdefault(kind_of(type(element)), []).append(msgspec.to_builtins(element))

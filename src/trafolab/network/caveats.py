@@ -9,6 +9,9 @@ from trafolab.equipment.parts import Element
 from trafolab.errors import listing
 from trafolab.network.network import Network, key_of
 
+EXTENDED = "extends"
+"""The key of the caveats that say what a case changes in the one that it extends."""
+
 
 class Notes(NamedTuple):
     """The lines that a result shows under "Warning" and under "Assumed"."""
@@ -31,7 +34,8 @@ def notes_for(network: Network, study: Study, energised: Collection[int] = ()) -
         for caveat in caveats:
             if caveat.studies & (study | Study.ENERGISING if position in energised else study):
                 holders[caveat._replace(studies=study)].append(element)
-    lines = [(c, c.text) for c in from_file.get("", ()) if c.studies & study]
+    whole = (*from_file.get(EXTENDED, ()), *from_file.get("", ()))
+    lines = [(c, c.text) for c in whole if c.studies & study]
     for caveat, elements in holders.items():
         names = (network._place(e) if caveat.is_warning else e.label for e in elements)
         lines.append((caveat, f"{listing(names, most=3)}: {caveat.text}"))

@@ -24,6 +24,8 @@ _PLOTS_OF_STUDIES = {
     "trafolab.studies.sags": "sags",
     "trafolab.studies.transients": "transient",
     "trafolab.studies.inrush": "inrush",
+    "trafolab.studies.ageing": "ageing",
+    "trafolab.studies.comparison": "comparison",
 }
 """The module of `plots` whose `figures` serves the results of a module or package."""
 

@@ -5,8 +5,9 @@ import math
 _UNITS = {
     "pu": "pu", "kw": "kW", "kvar": "kvar", "kva": "kVA", "kwh": "kWh", "kv": "kV", "km": "km",
     "deg": "°", "percent": "%", "amps": "A", "volts": "V", "s": "s", "ms": "ms", "ohm": "Ω", "h": "h",
+    "c": "°C", "years": "years",
 }  # fmt: skip
-_DECIMALS = {"pu": 4, "deg": 2, "percent": 2}
+_DECIMALS = {"pu": 4, "deg": 2, "percent": 2, "c": 1}
 
 
 def heading(column: str) -> str:
@@ -27,6 +28,8 @@ def cell(column: str, value: object) -> str:
         return "yes" if value else "no"
     if not isinstance(value, float):
         return str(value)
+    if column.endswith("kva") and value == round(value, 1):
+        return f"{value:.10g}"
     decimals = _DECIMALS.get(column.rpartition("_")[2])
     if decimals is None:
         decimals = (

@@ -5,6 +5,7 @@ import pytest
 
 import trafolab as tl
 from tests.formats.dss import peer
+from tests.support import said
 from trafolab.formats.dss.read.classes import CLASSES
 from trafolab.formats.dss.read.left_out import OMISSIONS
 from trafolab.formats.dss.read.options import Options
@@ -152,3 +153,12 @@ def test_a_check_lists_the_warnings_of_every_study(script, trafolab):
 def test_a_meter_that_would_allocate_loads_is_refused(script):
     with pytest.raises(tl.InputError, match=r"case\.dss:6: EnergyMeter\.m: action=allocate"):
         tl.read(script("New EnergyMeter.m line.l action=allocate"))
+
+
+@pytest.mark.parametrize(("code", "own"), [("", ""), ("xhl=4", ""), ("", "xscarray=[4]")])
+def test_a_code_without_a_reactance_is_warned_of(code, own, tmp_path):
+    (tmp_path / "a.dss").write_text(
+        f"new circuit.a\nnew xfmrcode.c kvs=[115 4] {code}\n"
+        f"new transformer.t xfmrcode=c buses=[sourcebus b] {own}"
+    )
+    assert said(tl.read(tmp_path / "a.dss").warnings, "states no xhl") == (not code and not own)

@@ -13,6 +13,7 @@ from trafolab.equipment.phasors import SQRT3
 from trafolab.equipment.record import Name, Positive
 from trafolab.equipment.transformers.nameplate import NAMEPLATE_FIELDS, Nameplate
 from trafolab.equipment.transformers.saturation import Saturation
+from trafolab.equipment.transformers.thermal import Thermal
 from trafolab.equipment.transformers.transformer import (
     Transformer,
     Winding,
@@ -37,6 +38,8 @@ class BankUnit(Nameplate, frozen=True, kw_only=True):
     """The conductor at the middle of its second winding: "n" or "g" for a four-wire delta."""
     saturation: Saturation | None = None
     """Gives it a core that saturates in the time domain. Probes call it limb_ and its name."""
+    thermal: Thermal | None = None
+    """Its heat-run data, for temperature and ageing; typical values if not given."""
 
 
 class Bank(Element, frozen=True, kw_only=True):
@@ -103,7 +106,7 @@ class Bank(Element, frozen=True, kw_only=True):
             plate: dict[str, Any] = dict(
                 zip(NAMEPLATE_FIELDS, unit._nameplate_values(), strict=True)
             )
-            plate["saturation"] = unit.saturation
+            plate |= {"saturation": unit.saturation, "thermal": unit.thermal}
             name = f"{self.name}.{unit.name}"
             transformers.append(Transformer(name=name, windings=windings, **plate))
         return transformers

@@ -24,6 +24,7 @@ from trafolab.equipment.shunt import OPEN, star_node
 from trafolab.equipment.transformers.model import Design, TransformerModel, transformer_model
 from trafolab.equipment.transformers.nameplate import Nameplate
 from trafolab.equipment.transformers.saturation import Saturation, saturable_branches
+from trafolab.equipment.transformers.thermal import Tank, Thermal, rated_load_loss
 from trafolab.equipment.transformers.vector_group import Connection
 from trafolab.equipment.transformers.wiring import CENTRE, STAR, Terminal
 from trafolab.errors import InputError
@@ -93,6 +94,8 @@ class Transformer(Nameplate, frozen=True, kw_only=True):
     """OpenDSS's reactance from each end of each coil to ground, in millionths of the rating."""
     saturation: Saturation | None = None
     """Gives it a core that saturates in the time domain. Without it the core is linear."""
+    thermal: Thermal | None = None
+    """Its heat-run data, for temperature and ageing; typical values if not given."""
 
     def _check(self) -> None:
         super()._check()
@@ -230,14 +233,34 @@ class Transformer(Nameplate, frozen=True, kw_only=True):
     def _rated_kva(self) -> float:
         return self.kva
 
+    @property
+    def _has_whole_halves(self) -> bool:
+        """Whether windings 2 and 3 are the halves of one secondary, each rated at the whole kVA."""
+        if self._phases != 1 or len(self.windings) != 3:
+            return False
+        _, one, other = self.windings
+        is_whole = (one.kva or self.kva) == (other.kva or self.kva) == self.kva
+        return is_whole and (one.bus, one.kv) == (other.bus, other.kv)
+
+    def _tank(self) -> Tank:
+        model = self._model()
+        ratings = [(winding.kva or self.kva) / self.kva for winding in self.windings]
+        if self._has_whole_halves:
+            ratings[1:] = 0.5, 0.5
+        return Tank(
+            self.kva,
+            rated_load_loss(model.circuit.leakage, ratings),
+            float(model.circuit.no_load.real),
+            self.thermal,
+            len(model.coils),
+            len(model.branches) + self._has_iron,
+        )
+
     def _caveats(self) -> Iterable[Caveat]:
         model = self._model()
         yield from model.caveats
-        if self._phases == 1 and len(self.windings) == 3:
-            _, one, other = self.windings
-            is_whole = (one.kva or self.kva) == (other.kva or self.kva) == self.kva
-            if is_whole and (one.bus, one.kv) == (other.bus, other.kv):
-                yield _WHOLE_HALVES
+        if self._has_whole_halves:
+            yield _WHOLE_HALVES
         yield from self.saturation._caveats(model, self.core) if self.saturation else _LINEAR_CORE
 
 

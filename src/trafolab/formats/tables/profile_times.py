@@ -4,14 +4,16 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import timedelta, timezone
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from trafolab.errors import InputError, listing
 from trafolab.formats.tables import cells
 from trafolab.formats.tables.reader import Table
-from trafolab.numerics.arrays import Reals
+from trafolab.numerics.arrays import Indices, Reals
+
+ASSUMED_STEP_S = 3600.0
 
 _COUNTERS: dict[str, float | None] = {
     "hour": 3600.0,
@@ -44,6 +46,28 @@ class Clock(NamedTuple):
     step_s: float | None = None
     first_hour: float = 0.0
     first_time: np.datetime64 | None = None
+
+    @property
+    def step_h(self) -> float:
+        return (self.step_s or ASSUMED_STEP_S) / 3600
+
+    @property
+    def time_name(self) -> str:
+        """What the column of `times` is called."""
+        return "hour" if self.first_time is None else "time"
+
+    def times(self, steps: Indices) -> Any:
+        """Return the date and time of some steps, or their hour if there are no dates."""
+        if self.first_time is None:
+            return self.first_hour + steps * self.step_h
+        return self.first_time + steps * np.timedelta64(round(3.6e9 * self.step_h), "us")
+
+    def label(self, step: int) -> str:
+        """Return how a message names a step."""
+        time = self.times(np.array(step))
+        if self.first_time is None:
+            return f"step {step}" + f" (hour {time:g})" * bool(self.step_s)
+        return str(time.astype("datetime64[s]")).replace("T", " ").removesuffix(":00")
 
 
 @dataclass(frozen=True)

@@ -26,13 +26,17 @@ def read_profiles(
     sheet: str | None = None,
     column: str | None = None,
     repair: bool = False,
+    aside: str | None = None,
 ) -> "ProfileTable":
-    """Read profiles from a file, a data frame or a mapping of names to arrays."""
+    """Read profiles from a file, a data frame or a mapping of names to arrays.
+
+    The column `aside`, if there is one of that name, holds something other than load.
+    """
     if isinstance(source, str | os.PathLike):
         table = read_table(source, decimal=decimal, day_first=day_first, sheet=sheet)
     else:
         table = _table_of(source, decimal, day_first)
-    return ProfileTable(table, None if column is None else str(column), repair)
+    return ProfileTable(table, None if column is None else str(column), repair, aside)
 
 
 class ProfileTable:
@@ -41,12 +45,16 @@ class ProfileTable:
     A chosen column stands alone, as multipliers of all loads that reach 1 at its peak.
     """
 
-    def __init__(self, table: Table, chosen: str | None, repair: bool) -> None:
+    def __init__(self, table: Table, chosen: str | None, repair: bool, aside: str | None) -> None:
         self.name, self._table, self._chosen, self._repair = table.name, table, chosen, repair
         self._times, timing = row_times(table)
         self._untimed = [k for k in range(table.width) if k not in timing]
+        found = None if aside is None else table.find(aside)
+        self._aside = [k for k in self._untimed if k == found]
+        self._untimed = [k for k in self._untimed if k != found]
         if not self._untimed:
-            raise InputError(f"{table.name} has times but no column of values.")
+            besides = f" besides '{aside}'" * len(self._aside)
+            raise InputError(f"{table.name} has times but no column of values{besides}.")
         if not table.header and (len(self._untimed) > 1 or chosen is not None):
             raise InputError(
                 f"{table.name} has no header. Add a first row that names each column: its load or "
@@ -63,11 +71,34 @@ class ProfileTable:
     @property
     def clock(self) -> Clock:
         """The time of each step."""
-        return self._stepped.clock
+        return self._unscaled.clock
 
     def values(self) -> Reals:
         """Steps × headings."""
-        return self._stepped.values
+        return self._stepped.values[:, : len(self._columns)]
+
+    def keep_one(self) -> bool:
+        """Pass over any columns of text, and say whether that leaves just one."""
+        if len(self._columns) > 1:
+            self._columns = self._numeric() or self._columns
+        return len(self._columns) == 1
+
+    def as_written(self) -> tuple[str, Reals]:
+        """Return the heading and unit of the first column, and its values without any scaling."""
+        return self._heading(self._columns[0]), self._unscaled.values[:, 0]
+
+    def aside(self) -> tuple[str, Reals] | None:
+        """Return the heading and unit of the column that was set aside, and its values."""
+        return next(((self._heading(k), self._unscaled.values[:, -1]) for k in self._aside), None)
+
+    def choices(self) -> str:
+        """Return the columns of numbers, as a message lists them."""
+        return listing(map(self._table.title, self._numeric()), most=12)
+
+    def _heading(self, column: int) -> str:
+        return " ".join(
+            row[column] for row in (self._table.header, self._table.units) if row
+        ).strip()
 
     @property
     def assumptions(self) -> tuple[str, ...]:
@@ -77,7 +108,7 @@ class ProfileTable:
     @property
     def warnings(self) -> tuple[str, ...]:
         """What was repaired, with how many and where."""
-        return self._stepped.warnings
+        return self._unscaled.warnings
 
     def flags_to_follow(self, heading: str) -> str:
         """The flags with which a column drives all loads: `heading`, or one more like a load."""
@@ -94,13 +125,20 @@ class ProfileTable:
         return f"--column {word}" + " --repair" * (self._repair or not is_whole)
 
     @cached_property
+    def _others(self) -> list[int]:
+        return [k for k in self._untimed if k not in self._columns]
+
+    @cached_property
+    def _unscaled(self) -> Stepped:
+        steps = Steps(self._table, self._times, self._others)
+        return (steps.repaired if self._repair else steps.as_written)(self._columns + self._aside)
+
+    @cached_property
     def _stepped(self) -> Stepped:
-        others = [k for k in self._untimed if k not in self._columns]
-        steps = Steps(self._table, self._times, others)
-        stepped = (steps.repaired if self._repair else steps.as_written)(self._columns)
+        stepped, others = self._unscaled, self._others
         if self._chosen is None:
             return stepped
-        title, peak = self._table.title(self._columns[0]), float(stepped.values.max())
+        title, peak = self._table.title(self._columns[0]), float(stepped.values[:, 0].max())
         if peak <= 0:
             raise InputError(
                 f"{self.name}: column {title} has no value above zero, so no peak to scale the "

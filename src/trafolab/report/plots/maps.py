@@ -84,8 +84,10 @@ def name_buses(ax: Axes, layout: Layout, buses: Indices) -> None:
         )
 
 
-def map_legend(ax: Axes) -> None:
-    ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=5, frameon=False, fontsize="small")
+def map_legend(ax: Axes, columns: int = 5) -> None:
+    ax.legend(
+        loc="upper center", bbox_to_anchor=(0.5, 0), ncols=columns, frameon=False, fontsize="small"
+    )
 
 
 def _classes(pu: Reals) -> tuple[Reals, Reals]:

@@ -4,12 +4,11 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib import dates
 from matplotlib.axes import Axes
 
 from trafolab.controls.taps import TapControl
 from trafolab.numerics.arrays import Indices, Reals
-from trafolab.report.plots import style
+from trafolab.report.plots import fleet, style
 from trafolab.studies.series.study import TimeSeries
 
 _MOST_POINTS = 1500
@@ -30,8 +29,8 @@ class _Spans(NamedTuple):
 
 
 def figures(result: TimeSeries) -> list[style.Plot]:
-    plots = [plot_envelope, plot_losses, *[plot_taps] * bool(result._seen.listed)]
-    return [partial(plot, result) for plot in plots]
+    plots = [plot_envelope, plot_losses, *[plot_taps] * (len(result._seen.track[0]) > 1)]
+    return [partial(plot, result) for plot in plots] + fleet.figures(result)
 
 
 def plot_envelope(result: TimeSeries, ax: Axes | None = None) -> Axes:
@@ -84,7 +83,7 @@ def plot_taps(result: TimeSeries, ax: Axes | None = None) -> Axes:
     if len(controls) > len(style.OTHER_COLOURS) or len(steps) > _MOST_MOVES_DRAWN:
         return _plot_operations(result, ax)
     ax = _time_axes(result, ax, "Taps and capacitors", "Position")
-    times = result._schedule.times(np.append(steps, result._schedule.steps))
+    times = result._schedule.clock.times(np.append(steps, result._schedule.steps))
     phases = [control.name.rpartition(".")[2] for control in controls]
     for k, (control, colour) in enumerate(zip(controls, style.OTHER_COLOURS, strict=False)):
         is_tap = isinstance(control, TapControl)
@@ -128,24 +127,16 @@ def _spans(result: TimeSeries) -> _Spans:
     if schedule.steps > _MOST_POINTS:
         stride = -(-schedule.steps // _MOST_POINTS)
         each = f" of each {stride:,} steps"
-        day = round(24 / schedule.step_h)
+        day = round(24 / schedule.clock.step_h)
         if 0 < day <= schedule.steps / _FEWEST_DAYS:
             days = -(-stride // day)
             stride, each = days * day, " of each day" if days == 1 else f" of each {days} days"
     first = np.arange(0, schedule.steps, stride)
-    return _Spans(first, schedule.times(np.append(first, schedule.steps)), each)
+    return _Spans(first, schedule.clock.times(np.append(first, schedule.steps)), each)
 
 
 def _time_axes(result: TimeSeries, ax: Axes | None, title: str, y_label: str) -> Axes:
-    is_dated = result._schedule.first_time is not None
-    ax = style.axes(ax, title, "" if is_dated else "Time (h)", y_label)
-    if is_dated:
-        locator = dates.AutoDateLocator()  # type: ignore[no-untyped-call]
-        ax.xaxis.set_major_locator(locator)
-        formatter = dates.ConciseDateFormatter(locator)  # type: ignore[no-untyped-call]
-        ax.xaxis.set_major_formatter(formatter)
-    ax.margins(x=0)
-    return ax
+    return style.time_axes(ax, result._schedule.clock, title, y_label)
 
 
 def _held(values: Reals) -> Reals:

@@ -3,7 +3,10 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from matplotlib import dates
 from matplotlib.axes import Axes
+
+from trafolab.formats.tables.profile_times import Clock
 
 Plot = Callable[[Axes], Axes]
 
@@ -28,6 +31,19 @@ def axes(ax: Axes | None, title: str, x_label: str = "", y_label: str = "") -> A
     ax.set(xlabel=plain(x_label), ylabel=plain(y_label), axisbelow=True)
     ax.grid(color="#E6E6E6", linewidth=0.8)
     ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def time_axes(ax: Axes | None, clock: Clock, title: str, y_label: str) -> Axes:
+    """Return axes for values against the times of a clock."""
+    is_dated = clock.first_time is not None
+    ax = axes(ax, title, "" if is_dated else "Time (h)", y_label)
+    if is_dated:
+        locator = dates.AutoDateLocator()  # type: ignore[no-untyped-call]
+        ax.xaxis.set_major_locator(locator)
+        formatter = dates.ConciseDateFormatter(locator)  # type: ignore[no-untyped-call]
+        ax.xaxis.set_major_formatter(formatter)
+    ax.margins(x=0)
     return ax
 
 

@@ -4,12 +4,14 @@ from functools import partial
 
 import numpy as np
 
-from trafolab.numerics.arrays import Reals
+from trafolab.numerics.arrays import Indices, Reals
+from trafolab.results.digits import significant
 from trafolab.results.overloads import loading_findings
 from trafolab.results.result import Columns, taken
 from trafolab.results.state_tables import top_rows
+from trafolab.studies.ageing import words
 from trafolab.studies.series.bands import DRC_LIMIT_PERCENT, DRP_LIMIT_PERCENT
-from trafolab.studies.series.tables import SeriesTables
+from trafolab.studies.series.tables import OVERSIZED_PU, SeriesTables
 
 Finding = tuple[str, str]
 _SHOWN_ROWS = 5
@@ -17,12 +19,14 @@ _SHOWN_ROWS = 5
 
 def findings(tables: SeriesTables, band: str) -> list[Finding]:
     schedule, solved = tables.schedule, int(tables.converged.sum())
-    span = f"{schedule.steps:,} of {3600 * schedule.step_h:g} s, {schedule.steps * schedule.step_h:,g} h"
+    step_h = tables.clock.step_h
+    span = f"{schedule.steps:,} of {3600 * step_h:g} s, {schedule.steps * step_h:,g} h"
     failed = schedule.steps - solved
     steps = "Steps", f"{span}; " + (f"{failed:,} WITHOUT A SOLUTION" if failed else "all solved")
     if not solved:
         return [steps]
-    return [steps, *_voltages(tables, band), *_loading(tables), *_energies(tables), *_moves(tables)]
+    units = [*_loading(tables), *_ageing(tables), *_oversized(tables)]
+    return [steps, *_voltages(tables, band), *units, *_energies(tables), *_moves(tables)]
 
 
 def highlights(tables: SeriesTables) -> dict[str, Columns]:
@@ -33,8 +37,33 @@ def highlights(tables: SeriesTables) -> dict[str, Columns]:
     shown = taken(voltages, worst, [name for name in names if name in voltages])
     nodes = [_node(voltages, row) for row in worst]
     return {
+        **_worst_units(tables),
         "Nodes longest out of band, then lowest": {"node": nodes, **shown},
         "Largest losses": top_rows(tables.losses, "kwh", _SHOWN_ROWS),
+    }
+
+
+def _worst_units(tables: SeriesTables) -> dict[str, Columns]:
+    table, rows = tables.transformers, tables.ranking[:_SHOWN_ROWS]
+    if len(tables.ranking) < 2:
+        return {}
+
+    def shown(rows: Indices, **names: str) -> Columns:
+        names = {"name": "name", "kva": "kva", "peak_percent": "max_loading_percent"} | names
+        return {title: [table[name][row] for row in rows] for title, name in names.items()}
+
+    spare = np.flatnonzero(table["oversized"])
+    spare = spare[np.argsort(-table["no_load_loss_kwh"][spare], kind="stable")][:_SHOWN_ROWS]
+    if tables.fleet:
+        caption, columns = "that age fastest", {key: key for key in ("hot_spot_c", "life_lost_h")}
+    else:
+        caption = "most loaded"
+        columns = {"mean_percent": "mean_loading_percent", "overloaded_h": "overloaded_h"}
+    return {
+        f"Transformers {caption}": shown(rows, **columns),
+        "Oversized transformers": shown(
+            spare, no_load_kwh="no_load_loss_kwh", load_kwh="load_loss_kwh"
+        ),
     }
 
 
@@ -44,7 +73,7 @@ def hours_out_of_band(tables: SeriesTables) -> float:
 
 
 def _voltages(tables: SeriesTables, band: str) -> list[Finding]:
-    table, seen, label = tables.voltages, tables.tally.voltage, tables.schedule.label
+    table, seen, label = tables.voltages, tables.tally.voltage, tables.clock.label
     if not len(table["bus"]):
         return []
 
@@ -75,8 +104,42 @@ def _loading(tables: SeriesTables) -> list[Finding]:
     table = tables.transformers
     if not len(percent := table["max_loading_percent"]):
         return []
-    when = tables.schedule.label(tables.tally.loading.most_step[_largest(percent)])
+    when = tables.clock.label(tables.tally.loading.most_step[_largest(percent)])
     return loading_findings(table, percent, f", {when}")
+
+
+def _ageing(tables: SeriesTables) -> list[Finding]:
+    table, fleet = tables.transformers, tables.fleet
+    if fleet is None or not len(tables.ranking):
+        return []
+    hottest, worst, count = _largest(table["hot_spot_c"]), tables.ranking[0], len(tables.ranking)
+    hot, fast = (
+        np.sum(table["hot_spot_c"] > words.HOT_SPOT_LIMIT_C),
+        np.sum(table["life_lost_h"] > tables.converged.sum() * tables.clock.step_h),
+    )
+    return [
+        (
+            "Hottest spot",
+            f"{table['hot_spot_c'][hottest]:.0f} °C in {table['name'][hottest]}, "
+            f"{tables.clock.label(fleet.hottest_step(hottest))}; {hot:,} of {count:,} above "
+            f"{words.HOT_SPOT_LIMIT_C:g} °C",
+        ),
+        (
+            "Most life lost",
+            f"{words.hours(table['life_lost_h'][worst])} in {table['name'][worst]}, whose paper "
+            f"lasts {words.lifetime(table['life_years'][worst])}; {fast:,} of {count:,} age faster "
+            "than normal",
+        ),
+    ]
+
+
+def _oversized(tables: SeriesTables) -> list[Finding]:
+    table = tables.transformers
+    if not (spare := table["oversized"]).any():
+        return []
+    kwh = significant(table["no_load_loss_kwh"][spare].sum())
+    text = f"{spare.sum():,} of {len(spare):,} stay below {100 * OVERSIZED_PU:g} % and lose mostly"
+    return [("Oversized", f"{text} in their cores: {kwh} kWh")]
 
 
 def _energies(tables: SeriesTables) -> list[Finding]:
@@ -85,7 +148,7 @@ def _energies(tables: SeriesTables) -> list[Finding]:
     peak = _largest(kw)
     return [
         ("Losses", f"{load + no_load:z,.2f} kWh, of which {no_load:z,.2f} kWh no-load"),
-        ("Supply", f"{supply:,.1f} kWh; at most {kw[peak]:,.1f} kW, {tables.schedule.label(peak)}"),
+        ("Supply", f"{supply:,.1f} kWh; at most {kw[peak]:,.1f} kW, {tables.clock.label(peak)}"),
     ]
 
 

@@ -83,7 +83,7 @@ def tabled(model: SeriesModel, table: ProfileTable) -> Schedule:
         len(columns),
         rows_of(values),
         *bound(model, bindings),
-        **table.clock._asdict(),
+        clock=table.clock,
         assumptions=(*table.assumptions, *unscheduled(model, bindings), *_energies(columns)),
         warnings=(*table.warnings, *_suspicions(table, columns), *_unfollowed(model, bindings)),
     )
@@ -164,8 +164,8 @@ def _shared_out(model: SeriesModel, schedule: Schedule, place: int, column: _Col
     if len(others):
         note += f"; the others share what is left after {model.circuit.names_of(others)}"
     warnings = [
-        f"{schedule.title}: in {counted(len(short), 'step')}, first at {schedule.label(first)}, {name} is "
-        f"less than the power of {model.circuit.names_of(others)}, so the others are negative."
+        f"{schedule.title}: in {counted(len(short), 'step')}, first at {schedule.clock.label(first)}, "
+        f"{name} is less than the power of {model.circuit.names_of(others)}, so the others are negative."
         for first in short[:1]
     ]
     most, rating = rest.max() + constant, model.circuit.loads.va[legs].real.sum() / 1e3

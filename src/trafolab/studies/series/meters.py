@@ -9,6 +9,7 @@ from trafolab.equipment.parts import Role
 from trafolab.network.grounding import support
 from trafolab.network.readout import Readout
 from trafolab.network.stamps import Quantity
+from trafolab.numerics.arrays import Indices
 from trafolab.numerics.kernels.lane_rows import Places, Rows, rows_from
 from trafolab.numerics.null_space import selection
 from trafolab.results.measurements import Measurements
@@ -50,6 +51,7 @@ class MeterWiring:
         lossless = (table.role == Role.STRAY) & ~support(table.matrix.real)
         branches = np.flatnonzero((measurements.accounts >= 0) & ~lossless)
         branches = branches[np.argsort(measurements.accounts[branches], kind="stable")]
+        self._power_keys = measurements.accounts[branches] * len(table.owner) + branches
         numbers, first = np.unique(measurements.accounts[branches], return_index=True)
         self._accounts = unsigned(np.append(first, len(branches))), unsigned(numbers)
         pick = selection(branches, len(table.owner))
@@ -60,6 +62,11 @@ class MeterWiring:
         self._per_unit = Readout(per_volt @ measurements.service_volts.of_nodes)
         self._one_each = np.arange(len(measurements.phases) + 1, dtype=np.uint32)
         self._first_coil = unsigned(measurements.coils.first)
+
+    def power_rows(self, accounts: Indices, branches: Indices) -> Indices:
+        """Return the first row of the wattmeters in each account that is at or past a branch."""
+        count = len(self._measurements.circuit.branches.owner)
+        return np.asarray(np.searchsorted(self._power_keys, accounts * count + branches))
 
     def at(self, point: OperatingPoint) -> Meters:
         """Return the meters at an operating point. Their gauges are the same at every one."""

@@ -20,6 +20,7 @@ from trafolab.results.measurements import Measurements
 from trafolab.solvers.blocks.kernel import unsigned
 from trafolab.solvers.blocks.layout import BlockLayout
 from trafolab.studies.series.meters import MeterWiring
+from trafolab.studies.series.tanks import Tanks
 
 _KEPT_AS = "_series_model"
 
@@ -47,6 +48,10 @@ class SeriesModel:
     @cached_property
     def wiring(self) -> MeterWiring:
         return MeterWiring(self.measurements)
+
+    @cached_property
+    def tanks(self) -> Tanks:
+        return Tanks(self.measurements)
 
     @cached_property
     def warnings(self) -> list[str]:

@@ -16,6 +16,7 @@ from trafolab.controls.controller import Positions
 from trafolab.numerics.arrays import Complexes, Flags, Reals
 from trafolab.numerics.kernels.lanes import WIDTH
 from trafolab.results.progress import progress_bar
+from trafolab.studies.series.fleet import Fleet
 from trafolab.studies.series.stepper import BlockStepper, Chunk, SeriesTask
 from trafolab.studies.series.tally import TRACES, Tally
 
@@ -40,6 +41,8 @@ class SeriesRun:
     """The squared limits of the voltage gauges, if the meters are read."""
     sink: Callable[[int, Complexes], None] | None = None
     """Takes the first step and the volts of each chunk, in order."""
+    fleet: Fleet | None = None
+    """Takes what heats the tanks, likewise."""
 
     tally: Tally | None = None
     traces: Reals | None = None
@@ -69,6 +72,7 @@ class SeriesRun:
         for first in range(0, len(self.converged), stride):
             rows = slice(first, first + stride)
             chunk = Chunk(first, self.converged[rows], limits=self.limits)
+            chunk.heaters = self.fleet.heaters if self.fleet else None
             if self.volts is not None:
                 chunk.volts = self.volts[rows]
             elif self.sink is not None:
@@ -111,6 +115,8 @@ class SeriesRun:
             self.tally.absorb(chunk.tally)
         if self.sink is not None and chunk.volts is not None:
             self.sink(chunk.first, chunk.volts)
+        if self.fleet is not None and chunk.heat is not None:
+            self.fleet.absorb(chunk.first, chunk.converged, chunk.heat)
         self.checksums.append(chunk.checksum)
         self.moves += chunk.moves
         self.first_failure = self.first_failure or chunk.first_failure

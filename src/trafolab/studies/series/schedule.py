@@ -11,11 +11,12 @@ import numpy as np
 from trafolab.equipment.loads.load import Generator, PowerDevice
 from trafolab.equipment.record import LARGEST
 from trafolab.errors import InputError
+from trafolab.formats.tables.profile_times import ASSUMED_STEP_S, Clock
 from trafolab.numerics.arrays import Complexes, Indices, Reals
 from trafolab.studies.series.model import SeriesModel
 
 MAX_STEPS = 10_000_000
-ASSUMED_STEP_S = 3600.0
+_NO_CLOCK = Clock()
 CYCLE_S = {"daily": 24 * 3600.0, "yearly": 8760 * 3600.0}
 
 
@@ -30,44 +31,15 @@ class Schedule:
     """m, as steps × `width`, from one step up to another."""
     columns: Indices
     va: Complexes
-    step_s: float | None = None
-    first_hour: float = 0.0
-    first_time: np.datetime64 | None = None
+    clock: Clock = _NO_CLOCK
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-
-    @property
-    def step_h(self) -> float:
-        return (self.step_s or ASSUMED_STEP_S) / 3600
 
     def va_at(self, multipliers: Reals, legs: Indices | slice = slice(None)) -> Complexes:
         """The rated power of the `legs`, for the multipliers of one step or of several."""
         padded = np.concatenate([multipliers, np.ones((*multipliers.shape[:-1], 1))], axis=-1)
         active, reactive = (padded[..., columns] for columns in self.columns[:, legs])
         return np.asarray(self.va[legs].real * active + 1j * self.va[legs].imag * reactive)
-
-    @property
-    def time_name(self) -> str:
-        """What the column of `times` is called."""
-        return "hour" if self.first_time is None else "time"
-
-    def times(self, steps: Indices) -> Any:
-        """The date and time of some steps, or their hour if the series has no dates."""
-        if self.first_time is None:
-            return self.first_hour + steps * self.step_h
-        return self.first_time + steps * np.timedelta64(round(3.6e9 * self.step_h), "us")
-
-    def label(self, step: int) -> str:
-        """How a message names a step."""
-        if self.first_time is None:
-            return f"step {step}" + (
-                f" (hour {self.times(np.array(step)):g})" if self.step_s else ""
-            )
-        return (
-            str(self.times(np.array(step)).astype("datetime64[s]"))
-            .replace("T", " ")
-            .removesuffix(":00")
-        )
 
 
 def rows_of(table: Any) -> Callable[[int, int], Reals]:
@@ -194,19 +166,19 @@ def combined(parts: Sequence[Schedule], steps: int | None, step_s: float | None)
             f"{lead.title} has {lead.steps:,} steps, and the limit is {MAX_STEPS:,}. Take fewer or "
             "longer steps."
         )
-    if step_s and lead.step_s and abs(step_s / lead.step_s - 1) > 1e-6:
+    if step_s and lead.clock.step_s and abs(step_s / lead.clock.step_s - 1) > 1e-6:
         raise InputError(
-            f"the step is given as {step_s:g} s, but the times of {lead.title} are {lead.step_s:g} s "
+            f"the step is given as {step_s:g} s, but the times of {lead.title} are {lead.clock.step_s:g} s "
             "apart. Leave the step out."
         )
     assumptions = [text for part in parts for text in part.assumptions]
-    if not (step_s or lead.step_s):
+    if not (step_s or lead.clock.step_s):
         assumptions.append(f"steps of {ASSUMED_STEP_S:g} s, for energies and hours")
     whole = replace(
         lead,
         title=" × ".join(part.title for part in parts),
         steps=int(steps or lead.steps),
-        step_s=lead.step_s or step_s,
+        clock=lead.clock._replace(step_s=lead.clock.step_s or step_s),
         assumptions=tuple(assumptions),
     )
     if len(parts) == 1:

@@ -9,10 +9,11 @@ from trafolab.equipment.caveats import Study
 from trafolab.equipment.loads.load import PowerDevice
 from trafolab.equipment.loads.profile import Profile
 from trafolab.errors import InputError, listing, suggestion
+from trafolab.formats.tables.profile_times import ASSUMED_STEP_S, Clock
 from trafolab.network.caveats import Notes, notes_for
 from trafolab.numerics.arrays import Reals
 from trafolab.studies.series.model import SeriesModel
-from trafolab.studies.series.schedule import ASSUMED_STEP_S, CYCLE_S, Binding, Schedule, bound
+from trafolab.studies.series.schedule import CYCLE_S, Binding, Schedule, bound
 
 
 def shaped(
@@ -53,8 +54,7 @@ def shaped(
         sum(table.shape[1] for _, table in groups),
         multipliers,
         *bound(model, bindings),
-        step_s=step,
-        first_hour=step / 3600,
+        clock=Clock(step, step / 3600),
         assumptions=tuple(assumptions),
         warnings=notes.warnings,
     )

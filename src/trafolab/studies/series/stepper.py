@@ -19,6 +19,7 @@ from trafolab.solvers.newton import newton
 from trafolab.studies.series.model import SeriesModel
 from trafolab.studies.series.schedule import Schedule
 from trafolab.studies.series.tally import Tally
+from trafolab.studies.series.tanks import Heaters, read_heat
 
 _KEPT_ENTRIES = 1_000_000
 """Operating points are kept for reuse up to this many entries of their factors."""
@@ -54,6 +55,9 @@ class Chunk:
     """The squared limits of the voltage gauges, if the meters are to be read."""
     tally: Tally | None = None
     traces: Reals | None = None
+    heaters: Heaters | None = None
+    heat: Reals | None = None
+    """What heats the tanks in each step, if the heaters are read."""
     checksum: int = 0
     """The CRC of the chunk's multipliers."""
     moves: list[tuple[int, Positions]] = field(default_factory=list)
@@ -75,7 +79,7 @@ class BlockStepper:
     def __init__(self, task: SeriesTask) -> None:
         self._task, model = task, task.model
         self._loop = ControlLoop(
-            model.controls, 3600 * task.schedule.step_h, automatic=task.automatic
+            model.controls, 3600 * task.schedule.clock.step_h, automatic=task.automatic
         )
         kept = max(2, _KEPT_ENTRIES // (model.layout.pivots.room + 2000))
         self._point_at = lru_cache(maxsize=kept)(partial(_point_at, model))
@@ -156,6 +160,8 @@ class BlockStepper:
         self._chunk, self._failures = chunk, 0
         if chunk.limits is not None:
             chunk.tally = Tally.blank(self._task.model.measurements)
+        if chunk.heaters is not None:
+            chunk.heat = np.empty((2, len(chunk.heaters.rows), -(-len(chunk) // WIDTH) * WIDTH))
 
     def _move(self, positions: Positions) -> None:
         last, self._point = self._point, self._point_at(positions)
@@ -253,6 +259,8 @@ class BlockStepper:
         meters, vector = self._task.model.wiring.at(self._point), self._block.vector
         seen = chunk.tally.record(meters, chunk.limits, vector, chunk.first + offset, _mask(lanes))
         chunk.traces[:, offset:][:, lanes] = seen[:, lanes]
+        if chunk.heaters is not None and chunk.heat is not None:
+            read_heat(chunk.heaters, meters, vector, offset // WIDTH, _mask(lanes), chunk.heat)
 
 
 def _point_at(model: SeriesModel, positions: Positions) -> OperatingPoint:

@@ -11,18 +11,23 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from trafolab.equipment.parts import Node
+from trafolab.equipment.transformers.thermal import Paper, Standard, Thermal
 from trafolab.errors import InputError, NoSolutionError, listing
 from trafolab.formats.output import PathLike
 from trafolab.formats.tables.profiles import read_profiles
 from trafolab.formats.tables.volts_file import check_volts_path, volts_writer
+from trafolab.network.caveats import Notes
 from trafolab.network.network import Network
 from trafolab.numerics.arrays import Complexes, Reals
 from trafolab.numerics.cores import usable_cores
 from trafolab.results import diagnosis
 from trafolab.results.result import Columns, Result, frame_of, records_of
+from trafolab.studies.ageing.ambient import ambient_of, column_of, is_file
+from trafolab.studies.ageing.words import STANDARDS
 from trafolab.studies.flow.study import check_tolerance
 from trafolab.studies.series import findings
 from trafolab.studies.series.bands import Band, band_of
+from trafolab.studies.series.fleet import Fleet
 from trafolab.studies.series.headings import tabled
 from trafolab.studies.series.model import model_of
 from trafolab.studies.series.run import SeriesRun
@@ -63,6 +68,9 @@ def time_series(
     sheet: str | None = None,
     column: str | None = None,
     repair: bool = False,
+    ambient_c: "ArrayLike | PathLike | None" = None,
+    standard: Standard | None = None,
+    paper: Paper | None = None,
 ) -> "TimeSeries":
     """Solve a power flow at every step of a profile, or for every scenario.
 
@@ -77,13 +85,21 @@ def time_series(
     `band` is "ansi-a", "ansi-b", "prodist" or limits per unit. All voltages are streamed to
     `volts_file`, a Parquet file, and `keep_volts` holds them in memory, as is done unasked up to
     256 MiB. A step without a solution is flagged and left out; it raises nothing.
+
+    With `ambient_c`, the transformers get their temperatures and their loss of life. It is one value
+    in °C, one for each step, the name of a column of `profiles`, or a file of that one column.
+    `standard` and `paper` hold for the units whose `thermal` does not state them.
     """
     check_tolerance(tolerance)
     check_step(steps, step_s)
     limits, threads = band_of(band), _thread_count(threads)
     is_cycle = isinstance(profiles, str) and profiles in CYCLE_S
-    if (column is not None or repair) and (is_cycle or profiles is None):
+    if (column is not None or (repair and not is_file(ambient_c))) and (
+        is_cycle or profiles is None
+    ):
         raise InputError("--column and --repair are for a table. Name one with --profiles.")
+    defaults, read = thermal_defaults(ambient_c, standard, paper), None
+    reading: dict[str, Any] = {"decimal": decimal, "day_first": day_first, "repair": repair}
     if volts_file is not None:
         table = [profiles] if isinstance(profiles, str | os.PathLike) else []
         check_volts_path(volts_file, [*network.files, *table])
@@ -100,14 +116,8 @@ def time_series(
         count = steps or (parts[0].steps if parts else None)
         parts.insert(0, shaped(model, None if profiles is None else str(profiles), count, step_s))
     elif profiles is not None:
-        read = read_profiles(
-            profiles,
-            decimal=decimal,
-            day_first=day_first,
-            sheet=sheet,
-            column=column,
-            repair=repair,
-        )
+        aside = column_of(ambient_c)
+        read = read_profiles(profiles, sheet=sheet, column=column, aside=aside, **reading)
         parts.insert(0, tabled(model, read))
     schedule = combined(parts, steps, step_s)
     if keep_volts is None:
@@ -115,7 +125,17 @@ def time_series(
     automatic = controls and model.controls.is_automatic
     task = SeriesTask(model, schedule, automatic, tolerance, is_checked=not keep_volts)
     run = SeriesRun(task, threads, progress, np.zeros(schedule.steps, bool))
+    if ambient_c is not None:
+        ambient = ambient_of(ambient_c, schedule.steps, schedule.clock, read, **reading)
+        run.fleet = Fleet(model, ambient, schedule.clock, defaults)
     return TimeSeries(run, limits, keep_volts, volts_file)
+
+
+def thermal_defaults(ambient_c: object, standard: Standard | None, paper: Paper | None) -> Thermal:
+    """Return what holds for the units that do not state it."""
+    if ambient_c is None and (standard or paper):
+        raise InputError("--standard and --paper are for ageing. Give an --ambient too.")
+    return Thermal(standard=standard, paper=paper)
 
 
 def _thread_count(threads: int | None) -> int:
@@ -139,7 +159,7 @@ class TimeSeries(Result):
         self._subject = self._model.circuit.network.name
         if keep_volts:
             run.volts = self._room_for_volts()
-        if keep_volts and not run.task.is_sequential:
+        if keep_volts and not run.task.is_sequential and run.fleet is None:
             # With whole states at hand, the meters are read only if a table is asked for.
             run.hidden = np.empty((self._schedule.steps, len(self._model.hidden_places)), complex)
         else:
@@ -150,14 +170,17 @@ class TimeSeries(Result):
             self._stream(volts_file)
         self.converged = bool(run.converged.all())
         """Whether every step has a solution. `steps` tells which have none."""
+        thermal = run.fleet.notes() if run.fleet else Notes((), ())
         self.warnings = (
             *self._failures(),
+            *thermal.warnings,
             *self._schedule.warnings,
             *self._dropped_delays(),
             *self._model.warnings,
         )
         self.assumptions = (
             *self._schedule.assumptions,
+            *thermal.assumptions,
             *filter(None, [band.assumption]),
             *self._model.notes.assumptions,
         )
@@ -220,7 +243,8 @@ class TimeSeries(Result):
 
     @cached_property
     def transformers(self) -> "pd.DataFrame":
-        """A row per transformer and rated regulator: the highest loading, and hours above 100 %."""
+        """A row per transformer and rated regulator: loading and losses, and with an ambient
+        its highest temperatures and the life that it loses."""
         return frame_of(self._seen.transformers)
 
     @cached_property
@@ -265,6 +289,7 @@ class TimeSeries(Result):
             run.moves,
             self._limits,
             self._band.is_graded,
+            run.fleet,
         )
 
     def _room_for_volts(self) -> Complexes:
@@ -279,7 +304,10 @@ class TimeSeries(Result):
     def _stream(self, path: PathLike) -> None:
         def clock(first: int, count: int) -> Columns:
             steps = np.arange(first, first + count)
-            return {"step": steps, self._schedule.time_name: self._schedule.times(steps)}
+            return {
+                "step": steps,
+                self._schedule.clock.time_name: self._schedule.clock.times(steps),
+            }
 
         with volts_writer(path, self.nodes, clock(0, 0)) as append:
             self._run.sink = lambda first, volts: append(clock(first, len(volts)), volts)
@@ -292,12 +320,12 @@ class TimeSeries(Result):
         failed, (first, reason) = np.flatnonzero(~self._run.converged), self._run.first_failure
         return [
             f"{len(failed):,} of {self._schedule.steps:,} steps have no solution and count in no "
-            f"result: step {listing(map(str, failed))}. At {self._schedule.label(first)}: {reason}"
+            f"result: step {listing(map(str, failed))}. At {self._schedule.clock.label(first)}: {reason}"
         ]
 
     def _dropped_delays(self) -> list[str]:
         """Warn of the controls that have operated although their delay outlasts a step."""
-        step_s, moves = self._schedule.step_s, self._run.moves
+        step_s, moves = self._schedule.clock.step_s, self._run.moves
         if not (step_s and moves):
             return []
         delays = {
@@ -332,7 +360,7 @@ class TimeSeries(Result):
             )
         }
         return {
-            "step_s": self._schedule.step_s or 3600 * self._schedule.step_h,
+            "step_s": self._schedule.clock.step_s or 3600 * self._schedule.clock.step_h,
             "step_count": self._schedule.steps,
             "failed_steps": int(np.sum(~seen.converged)),
             "losses_kwh": self.losses_kwh,
@@ -361,11 +389,16 @@ class TimeSeries(Result):
         return findings.highlights(self._seen) if self._run.converged.any() else {}
 
     def _inputs(self) -> list[tuple[str, str]]:
-        task = self._run.task
+        task, fleet = self._run.task, self._run.fleet
+        thermal = [("Ambient", fleet.ambient.words)] if fleet else []
+        thermal += [
+            ("Thermal model", STANDARDS[name]) for name in (fleet.standards if fleet else ())
+        ]
         return [
             *diagnosis.inventory(self._model.circuit),
             ("Profiles", self._schedule.title),
             ("Band", self._band.title),
+            *thermal,
             ("Tolerance", f"{task.tolerance:g} pu"),
             ("Controls", "automatic" if task.automatic else "held"),
             ("Steps retried singly", f"{self._run.retried:,}"),

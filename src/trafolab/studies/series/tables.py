@@ -7,12 +7,17 @@ from typing import Any
 import numpy as np
 
 from trafolab.controls.controller import Controller, Positions
+from trafolab.formats.tables.profile_times import Clock
 from trafolab.numerics.arrays import Flags, Indices, Reals
 from trafolab.results.measurements import Account
 from trafolab.results.result import Columns, columns_of
+from trafolab.studies.series.fleet import Fleet
 from trafolab.studies.series.model import SeriesModel
 from trafolab.studies.series.schedule import Schedule
 from trafolab.studies.series.tally import TRACES, Tally
+
+OVERSIZED_PU = 0.5
+"""A unit is oversized if it stays below this loading, and loses more in its core than in its coils."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,11 @@ class SeriesTables:
     limits: Reals
     """Voltage gauges × the four limits of the band, per unit."""
     is_graded: bool
+    fleet: Fleet | None
+
+    @property
+    def clock(self) -> Clock:
+        return self.schedule.clock
 
     @cached_property
     def steps(self) -> Columns:
@@ -37,7 +47,7 @@ class SeriesTables:
         )
         return {
             "step": numbers,
-            self.schedule.time_name: self.schedule.times(numbers),
+            self.clock.time_name: self.clock.times(numbers),
             "converged": self.converged,
             "min_pu": seen["min_pu"],
             "max_pu": seen["max_pu"],
@@ -63,8 +73,8 @@ class SeriesTables:
             "max_at": self._times(seen.most_step),
             "band_low_pu": self.limits[:, 1],
             "band_high_pu": self.limits[:, 2],
-            "below_h": low * self.schedule.step_h,
-            "above_h": high * self.schedule.step_h,
+            "below_h": low * self.clock.step_h,
+            "above_h": high * self.clock.step_h,
         }
         if not self.is_graded:
             return columns
@@ -86,7 +96,7 @@ class SeriesTables:
     @cached_property
     def losses(self) -> Columns:
         owners = self.model.measurements.lossy
-        kwh = self.tally.watts[owners] * self.schedule.step_h / 1e3
+        kwh = self.tally.watts[owners] * self.clock.step_h / 1e3
         load, no_load = kwh[:, Account.LOAD_LOSS], kwh[:, Account.NO_LOAD_LOSS]
         return {
             **self.model.measurements.naming(owners),
@@ -98,12 +108,20 @@ class SeriesTables:
     @cached_property
     def transformers(self) -> Columns:
         seen, coils = self.tally.loading, self.model.measurements.coils
+        kwh = self.tally.watts[coils.owners] * self.clock.step_h / 1e3
+        load, no_load = kwh[:, Account.LOAD_LOSS], kwh[:, Account.NO_LOAD_LOSS]
         return {
             **self.model.measurements.naming(coils.owners),
             "max_loading_percent": 100 * _root(seen.most),
             "max_at": self._times(seen.most_step),
-            "overloaded_h": seen.beyond[:, 2] * self.schedule.step_h,
+            "overloaded_h": seen.beyond[:, 2] * self.clock.step_h,
             **coils.describe(self.model.circuit, coils.first[:-1] + seen.most_row),
+            "mean_loading_percent": 100 * self.tally.loadings / (self.converged.sum() or np.nan),
+            "losses_kwh": load + no_load,
+            "load_loss_kwh": load,
+            "no_load_loss_kwh": no_load,
+            "oversized": (no_load > np.maximum(load, 1e-9)) & (_root(seen.most) < OVERSIZED_PU),
+            **(self.fleet.columns() if self.fleet else {}),
         }
 
     @cached_property
@@ -135,14 +153,21 @@ class SeriesTables:
         controls = [listed[k] for k in movers.tolist()]
         return {
             "step": steps[rows],
-            self.schedule.time_name: self.schedule.times(steps[rows]),
+            self.clock.time_name: self.clock.times(steps[rows]),
             "kind": [control.KIND for control in controls],
             "name": [control.name for control in controls],
             "position": np.rint(positions[rows, movers]).astype(int),
         }
 
+    @cached_property
+    def ranking(self) -> Indices:
+        """The rows of `transformers`, the worst first: by life lost, or else by the highest loading."""
+        values = self.transformers["life_lost_h" if self.fleet else "max_loading_percent"]
+        known = np.flatnonzero(np.isfinite(values))
+        return np.asarray(known[np.argsort(-values[known], kind="stable")])
+
     def energy_kwh(self, trace: str) -> float:
-        return float(np.nansum(self.steps[trace]) * self.schedule.step_h)
+        return float(np.nansum(self.steps[trace]) * self.clock.step_h)
 
     def _operations(self, kind: str) -> Columns:
         """An operation is one tap or capacitor step. Finding the first positions takes none."""
@@ -159,7 +184,7 @@ class SeriesTables:
         )
 
     def _times(self, steps: Indices) -> Any:
-        times = self.schedule.times(steps)
+        times = self.clock.times(steps)
         times[steps < 0] = None
         return times
 

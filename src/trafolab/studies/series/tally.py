@@ -28,6 +28,7 @@ TRACES = (
 _ACCOUNTS, _SUPPLY = len(Account), int(Account.SUPPLY)
 _OVERLOAD = np.array([[0, 0, 1.0, np.inf]])
 _NO_LIMITS = np.array([[0, 0, np.inf, np.inf]])
+_NO_SUMS = np.zeros(0)
 
 
 class Extremes(NamedTuple):
@@ -71,20 +72,22 @@ class Tally:
     loading: Extremes
     watts: Reals
     """Elements × `Account`: the active power, summed over the steps."""
+    loadings: Reals
+    """The loading of each transformer, summed over the steps."""
 
     @classmethod
     def blank(cls, defined: Measurements) -> Self:
         counts = len(defined.phases), len(defined.three_phase_buses), len(defined.coils.owners)
         voltage, unbalance, loading = map(Extremes.blank, counts)
-        return cls(
-            voltage, unbalance, loading, np.zeros((len(defined.circuit.elements), len(Account)))
-        )
+        watts = np.zeros((len(defined.circuit.elements), len(Account)))
+        return cls(voltage, unbalance, loading, watts, np.zeros(counts[2]))
 
     def absorb(self, later: Self) -> None:
         self.voltage.absorb(later.voltage)
         self.unbalance.absorb(later.unbalance)
         self.loading.absorb(later.loading)
         self.watts[:] += later.watts
+        self.loadings[:] += later.loadings
 
     def record(self, meters: Meters, limits: Reals, vector: Reals, step: int, mask: int) -> Reals:
         """Add the lanes in `mask` of a block that begins at `step`. Returns `TRACES` × lanes.
@@ -92,26 +95,39 @@ class Tally:
         `limits` are the squares of the four limits of each voltage gauge.
         """
         seen = np.empty((len(TRACES), lanes.WIDTH))
-        _watch(meters.loading, _OVERLOAD, vector, step, mask, self.loading, seen[2:4])
-        _watch(meters.unbalance, _NO_LIMITS, vector, step, mask, self.unbalance, seen[1:3])
-        _watch(meters.voltage, limits, vector, step, mask, self.voltage, seen[0:2])
+        _watch(
+            meters.loading, _OVERLOAD, vector, step, mask, self.loading, seen[2:4], self.loadings
+        )
+        _watch(
+            meters.unbalance, _NO_LIMITS, vector, step, mask, self.unbalance, seen[1:3], _NO_SUMS
+        )
+        _watch(meters.voltage, limits, vector, step, mask, self.voltage, seen[0:2], _NO_SUMS)
         _book(meters.power, vector, mask, self.watts.ravel(), seen[4:])
         return seen
 
 
 @kernel
 def _watch(
-    gauges: Gauges, limits: Reals, vector: Reals, step: int, mask: int, seen: Extremes, span: Reals
+    gauges: Gauges,
+    limits: Reals,
+    vector: Reals,
+    step: int,
+    mask: int,
+    seen: Extremes,
+    span: Reals,
+    sums: Reals,
 ) -> None:
     """Update `seen`, and put the least and the most of all gauges in the two rows of `span`.
 
-    `limits` has a row for each gauge, or one for all.
+    `limits` has a row for each gauge, or one for all. `sums`, unless it is empty, gains the readings.
     """
     least, most = spread(np.inf), spread(-np.inf)
     for number in range(len(seen.least)):
         gauge = np.uint64(number)
         square = _reading(gauges, gauge, vector)
         least, most = lanes.smaller(least, square), lanes.larger(most, square)
+        if len(sums):
+            sums[gauge] += lanes.total(where(mask, lanes.sqrt(square), 0.0))
         if (square < seen.least[gauge]) & mask:
             seen.least[gauge] = lanes.smallest(where((square < np.inf) & mask, square, np.inf))
             seen.least_step[gauge] = step + lanes.first_lane((square <= seen.least[gauge]) & mask)

@@ -16,9 +16,10 @@ from trafolab.equipment.phasors import SQRT3
 from trafolab.equipment.transformers.bank import Bank
 from trafolab.equipment.transformers.model import TransformerModel
 from trafolab.equipment.transformers.regulator import Regulator
+from trafolab.equipment.transformers.thermal import constants_of
 from trafolab.equipment.transformers.transformer import Transformer, Winding
 from trafolab.equipment.transformers.wiring import STAR
-from trafolab.formats.dss.read.elements.transformers import SMALLEST_TAP
+from trafolab.formats.dss.read.elements.transformers import HEAT_RUN, SMALLEST_TAP
 from trafolab.formats.dss.write.script import TINY_OHM, Script
 
 _NO_CORE_PU = 1e12
@@ -54,6 +55,7 @@ def write_transformer(script: Script, unit: Transformer) -> Written:
     shunts = _core(script, unit, model, limbs)
     is_native = unit.magnetising_winding is None
     shunts["ppm_antifloat"] = unit.antifloat_ppm or script.antifloat_ppm * is_native
+    shunts |= _heat_run(script, unit)
     orders = [_order(unit, coils) for coils in limbs]
     limbs = [[coils[k] for k in order] for coils, order in zip(limbs, orders, strict=True)]
 
@@ -75,6 +77,21 @@ def write_transformer(script: Script, unit: Transformer) -> Written:
         script.terminals[unit] = units[0][0], [side.bus for side in units[0][1]]
     _grounding(script, unit, unit.windings, lambda number: unit._node((number, STAR), model))
     return units
+
+
+def _heat_run(script: Script, unit: Transformer) -> dict[str, Any]:
+    """Return the thermal properties that a script can hold, and say what it cannot."""
+    if unit.thermal is None:
+        return {}
+    given, settled = unit.thermal._given(), constants_of(unit._tank(), None)[0]
+    is_ieee = given.pop("standard", None) == "ieee"
+    names = [name for name, (field, _) in HEAT_RUN.items() if field in given]
+    names += ["n", "m"] * is_ieee + ["flrise", "hsrise"] * any("rise" in name for name in names)
+    if lost := given.keys() - {field for field, _ in HEAT_RUN.values()}:
+        script.say(unit, f"of its thermal data, a script cannot hold {', '.join(sorted(lost))}.")
+    if not is_ieee and {"n", "m"} & set(names):
+        script.say(unit, "its thermal exponents are written as those of IEEE's model.")
+    return {name: getattr(settled, HEAT_RUN[name][0]) / HEAT_RUN[name][1] for name in names}
 
 
 def _coils(unit: Transformer, model: TransformerModel, limb: int) -> list[ScriptWinding]:

@@ -1,19 +1,22 @@
 """XfmrCode, Transformer and AutoTrans."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Annotated, Any
 
+from trafolab.equipment.caveats import Study
 from trafolab.equipment.parts import GROUND, Element
 from trafolab.equipment.phasors import SQRT3
+from trafolab.equipment.transformers.thermal import Thermal
 from trafolab.equipment.transformers.transformer import MAX_WINDINGS, Transformer, Winding
 from trafolab.errors import InputError
 from trafolab.formats.dss.read.assembly import Assembly
 from trafolab.formats.dss.read.language import syntax
 from trafolab.formats.dss.read.language.syntax import Terminal
 from trafolab.formats.dss.read.language.values import Count, Flag, NonNegative, Number
+from trafolab.formats.dss.read.left_out import warning
 from trafolab.formats.dss.read.objects import LAST, RELIABILITY, CircuitElement, DssObject, packed
 from trafolab.formats.dss.read.state import ScriptState
 
@@ -23,6 +26,16 @@ SOLID_OHM = 1e-6
 """What OpenDSS puts in the place of a grounding impedance of zero."""
 DEFAULT_X_PERCENT = (7.0, 35.0, 30.0)
 """The reactances xhl, xht and xlt of a transformer that gives none, or gives zero."""
+HEAT_RUN = {
+    "thermal": ("tau_oil_min", 60),
+    "n": ("x", 1),
+    "m": ("y", 2),
+    "flrise": ("top_oil_rise_k", 1),
+    "hsrise": ("hot_spot_gradient_k", 1),
+}
+"""The field of `Thermal` that each property gives, and the factor to it."""
+_DEFAULT_RISES = {"flrise": "65", "hsrise": "15"}
+"""The two add up to the rise of the hot spot, so one that is stated goes with OpenDSS's other."""
 
 _connection = syntax.choice(
     {"wye": "y", "y": "y", "ln": "y", "delta": "d", "ll": "d", "series": "s"}
@@ -72,7 +85,14 @@ def _reactance(index: int) -> Callable[[Any, str], None]:
                 f"as in OpenDSS, a reactance of zero stands for {percent:g} % (DSS C-API may take "
                 "100 times that); give a small one instead, or the zero in xscarray."
             )
-        self.named_x[index], self.has_named_x = percent, True
+        self.named_x[index], self.has_named_x, self.lacks_x = percent, True, False
+
+    return assign
+
+
+def _of_heat_run(name: str) -> Callable[[Any, str], None]:
+    def assign(self: "Windings", text: str) -> None:
+        self.heat_run = {**self.heat_run, name: text}
 
     return assign
 
@@ -86,7 +106,12 @@ class Windings(DssObject):
     percent_imag: NonNegative = 0.0
     ppm_antifloat: Number = 1.0
     has_named_x = False
+    lacks_x = False
+    """Whether it is or has a code that states no reactance."""
+    heat_run: Mapping[str, str] = {}
+    """The thermal properties that have been stated, as they are written."""
 
+    on_thermal, on_n, on_m, on_flrise, on_hsrise = map(_of_heat_run, HEAT_RUN)
     on_conn, on_conns = _one("conn", _connection), _each("conn", _connection)
     on_kv, on_kvs = _one("kv", syntax.positive), _each("kv", syntax.positive)
     on_tap, on_taps = _one("tap", syntax.number), _each("tap", syntax.number)
@@ -129,6 +154,7 @@ class Windings(DssObject):
 
     def on_xscarray(self, text: str) -> None:
         self.pair_x = (self.numbers(text) + [0.0] * len(self.pair_x))[: len(self.pair_x)]
+        self.lacks_x = False
 
     def finish(self) -> None:
         if self.has_named_x and len(self.sides) <= 3:
@@ -136,7 +162,7 @@ class Windings(DssObject):
         self.has_named_x = False
 
 
-_THERMAL = "-thermal -n -m -flrise -hsrise %loadloss %noloadloss -normhkva -emerghkva"
+_THERMAL = "thermal n m flrise hsrise %loadloss %noloadloss -normhkva -emerghkva"
 
 
 class DssTransformerCode(Windings):
@@ -146,6 +172,7 @@ class DssTransformerCode(Windings):
         -seasons -ratings like"""
     NOT_COPIED = "wdg percent_imag ppm_antifloat"
     BEARS_ON_FLOW = False
+    lacks_x = True
 
 
 class DssTransformer(Windings, CircuitElement):
@@ -180,12 +207,16 @@ class DssTransformer(Windings, CircuitElement):
         self.sides = [DssWinding(*vars(side).values()) for side in code.sides]
         self.named_x, self.pair_x, self.has_named_x = code.named_x[:], code.pair_x[:], False
         self.percent_noloadloss, self.percent_imag = code.percent_noloadloss, code.percent_imag
-        self.stated = {**self.stated, **code.stated}
+        self.stated, self.heat_run = {**self.stated, **code.stated}, code.heat_run
         self.phases, self.ppm_antifloat = code.phases, code.ppm_antifloat
+        self.lacks_x = code.lacks_x
 
     def build(self, assembly: Assembly) -> Iterable[Element]:
         if any(side.conn == "s" for side in self.sides):
             raise InputError("only an AutoTrans has a series winding; write wye or delta.")
+        if self.lacks_x:
+            text = "its code states no xhl, so it has the documented 7 %, where OpenDSS takes zero."
+            assembly.warn_once(self, text)
         phases, terminals = self.phases, self.terminals()
         nodes = [
             self.loosened(k, terminal.conductors(phases, phases + 1))
@@ -320,7 +351,21 @@ class DssTransformer(Windings, CircuitElement):
             core="bank" if group else None,
             magnetising_winding=2,
             antifloat_ppm=self.ppm_antifloat,
+            thermal=self._thermal() if self.heat_run else None,
         )
+
+    def _thermal(self) -> Thermal:
+        """Return its heat-run data. OpenDSS uses none, so a wrong value must stop no other study."""
+        has_rise = not _DEFAULT_RISES.keys().isdisjoint(self.heat_run)
+        record = Thermal(standard="ieee" if {"n", "m"} & self.heat_run.keys() else None)
+        for name, text in {**(_DEFAULT_RISES if has_rise else {}), **self.heat_run}.items():
+            field, factor = HEAT_RUN[name]
+            try:
+                record = record.replace(**{field: factor * syntax.number(text)})
+            except (InputError, ArithmeticError):
+                words = f"{name}={text} is out of range, so ageing takes the typical value."
+                self.stated = {**self.stated, name: warning(Study.AGEING, words)}
+        return record
 
 
 def _one_or_all(values: list[float]) -> float | tuple[float, ...]:

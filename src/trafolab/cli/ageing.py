@@ -1,0 +1,119 @@
+"""The command `trafolab ageing`, which finds the temperatures and the life of a unit under a load."""
+
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import trafolab as tl
+from trafolab.cli import series
+from trafolab.cli.common import Lenient, optional, study
+from trafolab.cli.plate import NO_PLATE, CaseOfUnit, Plate, UnitName
+from trafolab.errors import InputError
+
+if TYPE_CHECKING:
+    from trafolab.results.result import Result
+
+_ASSUMED_C = 20.0
+
+
+@dataclass(frozen=True)
+class HeatRun:
+    """A heat run holds the flags that take the place of a unit's `thermal`."""
+
+    standard: series.ThermalStandard = None
+    paper: series.Paper = None
+    cooling: Annotated[Literal["onan", "onaf", "of", "od"] | None, optional("ONAN is assumed.")] = (
+        None
+    )
+    top_oil_rise_k: Annotated[float | None, optional("Over the air, at rated load.")] = None
+    hot_spot_gradient_k: Annotated[float | None, optional("Over the top oil, at rated load.")] = (
+        None
+    )
+    tau_oil_min: Annotated[float | None, optional("Time constant of the oil.")] = None
+
+    def applied(self, unit: Any) -> Any:
+        """Return a transformer, a bank or one of its units with these values."""
+        if isinstance(unit, tl.Bank):
+            return unit.replace(units=[self.applied(own) for own in unit.units])
+        flags = asdict(self) | {"cooling": self.cooling and self.cooling.upper()}
+        given = {name: value for name, value in flags.items() if value is not None}
+        return unit.replace(thermal=(unit.thermal or tl.Thermal()).replace(**given))
+
+
+_NO_HEAT_RUN = HeatRun()
+
+
+@study
+def command(
+    case: CaseOfUnit = None,
+    name: UnitName = None,
+    load_pu: Annotated[
+        list[float] | None, optional("The load of each step, per unit of the rating.", "PU...")
+    ] = None,
+    profiles: Annotated[
+        str | None, optional("Or a table of the load: pu, or %, kVA or kW by its heading.", "FILE")
+    ] = None,
+    column: Annotated[str | None, optional("Its column, if there are several.", "NAME")] = None,
+    peak_pu: Annotated[float | None, optional("Scale the load to this peak.")] = None,
+    ambient: series.Ambient = None,
+    step: series.Step = None,
+    max_hot_spot_c: Annotated[float, optional("The limit of the hot spot: 120.")] = 120.0,
+    max_top_oil_c: Annotated[float, optional("That of the top oil: 105.")] = 105.0,
+    max_load_pu: Annotated[
+        float | None, optional("That of the current: 1.5, or 1.3 above 100 MVA.")
+    ] = None,
+    max_ageing_pu: Annotated[float, optional("That of the mean ageing rate: 1.")] = 1.0,
+    heat_run: HeatRun = _NO_HEAT_RUN,
+    plate: Plate = NO_PLATE,
+    repair: series.Repair = False,
+    decimal: series.Decimal = None,
+    day_first: series.DayFirst = None,
+    sheet: series.Sheet = None,
+    lenient: Lenient = False,
+) -> "Result":
+    """Find how hot a transformer runs, how long it lasts, and how much more load it can take.
+
+    For all units of a network under their own loads, use: trafolab series CASE --ambient 25
+
+    \b
+    trafolab ageing --kva 400 --load-pu 0.5 0.5 0.9 1.3 --step 21600 --ambient 30
+    trafolab ageing Master.dss --name t1 --profiles meter.csv --ambient temperature
+    """
+    from trafolab.network.caveats import Notes
+    from trafolab.network.transformers import find_transformer
+    from trafolab.studies.ageing.duty import Limits
+    from trafolab.studies.ageing.load_table import tabled_duty
+    from trafolab.studies.series.schedule import check_step
+
+    if (load_pu is None) == (profiles is None):
+        raise InputError(
+            "give the load with either --load-pu or --profiles. For all units of a case under "
+            f"their own loads, run: trafolab series {case or 'CASE'} --ambient 25"
+        )
+    if case is not None and plate != NO_PLATE:
+        raise InputError("give a file or the flags of the nameplate, not both.")
+    check_step(None, step)
+    unit = find_transformer(tl.read(case, lenient=lenient), name) if case else _unit_of(plate, name)
+    duty, notes = tabled_duty(
+        heat_run.applied(unit),
+        profiles or {"load_pu": load_pu},
+        _ASSUMED_C if ambient is None else ambient,
+        step,
+        peak_pu,
+        column,
+        repair=repair,
+        decimal=decimal,
+        day_first=day_first,
+        sheet=sheet,
+    )
+    assumed = [f"an ambient of {_ASSUMED_C:g} °C (set --ambient)"] * (ambient is None)
+    limits = Limits(max_hot_spot_c, max_top_oil_c, max_load_pu, max_ageing_pu)
+    return tl.Ageing(duty, limits, Notes(notes.warnings, (*assumed, *notes.assumptions)))
+
+
+def _unit_of(plate: Plate, name: str | None) -> "tl.Transformer":
+    """Return the unit of the flags. Its heat rests on its rating and losses alone."""
+    if plate.kva is None:
+        raise InputError("give a file, or the rating with --kva and the losses if they are known.")
+    rest: dict[str, Any] = {"group": "Dyn1", "kv": [13.8, 0.4], "z_percent": [99.0]}
+    given = {key: value for key, value in asdict(plate).items() if value is not None}
+    return Plate(**(rest | given)).transformer(name).replace(name=f"{plate.kva:g} kVA")

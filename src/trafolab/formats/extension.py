@@ -1,0 +1,105 @@
+"""A case that extends another: its elements replace those of their kind and name, or are added."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from trafolab.equipment.caveats import Caveat
+from trafolab.equipment.parts import Element
+from trafolab.equipment.record import Record
+from trafolab.errors import InputError, listing
+from trafolab.network.caveats import EXTENDED
+from trafolab.network.network import Network, find_element, key_of
+
+_BUS_FIELDS = ("bus", "from_bus", "to_bus", "end_bus", "override_bus")
+_NAMING_FIELDS = frozenset(
+    (*_BUS_FIELDS, "name", "code", "daily", "yearly", "element", "transformer", "capacitor")
+)
+
+
+class Extension:
+    """An extension holds the case that the file at `path` starts from."""
+
+    def __init__(self, base: Network, written: str, path: Path) -> None:
+        self.base, self._written, self._path = base, written, path
+        self._by_key = {key_of(element): element for element in base.elements}
+        self._is_script = any(file.lower().endswith(".dss") for file in base.files)
+
+    def existing(self, kind: str, table: Any) -> Element | None:
+        """Return the element that a table would replace."""
+        return self._by_key.get(f"{kind}.{table.get('name')}") if isinstance(table, dict) else None
+
+    def respelt(self, value: Any, field: str = "") -> Any:
+        """Return a table with the names of a script in small letters, since their case means nothing."""
+        if isinstance(value, dict) and self._is_script:
+            return {key: self.respelt(item, key) for key, item in value.items()}
+        if isinstance(value, list):
+            return [self.respelt(item) for item in value]
+        is_name = isinstance(value, str) and field in _NAMING_FIELDS
+        return value.lower() if is_name and value.lower() in self._names else value
+
+    def extended(self, own: Network, remove: Sequence[str]) -> Network:
+        """Return the base without what is to be removed, and with the elements and settings of `own`."""
+        base, given = self.base, {key_of(element): element for element in own.elements}
+        if own.frequency_hz != base.frequency_hz:
+            raise InputError(
+                f"{self._path}: frequency_hz = {own.frequency_hz:g}, but the reactances of "
+                f"{self._written} are given at {base.frequency_hz:g} Hz. Leave it out."
+            )
+        removed = self._found(remove)
+        kept = {key: element for key, element in self._by_key.items() if key not in removed}
+        changes = {
+            "replaces": [element for key, element in given.items() if key in self._by_key],
+            "adds": [element for key, element in given.items() if key not in self._by_key],
+            "removes": [element for key, element in removed.items() if key not in given],
+        }
+        words = [
+            f"{verb} {listing((element.label for element in elements), most=3)}"
+            for verb, elements in changes.items()
+            if elements
+        ]
+        note = Caveat(
+            f"{self._path.name} extends {self._written}: {'; '.join(words) or 'no change'}"
+        )
+        stale = given.keys() | removed.keys()
+        caveats = {key: value for key, value in base._file_caveats.items() if key not in stale}
+        return replace(
+            own,
+            elements=(kept | given).values(),
+            warnings=(*base.warnings, *self._parallels(changes["adds"], kept, own)),
+            origins={**base.origins, **own.origins},
+            files=(*own.files, *base.files),
+            _file_caveats=caveats | {EXTENDED: (*caveats.get(EXTENDED, ()), note)},
+        )
+
+    def _found(self, names: Sequence[str]) -> dict[str, Element]:
+        try:
+            found = [self._by_key.get(n) or find_element(self.base.elements, n) for n in names]
+        except InputError as error:
+            raise InputError(f"{self._path}: remove: in {self._written}, {error}") from None
+        return {key_of(element): element for element in found}
+
+    @staticmethod
+    def _parallels(added: list[Element], kept: Mapping[str, Element], own: Network) -> list[str]:
+        """Warn of a new unit between the nodes of an old one, which a slip in its name would give."""
+
+        def place(element: Element) -> frozenset[tuple[str, Any]]:
+            windings = getattr(element, "windings", ())
+            return frozenset((w.bus, "".join(w.conductors or "abc").strip("g")) for w in windings)
+
+        places = {place(element): element for element in added if place(element)}
+        return [
+            f"{own._place(new)} is added in parallel with {old.label}. To swap them, remove that "
+            "one, or give the new one its kind and name."
+            for old in (kept.values() if places else ())
+            if (new := places.get(place(old))) is not None
+        ]
+
+    @cached_property
+    def _names(self) -> set[str]:
+        records: list[Record] = [*self.base.elements]
+        records += [winding for own in records for winding in getattr(own, "windings", ())]
+        buses = {getattr(record, field, None) or "" for record in records for field in _BUS_FIELDS}
+        return buses | {*self._by_key, *(element.name for element in self.base.elements)}

@@ -1,0 +1,1 @@
+"""The temperature and the ageing of oil-immersed transformers."""

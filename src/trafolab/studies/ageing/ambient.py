@@ -1,0 +1,124 @@
+"""The temperature of the air at each step, from a number, an array, a column or a file."""
+
+import os
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from trafolab.errors import InputError
+from trafolab.formats.tables.profile_times import Clock
+from trafolab.formats.tables.profiles import ProfileTable, read_profiles
+from trafolab.numerics.arrays import Reals
+
+_COLDEST_C, _SUSPECT_C, _HOTTEST_C = -70.0, 50.0, 60.0
+_OTHER_UNIT = re.compile(
+    r"(?:^|[\W\d_])(?:deg(?:rees?)?)?(f|fahrenheit|k|kelvin)\W*$", re.IGNORECASE
+)
+_CELSIUS = re.compile(r"\s*[°º]?\s*c$", re.IGNORECASE)
+_TABLES = (".csv", ".tsv", ".txt", ".parquet", ".xlsx", ".xlsm")
+
+
+class Ambient(NamedTuple):
+    """An ambient has a value in °C for each step."""
+
+    celsius: Reals
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def words(self) -> str:
+        low, high = self.celsius.min(), self.celsius.max()
+        return f"{low:.3g} °C" if low == high else f"{low:.3g} to {high:.3g} °C"
+
+
+def is_file(given: object) -> bool:
+    """Whether an ambient names a table of its own."""
+    return isinstance(given, str | os.PathLike) and Path(given).suffix.lower() in _TABLES
+
+
+def column_of(given: object) -> str | None:
+    """Return the heading that an ambient names in a table of profiles, if it may name one."""
+    return given if isinstance(given, str) and not is_file(given) else None
+
+
+def ambient_of(
+    given: Any, steps: int, clock: Clock, table: ProfileTable | None = None, **reading: Any
+) -> Ambient:
+    """Return the ambient of some steps. `table` holds their profiles, with any column set aside."""
+    place, heading, warnings = "the ambient", "", tuple[str, ...]()
+    if table is not None and (found := table.aside()) is not None:
+        heading, given = found[0], found[1][:steps]
+        place = f"{table.name}: the ambient in column '{heading}'"
+    elif is_file(given):
+        own = read_profiles(given, **reading)
+        if not own.keep_one():
+            raise InputError(
+                f"{own.name} has the columns {own.choices()}. A file of the ambient has only "
+                "that one, besides its times."
+            )
+        heading, values = own.as_written()
+        place, warnings = f"{own.name}: the ambient", own.warnings
+        given = _on_steps(values, own.clock, steps, clock, place)
+    elif isinstance(given, str):
+        heading, given = given, _number(given, table)
+    values = _per_step(given, steps, place)
+    _check_unit(values, heading, place, clock)
+    if values.max() > _SUSPECT_C:
+        warnings += (f"The ambient reaches {values.max():g} °C. If that is °F, convert it.",)
+    return Ambient(values, warnings)
+
+
+def _number(text: str, table: ProfileTable | None) -> float:
+    with suppress(ValueError):
+        return float(_CELSIUS.sub("", text))
+    if re.match(r"[-+\d.\s]+\W?[a-z]+$", text, re.IGNORECASE) and _OTHER_UNIT.search(text):
+        raise InputError(f"an ambient of {text} is not in °C. Convert it.")
+    columns = f"{table.name} has no such column, only {table.choices()}" if table else "no table is"
+    raise InputError(
+        f"an ambient of '{text}': expected °C, a file, or a column of the profiles, and "
+        f"{columns}{' given' * (table is None)}."
+    )
+
+
+def _on_steps(values: Reals, own: Clock, steps: int, clock: Clock, place: str) -> Reals:
+    """Return the value that holds in each step. Without dates, both begin at the same time."""
+    offset_s, step_s = 0.0, 3600 * clock.step_h
+    if own.first_time is not None and clock.first_time is not None:
+        offset_s = float((clock.first_time - own.first_time) / np.timedelta64(1, "s"))
+    rows = np.floor((offset_s + step_s * np.arange(steps)) / (own.step_s or step_s) + 1e-6)
+    if len(outside := np.flatnonzero((rows < 0) | (rows >= len(values)))):
+        raise InputError(
+            f"{place} has {len(values):,} values, and none for {clock.label(int(outside[0]))}. "
+            f"It must cover all {steps:,} steps."
+        )
+    return values[rows.astype(np.intp)]
+
+
+def _per_step(given: Any, steps: int, place: str) -> Reals:
+    values = np.array(None)
+    with suppress(ValueError, TypeError):
+        values = np.ma.filled(given, np.nan) if np.ma.is_masked(given) else np.asarray(given)
+    if values.dtype.kind not in "fiu" or values.shape not in ((), (1,), (steps,)):
+        count = f"{values.size:,} values" if values.dtype.kind in "fiu" else "no numbers"
+        raise InputError(f"{place} has {count}; expected one, or one for each of {steps:,} steps.")
+    return np.broadcast_to(values.astype(float), steps)
+
+
+def _check_unit(values: Reals, heading: str, place: str, clock: Clock) -> None:
+    if unit := _OTHER_UNIT.search(heading):
+        name = "°F" if unit[1][0] in "fF" else "kelvins"
+        raise InputError(f"{place} is in {name} by its heading. Convert it to °C.")
+    if _COLDEST_C <= values.min() <= values.max() <= _HOTTEST_C:
+        return
+    step = int(np.argmax(~((values >= _COLDEST_C) & (values <= _HOTTEST_C))))
+    value, guess = values[step], ""
+    if _HOTTEST_C < value <= 140:
+        guess = f" If that is °F, it is {(value - 32) / 1.8:.3g} °C."
+    elif 200 <= value <= 335:
+        guess = f" If that is in kelvins, it is {value - 273.15:.3g} °C."
+    when = f" at {clock.label(step)}" * bool(values.strides[0])
+    raise InputError(
+        f"{place} is {value:g}{when}; expected °C, from {_COLDEST_C:g} to {_HOTTEST_C:g}.{guess}"
+    )

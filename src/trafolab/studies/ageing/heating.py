@@ -1,0 +1,166 @@
+"""The temperatures of tanks from their losses and currents, step by step (IEC 60076-7, IEEE C57.91).
+
+The hot spot is θo + Δ1 − Δ2. Each of the three lags behind a target that holds for a whole step, so
+it moves along an exact exponential. The life lost is the integral of the ageing rate along that.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from trafolab.equipment.transformers.thermal import Constants
+from trafolab.numerics.arrays import Indices, Reals
+from trafolab.numerics.kernels import lanes
+from trafolab.numerics.kernels.compiling import inlined, kernel
+from trafolab.numerics.kernels.lanes import WIDTH, Lanes, lane_array
+
+NORMAL_LIFE_H = 180_000.0
+HOURS_A_YEAR = 8766.0
+
+_GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(4)
+_KRAFT_PER_K = math.log(2) / 6
+_MOST_K = 3000.0
+"""The rate grows no further than at this excess of temperature, so that its sums stay finite."""
+
+
+class Course(NamedTuple):
+    """A course holds tanks × steps."""
+
+    top_oil_c: Reals
+    hot_spot_c: Reals
+    """Like the top oil, at the end of each step."""
+    hottest_c: Reals
+    """The highest hot spot within each step."""
+    life_lost_h: Reals
+
+
+class _Models(NamedTuple):
+    """The constants of each tank, and the points of the quadrature that tanks share."""
+
+    values: Reals
+    """Tanks × (top-oil rise, gradient, x, y/2, k21, whether the ambient lags, whether upgraded)."""
+    span: Indices
+    """Tanks × (its first point, its last)."""
+    points: Reals
+    """Points × (weight in hours, then how much is left by then of each of the three deviations)."""
+
+
+class Heating:
+    """A heating holds the thermal state of some tanks. It starts steady at the first step."""
+
+    def __init__(self, constants: Sequence[Constants], step_s: float) -> None:
+        lags = [
+            (c.k11 * c.tau_oil_min, c.k22 * c.tau_winding_min, c.tau_oil_min / c.k22)
+            for c in constants
+        ]
+        points = {own: _quadrature(own, step_s / 60) for own in lags}
+        ends = dict(zip(points, np.cumsum([len(own) for own in points.values()]), strict=True))
+        values = [
+            (c.top_oil_rise_k, c.hot_spot_gradient_k, c.x, c.y / 2, c.k21,
+             c.standard == "iec", c.paper == "upgraded")
+            for c in constants
+        ]  # fmt: skip
+        span = [(ends[own] - len(points[own]), ends[own] - 1) for own in lags]
+        self._models = _Models(
+            np.array(values, float).reshape(-1, 7),
+            np.array(span, np.intp).reshape(-1, 2),
+            np.vstack([np.zeros((0, 4)), *points.values()]),
+        )
+        self._state, self._scratch = np.full((len(lags), 3), np.nan), lane_array(3)
+
+    def advance(self, loss: Reals, square: Reals, ambient_c: Reals) -> Course:
+        """Take the next steps. `loss` is the total loss and `square` the squared current of the
+        most loaded coil, both per unit and tanks × steps."""
+        count = len(ambient_c)
+        loss, square, ambient_c = map(_padded, (loss, square, ambient_c))
+        course = Course(*np.empty((4, *loss.shape)))
+        _advance(self._models, self._state, loss, square, ambient_c, count, self._scratch, course)
+        return Course(*(own[:, :count] for own in course))
+
+
+def life_years(life_lost_h: Reals | float, hours: float) -> Reals:
+    """Return how long the normal life lasts, if it goes on being lost at this rate."""
+    return np.asarray(NORMAL_LIFE_H / HOURS_A_YEAR * hours / np.asarray(life_lost_h))
+
+
+def _padded(values: Reals) -> Reals:
+    if spare := -values.shape[-1] % WIDTH:
+        values = np.concatenate([values, np.zeros((*values.shape[:-1], spare))], axis=-1)
+    return np.require(values, float, ["C", "A", "W"])
+
+
+@lru_cache(maxsize=256)
+def _quadrature(lags_min: tuple[float, ...], step_min: float) -> Reals:
+    """Return Gauss's points on panels that double from the shortest lag, and the end of the step."""
+    panels = math.ceil(math.log2(1 + 2 * step_min / min(lags_min)))
+    edges = step_min * (2.0 ** np.arange(panels + 1) - 1) / (2**panels - 1)
+    halves = np.diff(edges)[:, None] / 2
+    minutes = np.append(edges[:-1, None] + halves * (1 + _GAUSS_POINTS), step_min)
+    weights = np.append(halves * _GAUSS_WEIGHTS / 60, 0)
+    return np.column_stack([weights, np.exp(-minutes[:, None] / lags_min)])
+
+
+@inlined
+def _ageing_rate(hot_spot_c: Lanes, is_upgraded: float) -> Lanes:
+    """2^((θ − 98)/6) for kraft paper, and exp(15000/383 − 15000/(θ + 273)) for upgraded paper."""
+    if is_upgraded:
+        return lanes.exp(15000 / 383 - 15000.0 / (hot_spot_c + 273.0))
+    return lanes.exp(lanes.smaller(hot_spot_c - 98.0, _MOST_K) * _KRAFT_PER_K)
+
+
+@inlined
+def _follow(targets: Reals, count: int, state: Reals, left: Reals) -> None:
+    """Move three lags through some steps. Each target becomes the deviation at the step's start."""
+    first, second, third = state[0], state[1], state[2]
+    if math.isnan(first):
+        first, second, third = targets[0, 0], targets[1, 0], targets[2, 0]
+    for lane in range(count):
+        one, two, three = targets[0, lane], targets[1, lane], targets[2, lane]
+        targets[0, lane], targets[1, lane], targets[2, lane] = (
+            first - one,
+            second - two,
+            third - three,
+        )
+        first = one + (first - one) * left[1]
+        second = two + (second - two) * left[2]
+        third = three + (third - three) * left[3]
+    state[0], state[1], state[2] = first, second, third
+
+
+@kernel
+def _advance(
+    models: _Models,
+    state: Reals,
+    loss: Reals,
+    square: Reals,
+    ambient_c: Reals,
+    count: int,
+    scratch: Reals,
+    course: Course,
+) -> None:
+    blocks, points = len(ambient_c) // WIDTH, models.points
+    for tank in range(len(state)):
+        own, (first, last) = models.values[tank], (models.span[tank, 0], models.span[tank, 1])
+        for block in range(blocks):
+            place, ambient = tank * blocks + block, lanes.load(ambient_c, block)
+            rise = own[0] * lanes.power(lanes.load(loss, place), own[2])
+            gradient = own[1] * lanes.power(lanes.load(square, place), own[3])
+            lanes.store(scratch, 0, rise + own[5] * ambient)
+            lanes.store(scratch, 1, own[4] * gradient)
+            lanes.store(scratch, 2, (1 - own[4]) * gradient)
+            _follow(scratch, min(WIDTH, count - WIDTH * block), state[tank], points[last])
+            oil, one, two = lanes.load(scratch, 0), lanes.load(scratch, 1), lanes.load(scratch, 2)
+            final = ambient + rise + gradient
+            hot = final + oil * points[last, 1] + one * points[last, 2] + two * points[last, 3]
+            lanes.store(course.top_oil_c, place, ambient + rise + oil * points[last, 1])
+            lanes.store(course.hot_spot_c, place, hot)
+            hours = lanes.spread(0.0)
+            for k in range(first, last):
+                now = final + oil * points[k, 1] + one * points[k, 2] + two * points[k, 3]
+                hours = hours + points[k, 0] * _ageing_rate(now, own[6])
+                hot = lanes.larger(hot, now)
+            lanes.store(course.hottest_c, place, hot)
+            lanes.store(course.life_lost_h, place, hours)

@@ -1,0 +1,145 @@
+"""The answer of a study of ageing."""
+
+import math
+from datetime import datetime
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from trafolab.equipment.transformers.bank import Bank
+from trafolab.network.caveats import Notes
+from trafolab.results.digits import significant
+from trafolab.results.result import Columns, Result, frame_of, records_of
+from trafolab.studies.ageing import words
+from trafolab.studies.ageing.duty import Duty, Limits
+from trafolab.studies.ageing.heating import life_years
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_LIMITS = ("hot spot (°C)", "top oil (°C)", "load (pu)", "ageing rate (pu)")
+_FIGURES = ("max_hot_spot_c", "max_top_oil_c", "life_lost_h", "life_years", "load_factor")
+_NO_NOTES = Notes((), ())
+
+
+class Ageing(Result):
+    """An ageing holds the temperatures of a unit and its loss of life. Of a bank, it holds those of
+    the unit that ages most."""
+
+    _title = "Ageing"
+
+    def __init__(self, duty: Duty, limits: Limits, notes: Notes = _NO_NOTES) -> None:
+        self._duty, self._subject = duty, duty.unit.name
+        self._limits = limits.settled(duty.unit._rated_kva)
+        course = duty.course()
+        self._tank = tank = int(course.life_lost_h.sum(axis=1).argmax())
+        self._hottest, self._hours_lost = course.hottest_c[tank], course.life_lost_h[tank]
+        self.hot_spot_c = course.hot_spot_c[tank]
+        """The hot spot at the end of each step."""
+        self.top_oil_c = course.top_oil_c[tank]
+        self.max_hot_spot_c = float(self._hottest.max())
+        """The highest hot spot, which may lie within a step."""
+        self.max_top_oil_c = float(self.top_oil_c.max())
+        self.life_lost_h = float(self._hours_lost.sum())
+        """The hours at the normal temperature of its paper that would age it as much."""
+        self.life_years = float(life_years(self.life_lost_h, duty.hours))
+        """How long its paper lasts from new, if this duty repeats."""
+        label = duty.unit.label
+        bubbles = [f"{label}: {words.BUBBLES}"] * (self.max_hot_spot_c > words.BUBBLING_C)
+        self.warnings = (*bubbles, *duty.ambient.warnings, *notes.warnings)
+        assumed = dict.fromkeys(f"{label}: {text}" for _, own in duty.settled for text in own)
+        self.assumptions = (*notes.assumptions, *assumed, words.METHOD)
+
+    @cached_property
+    def load_factor(self) -> float:
+        """The highest factor on the whole load curve that keeps all limits: 1.2 is 20 % more."""
+        return float(np.min(self._limit_table["load_factor"]))
+
+    @cached_property
+    def limits(self) -> "pd.DataFrame":
+        """A row per limit: what it allows, what is reached, and the factor on the load that meets it."""
+        return frame_of(self._limit_table)
+
+    @cached_property
+    def steps(self) -> "pd.DataFrame":
+        """A row per step: load, ambient, the temperatures at its end, and the life lost in it."""
+        return frame_of(self._step_table)
+
+    @cached_property
+    def _limit_table(self) -> Columns:
+        return {
+            "limit": list(_LIMITS),
+            "allowed": np.array(self._limits, float),
+            "reached": self._duty.reached(),
+            "load_factor": np.array(self._duty.factors(self._limits)),
+        }
+
+    @cached_property
+    def _step_table(self) -> Columns:
+        duty, numbers = self._duty, np.arange(len(self.hot_spot_c))
+        is_own = isinstance(duty.unit, Bank) and duty.load.shape[1] > 1
+        return {
+            "step": numbers,
+            duty.clock.time_name: duty.clock.times(numbers),
+            "load_pu": duty.load[:, self._tank] if is_own else duty.load.max(axis=1),
+            "ambient_c": duty.ambient.celsius,
+            "top_oil_c": self.top_oil_c,
+            "hot_spot_c": self.hot_spot_c,
+            "life_lost_h": self._hours_lost,
+        }
+
+    def _tables(self) -> dict[str, Columns]:
+        return {"limits": self._limit_table, "steps": self._step_table}
+
+    def _json(self) -> dict[str, Any]:
+        tables = {name: records_of(columns) for name, columns in self._tables().items()}
+        for row in tables["steps"]:
+            row.update({k: v.isoformat() for k, v in row.items() if isinstance(v, datetime)})
+        figures = records_of({name: [getattr(self, name)] for name in _FIGURES})[0]
+        return {"unit": self._subject, **figures, **tables}
+
+    def _findings(self) -> list[tuple[str, str]]:
+        duty, load = self._duty, self._step_table["load_pu"]
+        unit = f" in unit {duty.unit.units[self._tank].name}" if isinstance(duty.unit, Bank) else ""
+        when = duty.clock.label(int(self._hottest.argmax()))
+        rate = significant(max(self.life_lost_h / duty.hours, 1e-4), 2)
+        return [
+            ("Hottest spot", f"{self.max_hot_spot_c:.1f} °C{unit}, {when}"),
+            ("Top oil", f"at most {self.max_top_oil_c:.1f} °C, in air of {duty.ambient.words}"),
+            ("Load", f"at most {load.max():.2f} pu, and {load.mean():.2f} pu on average"),
+            (
+                "Life lost",
+                f"{words.hours(self.life_lost_h)} in {duty.hours:,g} h, "
+                f"{'under ' * (rate == '0.00010')}{rate} times the normal rate",
+            ),
+            ("Paper lasts", f"{words.lifetime(self.life_years)} from new, under this duty"),
+            *self._more_load(),
+        ]
+
+    def _more_load(self) -> list[tuple[str, str]]:
+        if math.isnan(factor := self.load_factor):
+            return []
+        limit = _LIMITS[int(self._limit_table["load_factor"].argmin())].partition(" (")[0]
+        peak = f"to a peak of {factor * self._duty.load.max():.2f} pu"
+        if factor >= 1:
+            text = f"{100 * (factor - 1):.0f} % more, {peak}; the {limit} is then at its limit"
+        elif factor:
+            text = f"none: the {limit} needs {100 * (1 - factor):.0f} % less, down {peak}"
+        else:
+            text = f"none: the {limit} is past its limit even without load"
+        return [("More load", text)]
+
+    def _highlights(self) -> dict[str, Columns]:
+        return {"Limits": self._limit_table}
+
+    def _inputs(self) -> list[tuple[str, str]]:
+        duty = self._duty
+        own = duty.settled[self._tank][0]
+        constants = ", ".join(f"{name} = {getattr(own, name):.4g}" for name in own._fields[3:])
+        return [
+            ("Unit", f"{duty.unit.label}: {duty.unit._rated_kva:g} kVA, {own.cooling}"),
+            ("Model", f"{words.STANDARDS[own.standard]}, with {own.paper} paper"),
+            ("Constants", constants),
+            ("Steps", f"{len(duty.load):,} of {3600 * duty.clock.step_h:g} s"),
+        ]

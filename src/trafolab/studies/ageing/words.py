@@ -1,0 +1,33 @@
+"""What the ageing of one unit and that of a fleet say alike."""
+
+from trafolab.results.digits import significant
+from trafolab.studies.ageing.heating import NORMAL_LIFE_H
+
+HOT_SPOT_LIMIT_C = 120.0
+TOP_OIL_LIMIT_C = 105.0
+"""Both limits are those of IEC 60076-7 for normal cyclic loading."""
+BUBBLING_C = 140.0
+BUBBLES = (
+    f"the hot spot passes {BUBBLING_C:g} °C, where gas bubbles may form and the unit may fail at "
+    "once. The life lost does not count that risk."
+)
+METHOD = (
+    f"a normal life of {NORMAL_LIFE_H:,.0f} h, and for the years that it lasts, that the load and "
+    "the ambient repeat; a start from the steady state of the first step"
+)
+STANDARDS = {"iec": "IEC 60076-7", "ieee": "IEEE C57.91, clause 7"}
+_LONGEST_YEARS = 100
+
+
+def hours(value: float) -> str:
+    """Return a number of hours with the digits that mean something."""
+    return "less than 0.01 h" if value < 0.01 else f"{significant(value)} h"
+
+
+def lifetime(years: float) -> str:
+    """Return how long paper lasts. Past a century, other causes end the life of a unit."""
+    if years > _LONGEST_YEARS:
+        return f"more than {_LONGEST_YEARS} years"
+    if years >= 1:
+        return f"{significant(years, 2)} years"
+    return f"{significant(365.25 * years, 2)} days" if years > 1 / 365 else "less than a day"

@@ -1,0 +1,83 @@
+"""What a comparison reads of a power flow or a time series, in one form for both."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from trafolab.network.network import Network
+from trafolab.results.result import Columns
+from trafolab.studies.flow.study import NORMAL_BAND_PU, PowerFlow
+from trafolab.studies.series.study import TimeSeries
+
+KEYS = {
+    "transformers": ("kind", "name"),
+    "losses": ("kind", "name"),
+    "voltages": ("bus", "conductor"),
+}
+"""The columns that name a row of each table."""
+
+
+class Side(NamedTuple):
+    """A side is one of the two results."""
+
+    result: PowerFlow | TimeSeries
+    network: Network
+    totals: dict[str, float]
+    tables: dict[str, Columns]
+    """Those of `KEYS`. The rows are ranked by the change in their last column."""
+
+
+def side_of(result: PowerFlow | TimeSeries) -> Side:
+    return _of_flow(result) if isinstance(result, PowerFlow) else _of_series(result)
+
+
+def _of_flow(flow: PowerFlow) -> Side:
+    state, (low, high) = flow._state, NORMAL_BAND_PU
+    pu, loading = state.service_pu[state.phases], state.transformers["loading_percent"]
+    nodes = [state.circuit.nodes.names[node] for node in state.phases.tolist()]
+    totals = {
+        "losses_kw": flow.losses_kw,
+        "no_load_losses_kw": float(state.losses["no_load_kw"].sum()),
+        "source_kw": flow.source_kw,
+        "source_kvar": flow.source_kvar,
+        "min_pu": -_highest(-pu),
+        "max_pu": _highest(pu),
+        "nodes_out_of_band": np.sum((pu < low - 1e-6) | (pu > high + 1e-6)),
+        "unbalance_percent": _highest(state.unbalance["negative_percent"]),
+        "loading_percent": _highest(loading),
+        "overloaded_units": np.sum(loading > 100),
+    }
+    tables = {
+        "transformers": _kept(state.transformers, "kind name kva losses_kw loading_percent"),
+        "voltages": {"bus": [n[0] for n in nodes], "conductor": [n[1] for n in nodes], "pu": pu},
+        "losses": _kept(state.losses, "kind name kw"),
+    }
+    return Side(flow, flow._settled.controls.circuit.network, totals, tables)
+
+
+def _of_series(series: TimeSeries) -> Side:
+    seen, known = series._seen, series._totals()
+    units, outside = seen.transformers, seen.voltages["below_h"] + seen.voltages["above_h"]
+    names = "losses_kwh no_load_losses_kwh source_kwh peak_kw min_pu max_pu out_of_band_h"
+    totals = {**_kept(known, names), "nodes_out_of_band": int(np.count_nonzero(outside))}
+    totals |= _kept(known, "unbalance_percent loading_percent")
+    totals["overloaded_units"] = np.sum(units["max_loading_percent"] > 100)
+    if seen.fleet:
+        totals["hot_spot_c"] = _highest(units["hot_spot_c"])
+        totals["life_lost_h"] = np.nansum(units["life_lost_h"])
+    totals |= _kept(known, "tap_operations capacitor_operations failed_steps")
+    ageing = " hot_spot_c life_years life_lost_h" * bool(seen.fleet)
+    tables = {
+        "transformers": _kept(units, f"kind name kva losses_kwh max_loading_percent{ageing}"),
+        "voltages": _kept(seen.voltages, "bus conductor max_pu min_pu"),
+        "losses": _kept(seen.losses, "kind name kwh"),
+    }
+    return Side(series, series._model.circuit.network, totals, tables)
+
+
+def _kept(columns: Columns, names: str) -> Columns:
+    return {name: columns[name] for name in names.split()}
+
+
+def _highest(values: Any) -> float:
+    return float(np.fmax.reduce(values, initial=np.nan))
