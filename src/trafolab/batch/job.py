@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import msgspec
-import numpy as np
 
 import trafolab as tl
 from trafolab.batch.inputs import Inputs, build, digest_of
@@ -98,7 +97,7 @@ def _solved(job: Job, network: "tl.Network") -> Outcome:
     result: Result
     if job.study == "flow":
         result = flow = tl.power_flow(network, **job.options)
-        extremes = _extremes(flow)
+        extremes = flow._extremes()
     else:
         result = series = tl.time_series(
             network, **job.options, keep_volts=False, threads=1, progress=False
@@ -114,18 +113,3 @@ def _solved(job: Job, network: "tl.Network") -> Outcome:
         len(result.warnings),
         result=(json.dumps(answer, allow_nan=False) + "\n").encode(),
     )
-
-
-def _extremes(flow: "tl.PowerFlow") -> dict[str, float | None]:
-    """Return the extremes of voltage, unbalance and loading, as a series defines them."""
-    state = flow._state
-    extremes = {}
-    for name, values, pick in (
-        ("min_pu", state.service_pu, np.min),
-        ("max_pu", state.service_pu, np.max),
-        ("unbalance_percent", state.unbalance["negative_percent"], np.max),
-        ("loading_percent", state.transformers["loading_percent"], np.max),
-    ):
-        finite = values[np.isfinite(values)]
-        extremes[name] = float(pick(finite)) if len(finite) else None
-    return extremes

@@ -24,8 +24,8 @@ from trafolab.results.progress import progress_bar
 from trafolab.studies.ageing.ambient import ambient_of, column_of, is_file
 from trafolab.studies.flow.study import check_tolerance
 from trafolab.studies.series.bands import band_of
-from trafolab.studies.series.schedule import CYCLE_S, check_step
-from trafolab.studies.series.study import thermal_defaults
+from trafolab.studies.series.options import check_step, check_without_table, thermal_defaults
+from trafolab.studies.series.schedule import CYCLE_S
 
 MAX_WORKERS = 1024
 MAX_TIME_LIMIT_S = 1e6
@@ -118,8 +118,7 @@ def _check_options(options: dict[str, Any]) -> None:
     thermal_defaults(ambient, options.get("standard"), options.get("paper"))
     reading = {name: options[name] for name in _OF_TABLE if name in options}
     if profiles in (None, *CYCLE_S):
-        if "column" in reading or ("repair" in reading and not is_file(ambient)):
-            raise InputError("--column and --repair are for a table. Name one with --profiles.")
+        check_without_table(options.get("column"), options.get("repair", False), ambient)
     elif _table_for("", str(profiles)) == profiles:
         table = read_profiles(profiles, aside=column_of(ambient), **reading)
         table.values()

@@ -78,11 +78,11 @@ def command(
     trafolab ageing --kva 400 --load-pu 0.5 0.5 0.9 1.3 --step 21600 --ambient 30
     trafolab ageing Master.dss --name t1 --profiles meter.csv --ambient temperature
     """
+    from trafolab.formats.tables.profile_times import check_step_s
     from trafolab.network.caveats import Notes
     from trafolab.network.transformers import find_transformer
     from trafolab.studies.ageing.duty import Limits
     from trafolab.studies.ageing.load_table import tabled_duty
-    from trafolab.studies.series.schedule import check_step
 
     if (load_pu is None) == (profiles is None):
         raise InputError(
@@ -91,7 +91,8 @@ def command(
         )
     if case is not None and plate != NO_PLATE:
         raise InputError("give a file or the flags of the nameplate, not both.")
-    check_step(None, step)
+    if step is not None:
+        check_step_s(step)
     unit = find_transformer(tl.read(case, lenient=lenient), name) if case else _unit_of(plate, name)
     duty, notes = tabled_duty(
         heat_run.applied(unit),

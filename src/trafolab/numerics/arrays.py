@@ -1,4 +1,4 @@
-"""Names for the array types that the package passes around."""
+"""The array types that the package passes around, and the way from a user's values to an array."""
 
 from typing import Any
 
@@ -11,3 +11,11 @@ Indices = NDArray[np.intp]
 Flags = NDArray[np.bool_]
 Sparse = Any
 """A SciPy sparse array. SciPy ships no types for these."""
+
+
+def array_of(given: Any) -> NDArray[Any]:
+    """Return values as an array with NaN where they are masked, or an array of None if they form none."""
+    try:
+        return np.asarray(np.ma.filled(given, np.nan) if np.ma.is_masked(given) else given)
+    except (ValueError, TypeError):
+        return np.array(None)

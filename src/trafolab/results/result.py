@@ -2,6 +2,7 @@
 
 import html
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -96,6 +97,14 @@ def rows_of(columns: Columns) -> list[tuple[Any, ...]]:
 
 def records_of(columns: Columns) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) for row in rows_of(columns)]
+
+
+def dated_records_of(columns: Columns) -> list[dict[str, Any]]:
+    """Return the records of a table that may hold times, which JSON takes as ISO 8601 text."""
+    records = records_of(columns)
+    for row in records:
+        row.update({k: v.isoformat() for k, v in row.items() if isinstance(v, datetime)})
+    return records
 
 
 def columns_of(names: Sequence[str], rows: Sequence[Sequence[Any]]) -> Columns:

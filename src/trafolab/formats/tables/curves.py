@@ -49,13 +49,13 @@ def read_steel(path: PathLike) -> Steel:
     each row's loop, or with a B that both rises and falls, the table holds measured loops, and
     gives the steel its hysteresis too. Add other losses with `replace`.
     """
-    table, fields = read_table(path), ("b_tesla", "h_a_per_m")
-    points, column = _columns(table, fields), table.find("loop")
+    table = read_table(path)
+    points, column = _columns(table, ("b_tesla", "h_a_per_m")), table.find("loop")
     b, h = points.values()
     if column is None and not (
         b.min(initial=0) < 0 and np.ptp(np.sign(np.diff(b, prepend=b[0]))) == 2
     ):
-        return _curve(Steel, table, fields)
+        return _checked(Steel, table, points)
     return _steel_of_loops(
         table, b, h, np.array([""] * len(b) if column is None else table.texts(column))
     )
@@ -66,9 +66,9 @@ def read_flux_curve(path: PathLike) -> FluxCurve:
     a no-load test with the columns rms_volts, rms_amps and perhaps watts."""
     table = read_table(path)
     if _find(table, "rms_volts") is None:
-        return _curve(FluxCurve, table, ("weber_turns", "amps"))
+        return _checked(FluxCurve, table, _columns(table, ("weber_turns", "amps")))
     losses = ("watts",) if _find(table, "watts") else ()
-    return _curve(FluxCurve, table, ("rms_volts", "rms_amps", *losses))
+    return _checked(FluxCurve, table, _columns(table, ("rms_volts", "rms_amps", *losses)))
 
 
 def with_curves_read(network: Network, folder: Path) -> Network:
@@ -125,10 +125,6 @@ def _steel_of_loops(table: Table, b: Reals, h: Reals, labels: NDArray[np.str_]) 
     tips, losses = tips_of(rising), zip(*(loop[:2] for loop in rising), strict=True)
     fields = "b_tesla", "h_a_per_m", "loss_tesla", "loss_j_per_m3"
     return _checked(Steel, table, dict(zip(fields, (*tips, *losses), strict=True)))
-
-
-def _curve(kind: type[Curve], table: Table, fields: tuple[str, ...]) -> Curve:
-    return _checked(kind, table, _columns(table, fields))
 
 
 def _columns(table: Table, fields: tuple[str, ...]) -> dict[str, Reals]:

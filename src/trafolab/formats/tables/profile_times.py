@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import timedelta, timezone
+from numbers import Real
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -56,6 +57,15 @@ class Clock(NamedTuple):
         """What the column of `times` is called."""
         return "hour" if self.first_time is None else "time"
 
+    def with_step(self, step_s: float | None, title: str) -> "Clock":
+        """Return the clock with a given step, which must agree with the times of `title`."""
+        if step_s and self.step_s and abs(step_s / self.step_s - 1) > 1e-6:
+            raise InputError(
+                f"the step is given as {step_s:g} s, but the times of {title} are "
+                f"{self.step_s:g} s apart. Leave the step out."
+            )
+        return self._replace(step_s=self.step_s or step_s)
+
     def times(self, steps: Indices) -> Any:
         """Return the date and time of some steps, or their hour if there are no dates."""
         if self.first_time is None:
@@ -68,6 +78,12 @@ class Clock(NamedTuple):
         if self.first_time is None:
             return f"step {step}" + f" (hour {time:g})" * bool(self.step_s)
         return str(time.astype("datetime64[s]")).replace("T", " ").removesuffix(":00")
+
+
+def check_step_s(step_s: object) -> None:
+    """Refuse a step that is no plausible number of seconds."""
+    if not (isinstance(step_s, Real) and 1e-3 <= float(step_s) <= 1e8):
+        raise InputError(f"step_s = {step_s!r}: expected seconds, from 0.001 to 1e8.")
 
 
 @dataclass(frozen=True)

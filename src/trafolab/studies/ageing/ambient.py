@@ -11,7 +11,7 @@ import numpy as np
 from trafolab.errors import InputError
 from trafolab.formats.tables.profile_times import Clock
 from trafolab.formats.tables.profiles import ProfileTable, read_profiles
-from trafolab.numerics.arrays import Reals
+from trafolab.numerics.arrays import Reals, array_of
 
 _COLDEST_C, _SUSPECT_C, _HOTTEST_C = -70.0, 50.0, 60.0
 _OTHER_UNIT = re.compile(
@@ -97,9 +97,7 @@ def _on_steps(values: Reals, own: Clock, steps: int, clock: Clock, place: str) -
 
 
 def _per_step(given: Any, steps: int, place: str) -> Reals:
-    values = np.array(None)
-    with suppress(ValueError, TypeError):
-        values = np.ma.filled(given, np.nan) if np.ma.is_masked(given) else np.asarray(given)
+    values = array_of(given)
     if values.dtype.kind not in "fiu" or values.shape not in ((), (1,), (steps,)):
         count = f"{values.size:,} values" if values.dtype.kind in "fiu" else "no numbers"
         raise InputError(f"{place} has {count}; expected one, or one for each of {steps:,} steps.")

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -100,13 +100,15 @@ class Duty:
         if not (peak := float(self.load.max())):
             return [math.nan] * len(limits)
 
+        reached = cache(self.reached)  # Every search starts from the same two ends.
+
         def excess(factor: float, k: int) -> float:
-            return math.asinh(self.reached(factor)[k] / np.array(limits)[k] - 1)
+            return math.asinh(reached(factor)[k] / np.array(limits)[k] - 1)
 
         most = _HIGHEST_TRIED_PU / peak
         return [
-            0.0 if excess(0, k) >= 0
+            0.0 if excess(0.0, k) >= 0
             else most if excess(most, k) <= 0
-            else brentq(excess, 0, most, (k,), rtol=1e-9)
+            else brentq(excess, 0.0, most, (k,), rtol=1e-9)
             for k in range(len(limits))
         ]  # fmt: skip

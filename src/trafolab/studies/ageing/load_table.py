@@ -40,13 +40,8 @@ def tabled_duty(
             f"{table.name} has the columns {table.choices()}. Name the load with --column."
         )
     heading, values = table.as_written()
-    clock, place = table.clock, f"{table.name}: column '{heading or 1}'"
-    if step_s and clock.step_s and abs(step_s / clock.step_s - 1) > 1e-6:
-        raise InputError(
-            f"the step is given as {step_s:g} s, but the times of {table.name} are "
-            f"{clock.step_s:g} s apart. Leave the step out."
-        )
-    clock = clock._replace(step_s=clock.step_s or step_s)
+    clock = table.clock.with_step(step_s, table.name)
+    place = f"{table.name}: column '{heading or 1}'"
     if table.clock.step_s is None:
         clock = clock._replace(first_hour=clock.step_h)
     assumed = ["steps of an hour (set --step)"] * (clock.step_s is None)

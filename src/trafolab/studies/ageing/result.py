@@ -1,7 +1,6 @@
 """The answer of a study of ageing."""
 
 import math
-from datetime import datetime
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +9,7 @@ import numpy as np
 from trafolab.equipment.transformers.bank import Bank
 from trafolab.network.caveats import Notes
 from trafolab.results.digits import significant
-from trafolab.results.result import Columns, Result, frame_of, records_of
+from trafolab.results.result import Columns, Result, dated_records_of, frame_of, records_of
 from trafolab.studies.ageing import words
 from trafolab.studies.ageing.duty import Duty, Limits
 from trafolab.studies.ageing.heating import life_years
@@ -93,9 +92,7 @@ class Ageing(Result):
         return {"limits": self._limit_table, "steps": self._step_table}
 
     def _json(self) -> dict[str, Any]:
-        tables = {name: records_of(columns) for name, columns in self._tables().items()}
-        for row in tables["steps"]:
-            row.update({k: v.isoformat() for k, v in row.items() if isinstance(v, datetime)})
+        tables = {name: dated_records_of(columns) for name, columns in self._tables().items()}
         figures = records_of({name: [getattr(self, name)] for name in _FIGURES})[0]
         return {"unit": self._subject, **figures, **tables}
 

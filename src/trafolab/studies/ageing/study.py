@@ -1,7 +1,5 @@
 """The study of one unit under a load curve."""
 
-from contextlib import suppress
-from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,8 +7,8 @@ import numpy as np
 from trafolab.equipment.transformers.bank import Bank
 from trafolab.equipment.transformers.transformer import Transformer
 from trafolab.errors import InputError
-from trafolab.formats.tables.profile_times import Clock
-from trafolab.numerics.arrays import Reals
+from trafolab.formats.tables.profile_times import Clock, check_step_s
+from trafolab.numerics.arrays import Reals, array_of
 from trafolab.studies.ageing.ambient import ambient_of
 from trafolab.studies.ageing.duty import Duty, Limits
 from trafolab.studies.ageing.result import Ageing
@@ -44,8 +42,7 @@ def ageing(
             f"ageing needs a Transformer or a Bank, and got {getattr(unit, 'label', repr(unit))}. "
             "For all units of a network, give time_series an ambient_c."
         )
-    if not (isinstance(step_s, Real) and 1e-3 <= step_s <= 1e8):
-        raise InputError(f"step_s = {step_s!r}: expected seconds, from 0.001 to 1e8.")
+    check_step_s(step_s)
     clock = Clock(float(step_s), step_s / 3600)
     load = checked_load(load_pu, "load_pu", clock)
     duty = Duty(unit, load, ambient_of(ambient_c, len(load), clock), clock)
@@ -54,9 +51,7 @@ def ageing(
 
 def checked_load(given: Any, name: str, clock: Clock) -> Reals:
     """Return the size of a load as steps × columns. Its direction does not bear on its heat."""
-    values = np.array(None)
-    with suppress(ValueError, TypeError):
-        values = np.atleast_1d(np.ma.filled(given, np.nan) if np.ma.is_masked(given) else given)
+    values = np.atleast_1d(array_of(given))
     if values.dtype.kind not in "fiuc" or values.ndim > 2 or not values.size:
         raise InputError(f"{name} must hold a number for each step, per unit of the rated current.")
     load: Reals = np.abs(values).astype(float).reshape(len(values), -1)

@@ -1,12 +1,12 @@
 """What a comparison reads of a power flow or a time series, in one form for both."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from trafolab.network.network import Network
 from trafolab.results.result import Columns
-from trafolab.studies.flow.study import NORMAL_BAND_PU, PowerFlow
+from trafolab.studies.flow.study import PowerFlow
 from trafolab.studies.series.study import TimeSeries
 
 KEYS = {
@@ -32,7 +32,7 @@ def side_of(result: PowerFlow | TimeSeries) -> Side:
 
 
 def _of_flow(flow: PowerFlow) -> Side:
-    state, (low, high) = flow._state, NORMAL_BAND_PU
+    state, extremes = flow._state, flow._extremes()
     pu, loading = state.service_pu[state.phases], state.transformers["loading_percent"]
     nodes = [state.circuit.nodes.names[node] for node in state.phases.tolist()]
     totals = {
@@ -40,11 +40,9 @@ def _of_flow(flow: PowerFlow) -> Side:
         "no_load_losses_kw": float(state.losses["no_load_kw"].sum()),
         "source_kw": flow.source_kw,
         "source_kvar": flow.source_kvar,
-        "min_pu": -_highest(-pu),
-        "max_pu": _highest(pu),
-        "nodes_out_of_band": np.sum((pu < low - 1e-6) | (pu > high + 1e-6)),
-        "unbalance_percent": _highest(state.unbalance["negative_percent"]),
-        "loading_percent": _highest(loading),
+        **_kept(extremes, "min_pu max_pu"),
+        "nodes_out_of_band": sum(flow._out_of_band()),
+        **_kept(extremes, "unbalance_percent loading_percent"),
         "overloaded_units": np.sum(loading > 100),
     }
     tables = {
@@ -63,7 +61,7 @@ def _of_series(series: TimeSeries) -> Side:
     totals |= _kept(known, "unbalance_percent loading_percent")
     totals["overloaded_units"] = np.sum(units["max_loading_percent"] > 100)
     if seen.fleet:
-        totals["hot_spot_c"] = _highest(units["hot_spot_c"])
+        totals["hot_spot_c"] = np.fmax.reduce(units["hot_spot_c"], initial=np.nan)
         totals["life_lost_h"] = np.nansum(units["life_lost_h"])
     totals |= _kept(known, "tap_operations capacitor_operations failed_steps")
     ageing = " hot_spot_c life_years life_lost_h" * bool(seen.fleet)
@@ -77,7 +75,3 @@ def _of_series(series: TimeSeries) -> Side:
 
 def _kept(columns: Columns, names: str) -> Columns:
     return {name: columns[name] for name in names.split()}
-
-
-def _highest(values: Any) -> float:
-    return float(np.fmax.reduce(values, initial=np.nan))

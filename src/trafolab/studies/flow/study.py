@@ -208,6 +208,25 @@ class PowerFlow(Result):
             "capacitors": {row["name"]: row["steps_on"] for row in tables["capacitors"]},
         }
 
+    def _extremes(self) -> dict[str, float | None]:
+        """Return the extremes of voltage, unbalance and loading, as a series defines them."""
+        state = self._state
+        extremes = {}
+        for name, values, pick in (
+            ("min_pu", state.service_pu, np.min),
+            ("max_pu", state.service_pu, np.max),
+            ("unbalance_percent", state.unbalance["negative_percent"], np.max),
+            ("loading_percent", state.transformers["loading_percent"], np.max),
+        ):
+            finite = values[np.isfinite(values)]
+            extremes[name] = float(pick(finite)) if len(finite) else None
+        return extremes
+
+    def _out_of_band(self) -> tuple[int, int]:
+        """Return how many phase nodes lie below the normal band, and how many above it."""
+        pu, (low, high) = self._state.service_pu, NORMAL_BAND_PU
+        return int(np.sum(pu < low - 1e-6)), int(np.sum(pu > high + 1e-6))
+
     def _tables(self) -> dict[str, Columns]:
         names = (
             "voltages",
@@ -227,7 +246,7 @@ class PowerFlow(Result):
         pu, (low, high) = state.service_pu, NORMAL_BAND_PU
         if np.isfinite(pu).any():
             lowest, highest = int(np.nanargmin(pu.round(9))), int(np.nanargmax(pu.round(9)))
-            counts = np.sum(pu < low - 1e-6), np.sum(pu > high + 1e-6), np.isfinite(pu).sum()
+            counts = *self._out_of_band(), np.isfinite(pu).sum()
             findings += [
                 (
                     "Out of band",

@@ -13,6 +13,7 @@ from trafolab.errors import InputError
 from trafolab.numerics.arrays import Complexes, Flags, Indices, Reals
 from trafolab.studies.inrush.energising import Energising
 from trafolab.studies.inrush.residuals import Pattern, Residuals
+from trafolab.studies.transients.iron import reached_knee
 from trafolab.studies.transients.run import DAMPED_STEPS
 from trafolab.studies.transients.setup import Setup
 from trafolab.studies.transients.steady import energised, signal_phasors, start_steady
@@ -106,7 +107,7 @@ class Closer:
     def saturated_owners(self) -> set[int]:
         """The elements whose iron has reached its knee since all poles were last closed."""
         equations, iron = self.setup.equations, self._stage(len(self.lines), 0.0)[0].iron
-        paths = equations.cores.irons[iron.furthest >= iron.knee * (1 - 1e-9)]
+        paths = equations.cores.irons[reached_knee(iron)]
         return set(equations.owner[equations.cores.rows[paths]].tolist())
 
     def _stage(self, poles: int, ohms: float) -> tuple[Stepper, Flags]:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from trafolab.equipment.loads.load import Generator, PowerDevice
 from trafolab.equipment.record import LARGEST
 from trafolab.errors import InputError
 from trafolab.formats.tables.profile_times import ASSUMED_STEP_S, Clock
-from trafolab.numerics.arrays import Complexes, Indices, Reals
+from trafolab.numerics.arrays import Complexes, Indices, Reals, array_of
 from trafolab.studies.series.model import SeriesModel
 
 MAX_STEPS = 10_000_000
@@ -45,13 +44,6 @@ class Schedule:
 def rows_of(table: Any) -> Callable[[int, int], Reals]:
     """`Schedule.multipliers` from an array, in the one form that the kernel is compiled for."""
     return lambda first, last: np.require(table[first:last], float, ["C", "A", "W"])
-
-
-def check_step(steps: object, step_s: object) -> None:
-    if steps is not None and not (isinstance(steps, Integral) and 1 <= int(steps) <= MAX_STEPS):
-        raise InputError(f"steps = {steps!r}: expected a whole number from 1 to {MAX_STEPS:,}.")
-    if step_s is not None and not (isinstance(step_s, Real) and 1e-3 <= float(step_s) <= 1e8):
-        raise InputError(f"step_s = {step_s!r}: expected seconds, from 0.001 to 1e8.")
 
 
 class Binding(NamedTuple):
@@ -116,10 +108,7 @@ def scaled(model: SeriesModel, name: str, scale: Any, devices: Indices, noun: st
             f"{name} is read by position, and its columns are not the {noun}s in the order they "
             "were defined. Give it as profiles, which are read by name."
         )
-    try:
-        values = np.ma.filled(scale, np.nan) if np.ma.is_masked(scale) else np.asarray(scale)
-    except (ValueError, TypeError):
-        values = np.array(None)
+    values = array_of(scale)
     shape = f"one number for each step, or steps × {len(devices)} {noun}s"
     if values.dtype.kind not in "fiub" or values.ndim not in (1, 2) or not len(values):
         raise InputError(f"{name} must hold {shape}, as real multipliers of the rated power.")
@@ -166,19 +155,15 @@ def combined(parts: Sequence[Schedule], steps: int | None, step_s: float | None)
             f"{lead.title} has {lead.steps:,} steps, and the limit is {MAX_STEPS:,}. Take fewer or "
             "longer steps."
         )
-    if step_s and lead.clock.step_s and abs(step_s / lead.clock.step_s - 1) > 1e-6:
-        raise InputError(
-            f"the step is given as {step_s:g} s, but the times of {lead.title} are {lead.clock.step_s:g} s "
-            "apart. Leave the step out."
-        )
+    clock = lead.clock.with_step(step_s, lead.title)
     assumptions = [text for part in parts for text in part.assumptions]
-    if not (step_s or lead.clock.step_s):
+    if not clock.step_s:
         assumptions.append(f"steps of {ASSUMED_STEP_S:g} s, for energies and hours")
     whole = replace(
         lead,
         title=" × ".join(part.title for part in parts),
         steps=int(steps or lead.steps),
-        clock=lead.clock._replace(step_s=lead.clock.step_s or step_s),
+        clock=clock,
         assumptions=tuple(assumptions),
     )
     if len(parts) == 1:

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import datetime
 from functools import cached_property
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, Literal
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from trafolab.equipment.parts import Node
-from trafolab.equipment.transformers.thermal import Paper, Standard, Thermal
+from trafolab.equipment.transformers.thermal import Paper, Standard
 from trafolab.errors import InputError, NoSolutionError, listing
 from trafolab.formats.output import PathLike
 from trafolab.formats.tables.profiles import read_profiles
@@ -21,8 +20,8 @@ from trafolab.network.network import Network
 from trafolab.numerics.arrays import Complexes, Reals
 from trafolab.numerics.cores import usable_cores
 from trafolab.results import diagnosis
-from trafolab.results.result import Columns, Result, frame_of, records_of
-from trafolab.studies.ageing.ambient import ambient_of, column_of, is_file
+from trafolab.results.result import Columns, Result, dated_records_of, frame_of, records_of
+from trafolab.studies.ageing.ambient import ambient_of, column_of
 from trafolab.studies.ageing.words import STANDARDS
 from trafolab.studies.flow.study import check_tolerance
 from trafolab.studies.series import findings
@@ -30,8 +29,9 @@ from trafolab.studies.series.bands import Band, band_of
 from trafolab.studies.series.fleet import Fleet
 from trafolab.studies.series.headings import tabled
 from trafolab.studies.series.model import model_of
+from trafolab.studies.series.options import check_step, check_without_table, thermal_defaults
 from trafolab.studies.series.run import SeriesRun
-from trafolab.studies.series.schedule import CYCLE_S, check_step, combined, scaled
+from trafolab.studies.series.schedule import CYCLE_S, combined, scaled
 from trafolab.studies.series.shapes import shaped
 from trafolab.studies.series.stepper import BlockStepper, SeriesTask
 from trafolab.studies.series.tables import SeriesTables
@@ -94,10 +94,8 @@ def time_series(
     check_step(steps, step_s)
     limits, threads = band_of(band), _thread_count(threads)
     is_cycle = isinstance(profiles, str) and profiles in CYCLE_S
-    if (column is not None or (repair and not is_file(ambient_c))) and (
-        is_cycle or profiles is None
-    ):
-        raise InputError("--column and --repair are for a table. Name one with --profiles.")
+    if is_cycle or profiles is None:
+        check_without_table(column, repair, ambient_c)
     defaults, read = thermal_defaults(ambient_c, standard, paper), None
     reading: dict[str, Any] = {"decimal": decimal, "day_first": day_first, "repair": repair}
     if volts_file is not None:
@@ -129,13 +127,6 @@ def time_series(
         ambient = ambient_of(ambient_c, schedule.steps, schedule.clock, read, **reading)
         run.fleet = Fleet(model, ambient, schedule.clock, defaults)
     return TimeSeries(run, limits, keep_volts, volts_file)
-
-
-def thermal_defaults(ambient_c: object, standard: Standard | None, paper: Paper | None) -> Thermal:
-    """Return what holds for the units that do not state it."""
-    if ambient_c is None and (standard or paper):
-        raise InputError("--standard and --paper are for ageing. Give an --ambient too.")
-    return Thermal(standard=standard, paper=paper)
 
 
 def _thread_count(threads: int | None) -> int:
@@ -373,9 +364,7 @@ class TimeSeries(Result):
         }
 
     def _json(self) -> dict[str, Any]:
-        tables = {name: records_of(columns) for name, columns in self._tables().items()}
-        for row in (row for rows in tables.values() for row in rows):
-            row.update({k: v.isoformat() for k, v in row.items() if isinstance(v, datetime)})
+        tables = {name: dated_records_of(columns) for name, columns in self._tables().items()}
         return {"converged": self.converged, **self._totals(), "band": self._band.title, **tables}
 
     def _tables(self) -> dict[str, Columns]:

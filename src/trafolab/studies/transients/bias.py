@@ -13,7 +13,6 @@ from scipy import sparse
 from trafolab.errors import NoSolutionError
 from trafolab.numerics.arrays import Complexes, Reals, Sparse
 from trafolab.numerics.factors import Factors
-from trafolab.numerics.null_space import selection
 from trafolab.studies.transients.equations import SOURCES
 from trafolab.studies.transients.stepper import Stepper
 
@@ -28,6 +27,7 @@ class Bias:
     """A bias holds `means`, the dc part of z, for the ac part `wave`."""
 
     def __init__(self, stepper: Stepper, wave: Complexes) -> None:
+        self._stepper = stepper
         self._equations = equations = stepper.equations
         self._unknown = unknown = stepper.iron.unknown.astype(np.intp)
         self._static = stepper.static[: equations.size]
@@ -65,9 +65,7 @@ class Bias:
         return np.asarray(found - cores.base_slopes[cores.irons] * [offsets, np.ones(len(peaks))])
 
     def _factored(self, slopes: Reals, long_s: float) -> tuple[Sparse, Factors]:
-        size, row_scale = self._equations.size, self._equations.row_scale
-        mmfs = sparse.diags_array(slopes) @ selection(self._unknown, size)
-        spread = sparse.vstack([sparse.eye_array(size), mmfs, sparse.csr_array((SOURCES, size))])
+        spread, row_scale = self._stepper.spread(slopes), self._equations.row_scale
         matrix = (self._static + self._storage / long_s) @ spread
         return spread, Factors(sparse.diags_array(row_scale) @ matrix)
 

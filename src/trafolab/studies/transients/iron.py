@@ -10,7 +10,7 @@ from trafolab.equipment.magnetics.flux_paths import FluxPath
 from trafolab.equipment.magnetics.magnetisation import Magnetisation
 from trafolab.network.circuit import Circuit
 from trafolab.network.cores import placed_paths
-from trafolab.numerics.arrays import Indices, Reals
+from trafolab.numerics.arrays import Flags, Indices, Reals
 from trafolab.studies.transients.kernel.curves import Iron
 
 
@@ -110,6 +110,11 @@ def place(iron: Iron, flux: Reals, lags: Reals) -> None:
     starts = np.flatnonzero(iron.corners == -np.inf)
     is_passed = iron.corners < np.repeat(flux, np.diff(starts, append=len(iron.corners)))
     iron.segment[:] = starts - 1 + np.add.reduceat(is_passed, starts, dtype=np.intp)
+
+
+def reached_knee(iron: Iron) -> Flags:
+    """Return, for each path, whether it has turned a corner at its knee or beyond."""
+    return iron.furthest >= iron.knee * (1 - 1e-9)
 
 
 def lags_of(iron: Iron) -> Reals:

@@ -16,6 +16,7 @@ from trafolab.equipment.phasors import FROM_SEQUENCE, TO_SEQUENCE
 from trafolab.equipment.simulation import Event, ShortCircuit, SourceSag, Start, Switching
 from trafolab.errors import InputError, NoSolutionError, listing
 from trafolab.numerics.arrays import Indices
+from trafolab.studies.transients.iron import reached_knee
 from trafolab.studies.transients.kernel.arrays import Entries
 from trafolab.studies.transients.setup import Setup
 from trafolab.studies.transients.steady import energised, phasors, start_steady
@@ -84,8 +85,7 @@ class TransientRun:
     @property
     def has_saturated(self) -> bool:
         """Whether any iron has reached its knee since the start."""
-        iron = self._stepper.iron
-        return bool((iron.furthest >= iron.knee * (1 - 1e-9)).any())
+        return bool(reached_knee(self._stepper.iron).any())
 
     def steps(self) -> Iterator[int]:
         """Run to the end, giving the number of steps done every so often."""

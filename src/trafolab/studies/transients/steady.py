@@ -9,7 +9,7 @@ from trafolab.errors import NoSolutionError
 from trafolab.numerics.anderson import Anderson
 from trafolab.numerics.arrays import Complexes, Flags, Reals
 from trafolab.numerics.factors import Factors
-from trafolab.numerics.null_space import components, selection
+from trafolab.numerics.null_space import components
 from trafolab.studies.transients.bias import Bias
 from trafolab.studies.transients.equations import SOURCES
 from trafolab.studies.transients.iron import lags_of
@@ -29,10 +29,8 @@ def phasors(stepper: Stepper, omega: float, *, with_characteristics: bool = True
     """Z such that z = Re(Z·exp(jωt)), with the iron linear as in the power flow. Derivatives are
     taken as j·`omega`."""
     equations = stepper.equations
-    size, cores, unknown = equations.size, equations.cores, stepper.iron.unknown.astype(np.intp)
-    slopes = (cores.linear_slopes - cores.base_slopes)[cores.irons]
-    mmfs = sparse.diags_array(slopes) @ selection(unknown, size)
-    spread = sparse.vstack([sparse.eye_array(size), mmfs, sparse.csr_array((SOURCES, size))])
+    size, cores = equations.size, equations.cores
+    spread = stepper.spread((cores.linear_slopes - cores.base_slopes)[cores.irons])
     matrix = stepper.static[:size] + 1j * omega * equations.storage[:size]
     legs = equations.circuit.loads.incidence(size)
     reactors = legs.T @ sparse.diags_array(equations.reactor_legs * with_characteristics) @ legs

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from trafolab.errors import NoSolutionError
-from trafolab.numerics.arrays import Flags, Reals
+from trafolab.numerics.arrays import Flags, Reals, Sparse
+from trafolab.numerics.null_space import selection
 from trafolab.studies.transients.equations import SOURCES, Condition, Equations
 from trafolab.studies.transients.iron import lags_of, place
 from trafolab.studies.transients.kernel import steps
@@ -71,6 +72,12 @@ class Stepper:
             self.z + change, np.where(is_held[cores.irons, None], lags, lags_of(self.iron))
         )
         return mmfs
+
+    def spread(self, slopes: Reals) -> Sparse:
+        """Return the matrix from the unknowns to all of z, with each mmf its slope times its flux."""
+        size = self.equations.size
+        mmfs = sparse.diags_array(slopes) @ selection(self.iron.unknown.astype(np.intp), size)
+        return sparse.vstack([sparse.eye_array(size), mmfs, sparse.csr_array((SOURCES, size))])
 
     def snapshot(self) -> Snapshot:
         return Snapshot(self.time_s, [array.copy() for array in self._arrays()])

@@ -1,0 +1,30 @@
+"""The checks of a series' options that need no network, so that a batch can make them once."""
+
+from numbers import Integral
+
+from trafolab.equipment.transformers.thermal import Paper, Standard, Thermal
+from trafolab.errors import InputError
+from trafolab.formats.tables.profile_times import check_step_s
+from trafolab.studies.ageing.ambient import is_file
+from trafolab.studies.series.schedule import MAX_STEPS
+
+
+def check_step(steps: object, step_s: object) -> None:
+    """Refuse a count or a length of the steps that is given and out of range."""
+    if steps is not None and not (isinstance(steps, Integral) and 1 <= int(steps) <= MAX_STEPS):
+        raise InputError(f"steps = {steps!r}: expected a whole number from 1 to {MAX_STEPS:,}.")
+    if step_s is not None:
+        check_step_s(step_s)
+
+
+def check_without_table(column: str | None, repair: bool, ambient_c: object) -> None:
+    """Refuse the options that need a table of profiles, in a series that has none."""
+    if column is not None or (repair and not is_file(ambient_c)):
+        raise InputError("--column and --repair are for a table. Name one with --profiles.")
+
+
+def thermal_defaults(ambient_c: object, standard: Standard | None, paper: Paper | None) -> Thermal:
+    """Return what holds for the units that do not state it."""
+    if ambient_c is None and (standard or paper):
+        raise InputError("--standard and --paper are for ageing. Give an --ambient too.")
+    return Thermal(standard=standard, paper=paper)
