@@ -68,10 +68,11 @@ _BY_STATE = (
     ),
     ("A control under `controlmode=time` or `multirate`", "all", "Warning: it is held"),
     (
-        "An edit of a default Spectrum; `mode=harmonic` or `dynamic`",
-        "transient",
-        "Warning: no spectrum and no dynamic run is played",
+        "A device that names no `spectrum`",
+        "harmonics, transient",
+        "Warning: it distorts by OpenDSS's default. See [the traps](harmonics.md#scripts-of-opendss)",
     ),
+    ("`mode=dynamic`", "transient", "Warning: no dynamic run is played"),
     (
         "A last `mode` other than `snapshot`; a run over time with controls or storage; `Next`, "
         "`FinishTimeStep`, `Cleanup`",
@@ -93,9 +94,9 @@ _BY_STATE = (
 _LEFT_OUT_BY_STATE = {
     "Load": "cvrcurve",
     "Generator": "dispmode dispvalue usefuel fuelkwh %fuel %reserve refuel",
-    "PVSystem": "%r %x kvdc kp pitol safevoltage amplimit amplimitgain",
+    "PVSystem": "kvdc kp pitol safevoltage amplimit amplimitgain",
     "Storage": """daily yearly dispmode dischargetrigger chargetrigger timechargetrig %effcharge
-        %effdischarge %r %x kvdc kp pitol safevoltage amplimit amplimitgain""",
+        %effdischarge kvdc kp pitol safevoltage amplimit amplimitgain""",
     "LoadShape": "interpolation",
     "RegControl": "inversetime",
     "Fault": "ontime",
@@ -107,6 +108,7 @@ _STUDIES = {
     Study.SERIES: "time series",
     Study.FAULTS: "faults and sags",
     Study.TRANSIENT: "transient",
+    Study.HARMONICS | Study.SPECTRA: "harmonics",
 }
 _LEFT_OUT = "Left out of some study"
 

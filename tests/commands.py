@@ -11,6 +11,8 @@ STUDIES = {
     "area": "sag area example:ieee4 --bus 4 --threshold 0.7",
     "recording": "sag recording recording.csv --through Dyn1",
     "inrush": f"{PLATE.replace('transformer', 'inrush')} --short-circuit-mva 5",
+    "harmonics": "harmonics example:resonance --bus plant",
+    "impedance": "harmonics example:resonance --scan plant --highest-order 8",
     "transient": "transient example:rns1",
     "series": "series example:solar-day",
     "ageing": "ageing --kva 100 --load-pu 0.5 1.2",

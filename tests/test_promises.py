@@ -141,3 +141,9 @@ def test_a_file_that_extends_another_and_has_heat_runs_means_the_same():
     network = tl.read(RELEASES / "thermal.toml")
     table = tl.time_series(network, load_scale=[1, 1.2], ambient_c=20).transformers
     assert table["hot_spot_c"].tolist() == pytest.approx([90 + 0.44 * (40 + 20) * (1 - 1 / math.e)])
+
+
+def test_a_file_with_a_spectrum_means_the_same():
+    """A fifth of the current of 1 Ω flows into that ohm beside j0.5 Ω."""
+    study = tl.harmonics(tl.read(RELEASES / "harmonics.toml"))
+    assert study.thd_percent == pytest.approx(20 * abs(0.5j / (1 + 0.5j)))

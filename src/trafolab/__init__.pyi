@@ -13,6 +13,7 @@ from .equipment.lines.geometry import Wire as Wire
 from .equipment.lines.line import Line as Line
 from .equipment.lines.line import LineCode as LineCode
 from .equipment.lines.line import Switch as Switch
+from .equipment.loads.damping import Damping as Damping
 from .equipment.loads.load import Generator as Generator
 from .equipment.loads.load import Load as Load
 from .equipment.loads.profile import Profile as Profile
@@ -31,6 +32,7 @@ from .equipment.simulation import Switching as Switching
 from .equipment.sources.sag import Sag as Sag
 from .equipment.sources.source import CurrentSource as CurrentSource
 from .equipment.sources.source import Source as Source
+from .equipment.sources.spectrum import Spectrum as Spectrum
 from .equipment.transformers.autotransformer import as_autotransformer as as_autotransformer
 from .equipment.transformers.bank import Bank as Bank
 from .equipment.transformers.bank import BankUnit as BankUnit
@@ -49,6 +51,7 @@ from .errors import NoSolutionError as NoSolutionError
 from .errors import TrafolabError as TrafolabError
 from .formats.tables.curves import read_flux_curve as read_flux_curve
 from .formats.tables.curves import read_steel as read_steel
+from .formats.tables.spectra import read_spectrum as read_spectrum
 from .network.network import Network as Network
 from .report.page import write_report as write_report
 from .report.plots.flow import plot_map as plot_map
@@ -79,6 +82,10 @@ from .studies.faults.study import Fault as Fault
 from .studies.faults.study import fault as fault
 from .studies.flow.study import PowerFlow as PowerFlow
 from .studies.flow.study import power_flow as power_flow
+from .studies.harmonics.result import Harmonics as Harmonics
+from .studies.harmonics.scan import ImpedanceScan as ImpedanceScan
+from .studies.harmonics.scan import impedance_scan as impedance_scan
+from .studies.harmonics.study import harmonics as harmonics
 from .studies.inrush.result import Inrush as Inrush
 from .studies.inrush.study import inrush as inrush
 from .studies.sags.area import VulnerableArea as VulnerableArea

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from trafolab.equipment.sources.spectrum import Spectrum
 from trafolab.errors import InputError
 from trafolab.examples import PREFIX, example_path, example_paths
 from trafolab.formats.native import read_native, write_native
@@ -30,6 +31,10 @@ def _read(path: Path, lenient: bool, extenders: tuple[Path, ...]) -> Network:
         return read_dss(path, lenient=lenient, settle=_settled)
     chain = (*extenders, path)
     network = read_native(path, lambda name: _read(_base_path(name, chain), lenient, chain))
+    if any(spectrum.file for spectrum in network.all(Spectrum)):
+        from trafolab.formats.tables.spectra import with_spectra_read
+
+        network = with_spectra_read(network, path.parent)
     if not any(element._has_iron for element in network.elements):
         return network
     from trafolab.formats.tables.curves import with_curves_read

@@ -48,6 +48,7 @@ COMTRADE_CONFIGURATION = (
 COMTRADE_DATA = "".join(
     f"{k + 1},{1e6 * TIME_S[k]:.0f},{a:.0f},{b:.0f},{c:.0f}\n" for k, (a, b, c) in enumerate(VOLTS)
 )
+SPECTRA = ("order,percent,angle_deg\n1,100,0\n5,20.5,170\n7,14,-30\n", "1;62,5\n5;12,5\n")
 
 
 def dss_cases() -> dict[str, str]:
@@ -164,6 +165,9 @@ PARSERS = {
     "profiles": Parser(".csv", _texts(*PROFILES), _use_profiles),
     "steel": Parser(".csv", _texts(STEEL), _use_steel),
     "flux": Parser(".csv", _texts(*FLUX_CURVES), _use_flux_curve),
+    "spectrum": Parser(
+        ".csv", _texts(*SPECTRA), lambda path: tl.read_spectrum(path)._multipliers()
+    ),
     "recording": Parser(".csv", _texts(RECORDING), _use_recording),
     "comtrade": Parser(".cff", _combined_comtrade, _use_recording),
 }

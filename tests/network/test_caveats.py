@@ -15,7 +15,6 @@ def test_a_generator_follows_its_daily_shape():
     [
         ("duty-shape.dss", lambda net: tl.time_series(net, step_s=1, steps=4), "duty shape"),
         ("tap-delay.dss", tl.time_series, "step of 10 s is shorter than its delay of up to 45 s"),
-        ("spectrum-thd.dss", tl.transient, "leaves out its spectrum"),
         ("inrush-linear-core.toml", tl.transient, "its core is linear"),
         ("inverter-fault.dss", lambda net: tl.fault(net, "m", "slg"), "inverter limits"),
         ("inverter-fault.dss", tl.fault_scan, "inverter limits"),

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import trafolab as tl
-from trafolab.network.assembly import at_frequency, compile_network, edited
+from trafolab.network.assembly import compile_network
 
 ORDER, HZ = 5, 50
 TURN = np.exp(2j * np.pi / 3)
@@ -18,7 +18,8 @@ def random(request):
 
 
 def fifth(*elements):
-    return at_frequency(compile_network(tl.Network([APART, *elements], frequency_hz=HZ)), ORDER)
+    circuit = compile_network(tl.Network([APART, *elements], frequency_hz=HZ))
+    return circuit.at_order(ORDER, 0 * circuit.loads.va)
 
 
 def siemens(circuit, sequence, bus, other=None):
@@ -82,7 +83,7 @@ def test_a_capacitor_rises_a_reactor_falls_and_a_filter_is_tuned(random):
     assert siemens(circuit, POSITIVE, "x") == pytest.approx(-1j / (ORDER * x), rel=1e-12)
     node = circuit.nodes.numbers["f", "a"]
     assert circuit.factors.solve(np.eye(circuit.size)[node] + 0j)[node] == pytest.approx(r)
-    both = edited(circuit, {circuit.position_of(bank): bank.replace(steps_on=2)})
+    both = fifth(bank.replace(steps_on=2))
     assert siemens(both, POSITIVE, "c") == pytest.approx(2j * ORDER / x, rel=1e-12)
 
 

@@ -56,6 +56,12 @@ def optional(text: str, metavar: str | None = None) -> Any:
     return typer.Option(help=text, metavar=metavar, show_default=False)
 
 
+def check_case_path(flag: str, path: Path | None) -> None:
+    """Refuse a name that a native case cannot have, before the study is run."""
+    if path and path.suffix.lower() not in (".toml", ".json"):
+        raise InputError(f"{flag} {path}: the name must end in .toml or .json.")
+
+
 Waveforms = Annotated[
     list[Path] | None,
     optional("Save the waveforms: .csv, .parquet or .cfg (COMTRADE). May be repeated.", "FILE"),

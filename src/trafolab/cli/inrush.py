@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import trafolab as tl
-from trafolab.cli.common import Lenient, Saturate, Waveforms, optional, study
+from trafolab.cli.common import Lenient, Saturate, Waveforms, check_case_path, optional, study
 from trafolab.cli.plate import NO_PLATE, CaseOfUnit, Plate, UnitName
 from trafolab.errors import InputError
 
@@ -108,8 +108,7 @@ def command(
 
     for path in waveforms or ():
         check_waveform_path(path)
-    if save and save.suffix.lower() not in (".toml", ".json"):
-        raise InputError(f"--save {save}: the name must end in .toml or .json.")
+    check_case_path("--save", save)
     if case is None:
         network = supply.network(plate.transformer(name), winding)
     elif plate != NO_PLATE or supply != _NO_SUPPLY:

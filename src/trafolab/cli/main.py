@@ -20,6 +20,7 @@ COMMANDS = (
     "fault",
     "sag",
     "inrush",
+    "harmonics",
     "transient",
     "characteristic",
     "series",
@@ -40,6 +41,7 @@ _LIST_FLAGS = (
     "--taps",
     "--parallel-kv",
     "--load-pu",
+    "--orders",
 )
 
 

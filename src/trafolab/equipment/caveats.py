@@ -19,8 +19,16 @@ class Study(Flag):
     """A time series of the network's own profiles that is yearly, or follows a yearly one."""
     AGEING = auto()
     """The temperatures of transformers, besides whatever study gives their load."""
+    HARMONICS = auto()
+    """A harmonic power flow, or a scan of an impedance."""
+    SPECTRA = auto()
+    """A harmonic power flow."""
 
-    PHASOR = FLOW | SERIES | FAULTS
+    PHASOR = FLOW | SERIES | FAULTS | HARMONICS
+    DISTORTED = TRANSIENT | HARMONICS
+    """The studies of other frequencies than the network's."""
+    DRIVEN = TRANSIENT | SPECTRA
+    """The studies in which spectra count and iron saturates."""
     ALL = PHASOR | TRANSIENT | FACTORY_TESTS
 
 
@@ -32,3 +40,8 @@ class Caveat(NamedTuple):
     studies: Study = Study.ALL
     is_warning: bool = False
     """Whether the answer may be wrong for it. Otherwise it is listed as an assumption."""
+
+    @property
+    def is_general(self) -> bool:
+        """Whether a check or a conversion gives it too. Those of harmonics alone nearly every script has."""
+        return bool(self.studies & ~(Study.HARMONICS | Study.SPECTRA))

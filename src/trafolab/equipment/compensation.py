@@ -27,9 +27,14 @@ class Capacitor(ShuntOrSeries, frozen=True, kw_only=True):
     """Resistance in series with each leg, for all steps or for each."""
     x_ohm: NonNegative | tuple[NonNegative, ...] = 0.0
     """Reactance of a tuning reactor in series with each leg, for all steps or for each."""
+    tuned_order: Annotated[float, Meta(gt=1, le=1000)] | None = None
+    """In place of `x_ohm`: the order at which the reactor and each step resonate. A reactor of p % has
+    10/√p, so 7 % is 3.78. `kvar` stays that of the capacitance alone."""
 
     def _check(self) -> None:
         super()._check()
+        if self.tuned_order is not None and np.any(self.x_ohm):
+            self._one_of("x_ohm", "tuned_order")
         steps = len(self._step_kvar)
         if self._position > steps:
             self._refuse(f"steps_on = {self.steps_on}, but it has {steps} steps.")
@@ -46,19 +51,27 @@ class Capacitor(ShuntOrSeries, frozen=True, kw_only=True):
     def _position(self) -> int:
         return len(self._step_kvar) if self.steps_on is None else self.steps_on
 
+    def _steps(self) -> list[tuple[float, complex]]:
+        """Return for each step the siemens of a leg, and the ohms in series with it."""
+        steps, per_kvar = [], 1e3 / len(self._pairs()) / self._leg_volts(self.kv) ** 2
+        for step, kvar in enumerate(self._step_kvar):
+            r, x = (v[step] if isinstance(v, tuple) else v for v in (self.r_ohm, self.x_ohm))
+            if self.tuned_order and kvar:
+                x = 1 / (kvar * per_kvar * self.tuned_order**2)
+            steps.append((kvar * per_kvar, complex(r, x)))
+        return steps
+
     def _parts(self, setting: Setting) -> Sequence[Part]:
         role = Role.SHUNT if self.to_bus is None else Role.SERIES
         parts = []
-        for step, kvar in enumerate(self._step_kvar):
+        for step, (siemens, ohms) in enumerate(self._steps()):
             pairs = self._pairs()
-            r, x = (v[step] if isinstance(v, tuple) else v for v in (self.r_ohm, self.x_ohm))
-            if r or x:
+            if ohms:
                 joints = [self._inner(f"step {step} leg {leg}") for leg in range(len(pairs))]
                 starts, ends = zip(*pairs, strict=True)
                 leads = list(zip(starts, joints, strict=True))
-                parts.append(between(leads, complex(r, x), role, is_impedance=True))
+                parts.append(between(leads, ohms, role, is_impedance=True))
                 pairs = list(zip(joints, ends, strict=True))
-            siemens = 1e3 * kvar / len(pairs) / self._leg_volts(self.kv) ** 2
             parts.append(
                 between(pairs, 1j * siemens * (step < self._position), role, is_impedance=False)
             )

@@ -9,7 +9,7 @@ from trafolab.equipment.caveats import Caveat, Study
 from trafolab.equipment.parts import Element
 from trafolab.equipment.record import Conductors, Name, NonNegative, Ordinal, Positive, Real, Record
 
-HELD_IN_TIME = (Caveat("held where the power flow leaves it", Study.TRANSIENT),)
+HELD_IN_TIME = (Caveat("held where the power flow leaves it", Study.DISTORTED),)
 """The caveat of every automatic control."""
 
 

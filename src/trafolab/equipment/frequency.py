@@ -1,32 +1,33 @@
-"""The parts of an element at another frequency than that of its network."""
+"""The branches of devices at another frequency than that of their network."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import lru_cache
 
-from trafolab.equipment.parts import Branches, Element, Part, Setting
+import numpy as np
+
+from trafolab.equipment.parts import Branches
+from trafolab.numerics.arrays import Complexes
 
 
-def parts_at(element: Element, setting: Setting, order: float) -> Sequence[Part]:
-    """Return the parts of an element at `order` times the frequency of `setting`.
+class FrequencyLaws:
+    """The laws give the matrices of some branches of one size at any multiple of the frequency.
 
-    Each part is the resistance, inductance and capacitance that it is at the network's frequency,
-    as in the time domain, unless the element has a law of its own. No source drives anything there.
+    Branches without a `law` of their own stay the resistance, inductance and capacitance that they
+    are, as in the time domain: R + jX becomes R + jhX if X is positive and R + jX/h if not, and
+    likewise G + jB. Of a matrix M, the loss is (M + Mᴴ)/2, which is its real part unless the
+    sequences differ.
     """
-    if order == 1:
-        return element._parts(setting)
-    if element._follows_frequency(setting):
-        return element._parts(setting.at(order))
-    return [p._replace(branches=_scaled(p.branches, order)) for p in element._parts(setting)]
 
+    def __init__(self, kinds: Sequence[Branches]) -> None:
+        matrices = np.array([kind.matrix for kind in kinds], complex)
+        self._loss = (matrices + matrices.conj().transpose(0, 2, 1)) / 2
+        self._reactive = matrices - self._loss
+        self._rises = np.trace(self._reactive, axis1=1, axis2=2).imag >= 0
+        self._own = [(k, kind.law) for k, kind in enumerate(kinds) if kind.law]
 
-@lru_cache(maxsize=1024)
-def _scaled(branches: Branches, order: float) -> Branches:
-    """R + jX becomes R + j·order·X if X is positive and R + jX/order if not; likewise G + jB.
-
-    Of a matrix M, the loss is (M + Mᴴ)/2, which is its real part unless the sequences differ.
-    """
-    loss = (branches.matrix + branches.matrix.conj().T) / 2
-    reactive = branches.matrix - loss
-    factor = order if reactive.trace().imag >= 0 else 1 / order
-    return replace(branches, matrix=loss + factor * reactive, drive=None)
+    def at(self, order: float) -> Complexes:
+        """Return the stack of the matrices at `order` times the frequency."""
+        factors = np.where(self._rises, order, 1 / order)[:, None, None]
+        matrices: Complexes = self._loss + factors * self._reactive
+        for k, law in self._own:
+            matrices[k] = law(order)
+        return matrices

@@ -4,7 +4,7 @@ Every study reads these and nothing else, so a new device needs no change in any
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cache
@@ -57,6 +57,8 @@ class Branches:
     """Branches × coils: what an ampere of each branch adds to the current of each `RatedCoil`."""
     dc: Reals | None = None
     """A constant that the time domain adds to the drive of each branch."""
+    law: Callable[[float], Complexes] | None = None
+    """Gives `matrix` at a multiple of the frequency, where that is more than its R, L and C tell."""
 
 
 class Part(NamedTuple):
@@ -79,6 +81,8 @@ class RatedCoil(NamedTuple):
     ends: tuple[Node, ...]
     rating: float
     """The value of its current, as `Branches.to_coils` gives it, that is 100 %."""
+    amps: float = 1.0
+    """The amperes that a value of 1 stands for."""
 
 
 class Leg(NamedTuple):
@@ -102,11 +106,6 @@ class Setting:
         default_factory=dict
     )
     """Series and shunt branches of a kilometre, by code and conductor count, as they are made."""
-    _others: dict[float, "Setting"] = field(default_factory=dict)
-
-    def at(self, order: float) -> "Setting":
-        """Return the setting at `order` times this frequency."""
-        return self._others.setdefault(order, Setting(order * self.frequency_hz, self.line_codes))
 
 
 class Element(Record, frozen=True, kw_only=True):
@@ -117,10 +116,6 @@ class Element(Record, frozen=True, kw_only=True):
 
     def _parts(self, setting: Setting) -> Sequence[Part]:
         return ()
-
-    def _follows_frequency(self, setting: Setting) -> bool:
-        """Whether `_parts` holds at any frequency, and not only at that of the network."""
-        return False
 
     def _legs(self) -> Sequence[Leg]:
         return ()

@@ -25,7 +25,7 @@ class Simulation(Element, frozen=True, kw_only=True):
     duration_s: Positive | None = None
     """Length of the run in seconds; six cycles past the last event if not given."""
     step_s: Positive | None = None
-    """Time step in seconds; a 400th of a cycle if not given."""
+    """Time step in seconds; if not given a 400th of a cycle, or less to follow a spectrum."""
     start: Start = "flow"
     """From the steady state of the power flow, from rest, or from rest with the sources rising."""
     ramp_cycles: Annotated[int, Meta(ge=1, le=100_000)] = 1

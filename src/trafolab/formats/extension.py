@@ -15,7 +15,17 @@ from trafolab.network.network import Network, find_element, key_of
 
 _BUS_FIELDS = ("bus", "from_bus", "to_bus", "end_bus", "override_bus")
 _NAMING_FIELDS = frozenset(
-    (*_BUS_FIELDS, "name", "code", "daily", "yearly", "element", "transformer", "capacitor")
+    (
+        *_BUS_FIELDS,
+        "name",
+        "code",
+        "daily",
+        "yearly",
+        "element",
+        "transformer",
+        "capacitor",
+        "spectrum",
+    )
 )
 
 

@@ -1,7 +1,7 @@
 """Compiles a network into a circuit, and derives edited circuits from that.
 
 An edit renews only what it bears on. Other injections keep the branches, and mostly the LU factors.
-Other taps, steps, switch states or frequencies put new numbers into the same branch table. Only an
+Other taps, steps or switch states put new numbers into the same branch table. Only an
 element that is wired differently has the network compiled again.
 """
 
@@ -16,7 +16,7 @@ from trafolab.equipment.parts import Element, Setting
 from trafolab.equipment.sources.source import PhasorSource
 from trafolab.errors import InputError
 from trafolab.network.branch_table import NodeIndex, branch_table
-from trafolab.network.circuit import STRUCTURE, Circuit
+from trafolab.network.circuit import Circuit
 from trafolab.network.leg_table import leg_table
 from trafolab.network.network import LastCompiled, Network
 from trafolab.network.nodes import Nodes
@@ -62,8 +62,7 @@ def edited(circuit: Circuit, elements: Mapping[int, Element], *, retapped: bool 
     parts = dict(zip(changes, own, strict=True))
     has_new_code = any(isinstance(element, LineType) for element in changes.values())
     if va is None or has_new_code or not all(map(circuit.branches.has_room, parts, own)):
-        anew = _compiled(circuit.network, tuple(standing))
-        return anew if circuit.order == 1 else at_frequency(anew, circuit.order)
+        return _compiled(circuit.network, tuple(standing))
     if parts := {position: own for position, own in parts.items() if own}:
         branches = circuit.branches.with_parts(parts, keeps_stiff=retapped)
         keeps = retapped and np.array_equal(branches.conducts, circuit.branches.conducts)
@@ -71,17 +70,6 @@ def edited(circuit: Circuit, elements: Mapping[int, Element], *, retapped: bool 
     if va is not circuit.rated_legs.va:
         circuit = circuit.with_injections(va)
     return circuit.derived(vars(circuit).keys() - {"elements", "wired"}, elements=tuple(standing))
-
-
-def at_frequency(circuit: Circuit, order: float) -> Circuit:
-    """Return the circuit at `order` times the frequency of its network.
-
-    Its sources drive nothing, and its legs are open until `with_fixed_legs` gives them a model.
-    """
-    circuit = circuit.derived(STRUCTURE, order=order, fixed_legs=0 * circuit.rated_legs.va)
-    parts = _pieces(circuit.network, circuit.elements, circuit.parts_of)
-    branches = circuit.branches.with_parts(dict(enumerate(parts)), keeps_stiff=False)
-    return circuit.derived(STRUCTURE[1:], branches=branches)
 
 
 def rated_va(circuit: Circuit, elements: Mapping[int, Element]) -> Complexes | None:

@@ -3,11 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
+from trafolab.equipment.frequency import FrequencyLaws
 from trafolab.equipment.parts import GROUND, Branches, Node, Part
 from trafolab.numerics.arrays import Complexes, Flags, Indices, Reals, Sparse
 from trafolab.numerics.null_space import selection
@@ -30,6 +31,16 @@ class NodeIndex(dict[Node, int]):
 
     def add(self, nodes: Sequence[Node]) -> Indices:
         return np.fromiter(map(self.__getitem__, nodes), np.intp, len(nodes))
+
+
+class _Batch(NamedTuple):
+    """A batch holds the parts of one shape."""
+
+    kinds: list[Branches]
+    members: Indices
+    """The numbers of the parts."""
+    pick: Indices
+    """Which of `kinds` each has."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +74,9 @@ class BranchTable:
     """The first branch of each part, and the total at the end."""
     first_part: Indices
     """The first part of each element, and the total at the end."""
+    kinds: list[Branches]
+    """The branches of each part, at the frequency of the network."""
+    scales: Reals
 
     @cached_property
     def incidence(self) -> Sparse:
@@ -106,31 +120,77 @@ class BranchTable:
             admittance=self.admittance.copy(),
             drive=self.drive.copy(),
             is_impedance=self.is_impedance.copy(),
+            kinds=self.kinds.copy(),
+            scales=self.scales.copy(),
             is_stiff=self.is_stiff & (keeps_stiff | ~np.isin(self.owner, list(changed))),
         )
         numbers = [self.first_part[k] + np.arange(len(parts)) for k, parts in changed.items()]
         table._fill([part for parts in changed.values() for part in parts], np.concatenate(numbers))
         return table
 
-    def _fill(self, parts: Sequence[Part], numbers: Indices) -> None:
-        """Write the values of `parts`, a whole batch of one shape at a time."""
+    def at(self, order: float) -> Self:
+        """Return the table at `order` times the frequency, in which no source drives anything.
+
+        The same branches are stiff. Raises `numpy.linalg.LinAlgError` if another has no impedance.
+        """
+        matrix, admittance = self.matrix.copy(), self.admittance.copy()
+        for laws, (kinds, members, pick), places, is_free in self._over_frequency:
+            values, scales = laws.at(order), self.scales[members, None, None]
+            matrix.data[places] = siemens = values[pick] * scales
+            if kinds[0].is_impedance:
+                used = np.bincount(pick[is_free], minlength=len(kinds)) > 0
+                values[used] = np.linalg.inv(values[used])
+                siemens = values[pick] * (1 / np.where(is_free[:, None, None], scales, np.inf))
+            admittance.data[places] = siemens
+        return self.with_values(matrix=matrix, admittance=admittance, drive=0 * self.drive)
+
+    def with_values(self, **values: Any) -> Self:
+        """Return the table with other matrices or drives on the same incidence."""
+        table = replace(self, **values)
+        vars(table)["incidence"] = self.incidence
+        return table
+
+    @cached_property
+    def _over_frequency(self) -> list[tuple[FrequencyLaws, _Batch, Indices, Flags]]:
+        """For each batch: its laws, where the data of `matrix` has its parts, and which are not stiff."""
+        found = []
+        for batch in self._batches(np.arange(len(self.kinds))):
+            first, shape = self.first_branch[batch.members], batch.kinds[0].matrix.shape
+            places = self.matrix.indptr[first, None, None] + np.arange(np.prod(shape)).reshape(
+                shape
+            )
+            found.append((FrequencyLaws(batch.kinds), batch, places, ~self.is_stiff[first]))
+        return found
+
+    def _batches(self, numbers: Indices) -> list[_Batch]:
+        """Group some parts by their shape."""
         kinds: dict[Branches, int] = {}
         kind_of_part = np.array(
-            [kinds.setdefault(part.branches, len(kinds)) for part in parts], np.intp
+            [kinds.setdefault(self.kinds[k], len(kinds)) for k in numbers.tolist()], np.intp
         )
-        scales = np.array([part.scale for part in parts])
-        batches: dict[tuple[tuple[int, ...], bool], list[Branches]] = {}
+        groups: dict[tuple[int, ...], list[Branches]] = {}
         for branches in kinds:
-            shape = *branches.incidence.shape, _coil_count(branches)
-            batches.setdefault((shape, branches.is_impedance), []).append(branches)
-        for ((count, width, coils), is_impedance), batch in batches.items():
+            shape = *branches.incidence.shape, _coil_count(branches), branches.is_impedance
+            groups.setdefault(shape, []).append(branches)
+        batches = []
+        for group in groups.values():
             place = np.full(len(kinds), -1)
-            place[[kinds[branches] for branches in batch]] = np.arange(len(batch))
+            place[[kinds[branches] for branches in group]] = np.arange(len(group))
             members = np.flatnonzero(place[kind_of_part] >= 0)
-            pick, first = place[kind_of_part[members]], self.first_branch[numbers[members]]
+            batches.append(_Batch(group, numbers[members], place[kind_of_part[members]]))
+        return batches
+
+    def _fill(self, parts: Sequence[Part], numbers: Indices) -> None:
+        """Write the values of `parts`, a whole batch of one shape at a time."""
+        self.scales[numbers] = [part.scale for part in parts]
+        for number, part in zip(numbers.tolist(), parts, strict=True):
+            self.kinds[number] = part.branches
+        for batch, members, pick in self._batches(numbers):
+            (count, width), coils = batch[0].incidence.shape, _coil_count(batch[0])
+            is_impedance, first = batch[0].is_impedance, self.first_branch[members]
             incidence = np.array([branches.incidence for branches in batch])[pick]
             matrix = np.array([branches.matrix for branches in batch], complex)[pick]
-            matrix *= scales[members, None, None]
+            matrix *= self.scales[members, None, None]
             rows = first[:, None] + np.arange(count)
             admittance, stiff = admittances(matrix, incidence, is_impedance, self.is_stiff[first])
             self.is_impedance[rows], self.is_stiff[rows] = is_impedance, stiff[:, None]
@@ -184,6 +244,8 @@ def branch_table(
         is_stiff=np.zeros(count, bool),
         first_branch=_starts(heights),
         first_part=_starts(part_counts),
+        kinds=[part.branches for part in parts],
+        scales=np.ones(len(parts)),
     )
     table._fill(parts, np.arange(len(parts)))
     return table

@@ -50,6 +50,7 @@ def file_caveats(network: Network) -> list[str]:
     names: defaultdict[str, list[str]] = defaultdict(list)
     for element in network.elements:
         for caveat in network._file_caveats.get(key_of(element), ()):
-            names[caveat.text].append(network._place(element))
-    whole = [caveat.text for caveat in network._file_caveats.get("", ())]
+            if caveat.is_general:
+                names[caveat.text].append(network._place(element))
+    whole = [caveat.text for caveat in network._file_caveats.get("", ()) if caveat.is_general]
     return [*whole, *(f"{listing(own, most=3)}: {text}" for text, own in names.items())]

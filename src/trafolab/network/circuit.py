@@ -14,7 +14,6 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from trafolab.equipment.frequency import parts_at
 from trafolab.equipment.parts import Element, Part, Role, Setting
 from trafolab.equipment.voltage_response import BAND
 from trafolab.errors import NoSolutionError, listing
@@ -54,8 +53,6 @@ class Circuit:
     """The legs as their elements give them. Solvers read `loads`."""
     fixed_legs: Complexes | None = None
     """If given, every leg is this admittance, and the circuit is linear."""
-    order: float = 1.0
-    """The frequency of the circuit over that of its network."""
 
     def derived(self, kept: Iterable[str], **changes: Any) -> Self:
         """Return a copy with other fields, which takes over the `kept` properties that are known."""
@@ -67,6 +64,23 @@ class Circuit:
         """Return the linear circuit in which each leg is an admittance."""
         kept = (*STRUCTURE, *BRANCH_EQUATIONS, "loads", "is_dead")
         return self.derived(kept, fixed_legs=siemens)
+
+    def at_order(self, order: float, siemens: Complexes) -> Self:
+        """Return the linear circuit at `order` times the frequency, with legs of these admittances.
+
+        Its sources drive nothing. It is for solving, and takes no edit.
+        """
+        kept = [*STRUCTURE, "size", "legs", "loads"]
+        if self.fixed_legs is not None and np.array_equal(siemens != 0, self.fixed_legs != 0):
+            kept.append("grounding")
+        for name in kept:
+            getattr(self, name)
+        return self.derived(kept, branches=self.branches.at(order), fixed_legs=siemens)
+
+    def with_drive(self, drive: Complexes) -> Self:
+        """Return the circuit with other sources in its branches, on the same LU factors."""
+        kept = vars(self).keys() - {"branches", "driven_amps", "rhs", "no_load"}
+        return self.derived(kept, branches=self.branches.with_values(drive=drive))
 
     def with_injections(self, va: Complexes) -> Self:
         """Return the circuit whose legs are rated `va`, on the same LU factors where they hold."""
@@ -252,8 +266,7 @@ class Circuit:
         )
 
     def parts_of(self, element: Element) -> Sequence[Part]:
-        """Return the parts of an element at the frequency of the circuit."""
-        return parts_at(element, self.setting, self.order)
+        return element._parts(self.setting)
 
     def placed_parts(self, owner: int) -> list[tuple[int, Part]]:
         """The parts of an element, each with its first row in the branch table."""

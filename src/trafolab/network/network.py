@@ -20,6 +20,7 @@ from trafolab.equipment.parts import Element
 from trafolab.equipment.record import LARGEST, kind_of
 from trafolab.equipment.simulation import Probe, ShortCircuit, Simulation, SourceSag, Switching
 from trafolab.equipment.sources.source import CurrentSource, Source
+from trafolab.equipment.sources.spectrum import Spectrum
 from trafolab.equipment.transformers.bank import Bank
 from trafolab.equipment.transformers.regulator import Regulator
 from trafolab.equipment.transformers.transformer import Transformer
@@ -46,6 +47,7 @@ _ELEMENT_TYPES: tuple[type[Element], ...] = (
     Load,
     Generator,
     Profile,
+    Spectrum,
     Bus,
     Simulation,
     Probe,

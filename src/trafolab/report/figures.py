@@ -24,6 +24,7 @@ _PLOTS_OF_STUDIES = {
     "trafolab.studies.sags": "sags",
     "trafolab.studies.transients": "transient",
     "trafolab.studies.inrush": "inrush",
+    "trafolab.studies.harmonics": "harmonics",
     "trafolab.studies.ageing": "ageing",
     "trafolab.studies.comparison": "comparison",
 }

@@ -5,9 +5,9 @@ import math
 _UNITS = {
     "pu": "pu", "kw": "kW", "kvar": "kvar", "kva": "kVA", "kwh": "kWh", "kv": "kV", "km": "km",
     "deg": "°", "percent": "%", "amps": "A", "volts": "V", "s": "s", "ms": "ms", "ohm": "Ω", "h": "h",
-    "c": "°C", "years": "years",
+    "c": "°C", "years": "years", "k": "K",
 }  # fmt: skip
-_DECIMALS = {"pu": 4, "deg": 2, "percent": 2, "c": 1}
+_DECIMALS = {"pu": 4, "deg": 2, "percent": 2, "c": 1, "k": 1}
 
 
 def heading(column: str) -> str:
@@ -15,9 +15,16 @@ def heading(column: str) -> str:
     words, _, unit = column.rpartition("_")
     if words and unit in _UNITS:
         return f"{words.replace('_', ' ')} ({_UNITS[unit]})"
-    return {"kw": "kW", "kva": "kVA", "kwh": "kWh", "kv": "kV"}.get(
-        column, column.replace("_", " ")
-    )
+    return {
+        "kw": "kW",
+        "kva": "kVA",
+        "kwh": "kWh",
+        "kv": "kV",
+        "hz": "Hz",
+        "k_factor": "K-factor",
+        "f_hl": "F_HL",
+        "f_str": "F_STR",
+    }.get(column, column.replace("_", " "))
 
 
 def cell(column: str, value: object) -> str:

@@ -167,20 +167,11 @@ class StateTables(Measurements):
     @cached_property
     def neutral_currents(self) -> Columns:
         """What returns at each terminal of each element: in its neutral, and in all together."""
-        terminals = self.terminals
-        sums: dict[tuple[int, str], list[complex]] = {}
-        for owner, (bus, conductor), amps in zip(
-            terminals.owner.tolist(), terminals.names, self.terminal_amps.tolist(), strict=True
-        ):
-            entry = sums.setdefault((owner, bus), [0j, 0j])
-            if conductor in PHASES:
-                entry[1] += amps
-            elif conductor in (GROUND, "n") or conductor.endswith(":n"):
-                entry[0] += amps
-        neutral, residual = np.abs(np.array(list(sums.values()))).T
+        owners, buses, _ = self.terminals.by_bus
+        neutral, residual = np.abs(self.terminals.returning(self.terminal_amps))
         return {
-            **self.naming(np.array([owner for owner, _ in sums])),
-            "bus": [bus for _, bus in sums],
+            **self.naming(owners),
+            "bus": buses,
             "neutral_amps": neutral,
             "residual_amps": residual,
         }

@@ -2,6 +2,7 @@
 
 import json
 import os
+import tempfile
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -45,3 +46,18 @@ def schema() -> Any:
     from dss_python_backend import ffi, lib
 
     return json.loads(ffi.string(lib.DSS_ExtractSchema(DSS._api_util.ctx, False)))
+
+
+def harmonics(script: Path, orders: list[float]) -> dict[float, dict[str, complex]]:
+    """Volts by node at each order, after one tight snapshot. Only the last order stays in memory."""
+    solve(script, "Set mode=snapshot")
+    engine, found = _context(), {}
+    with tempfile.TemporaryDirectory() as scratch:
+        DSS.AllowChangeDir = False
+        engine.DataPath = scratch
+        engine.Text.Command = "Set mode=harmonics"
+        for order in orders:
+            engine.Text.Commands(f"Set harmonics=[{order}]\nSolve")
+            volts = engine.ActiveCircuit.AllBusVolts.view(complex).tolist()
+            found[order] = dict(zip(engine.ActiveCircuit.AllNodeNames, volts, strict=True))
+    return found

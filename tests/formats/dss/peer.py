@@ -7,6 +7,8 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 import trafolab as tl
 from tests.formats.dss import engine
 
@@ -59,3 +61,19 @@ def distance_pu(flow: tl.PowerFlow, expected: dict[str, complex]) -> float:
         for (bus, floats), group in gaps.items()
         for gap in group
     )
+
+
+def harmonic_distance(study: tl.Harmonics, script: Path) -> float:
+    """The largest difference of any order over its largest voltage, without what floats in common."""
+    names = [
+        f"{bus}.{NODE_NUMBERS.get(conductor, conductor)}".lower() for bus, conductor in study.nodes
+    ]
+    rows = list(enumerate(zip(study.nodes, study.voltages["floating"], strict=True)))
+    firsts = {bus: k for k, ((bus, _), floats) in reversed(rows) if floats}
+    against = [firsts[bus] if floats else -1 for _, ((bus, _), floats) in rows]
+    expected, worst = engine.harmonics(script, study.orders[1:].tolist()), 0.0
+    for volts, theirs in zip(study.volts[1:], expected.values(), strict=True):
+        gaps = np.append(volts - [theirs.get(n, v) for n, v in zip(names, volts, strict=True)], 0)
+        largest = np.abs([*theirs.values(), 1e-3]).max()
+        worst = np.maximum(worst, np.abs(gaps[:-1] - gaps[against]).max() / largest)
+    return worst

@@ -54,10 +54,10 @@ def saying(network, words, kind):
         ("New Load.off bus1=m duty=sun enabled=no", "duty shape", ""),
         ("Vsource.source.daily=d", "does not follow its shape", "series yearly"),
         ("New Isource.i bus1=m duty=d", "duty shape", "series yearly"),
-        ("New Spectrum.six numharm=3\nLoad.l.spectrum=six", "its spectrum", "transient"),
+        ("New Spectrum.six numharm=3\nLoad.l.spectrum=six", "fewer values", "transient"),
         ("Load.l.spectrum=linear", "spectrum", ""),
-        ("Edit Spectrum.defaultload numharm=3", "case.dss:6: Spectrum.defaultload", "transient"),
-        ("Solve mode=harmonics\nSet mode=snap", "no harmonic solution", "transient"),
+        ("Edit Spectrum.defaultload numharm=3", "by the default one", "transient"),
+        ("Solve mode=harmonics\nSet mode=snap", "by the default one", "transient"),
         ("New PVSystem.p bus1=m irradiance=0", "rotating machine", "fault transient"),
         ("New Storage.b bus1=m", "rotating machine", "fault transient"),
         ("New Generator.g bus1=m model=7", "rotating machine", "fault transient"),
@@ -145,7 +145,7 @@ def test_a_series_with_only_duty_shapes_names_them(script):
 
 
 def test_a_check_lists_the_warnings_of_every_study(script, trafolab):
-    path = script("New PVSystem.p bus1=m duty=sun spectrum=pwm6")
+    path = script("New PVSystem.p bus1=m duty=sun usermodel=own")
     problems = trafolab("check --json", path).json["problems"]
     assert [(p["severity"], p["line"]) for p in problems] == [("warning", 6)] * 3
 

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from collections.abc import Callable
 from typing import Annotated, Literal
 
 import numpy as np
@@ -18,6 +19,8 @@ TAPE_OHM_M = 2.3718e-8
 """Resistivity of a copper tape at 50 °C."""
 SOLID_GMR_SHARE = 0.7788
 """The geometric mean radius of a solid round wire over its radius: exp(−1/4)."""
+SKIN_HZ = 1000.0
+"""The frequency from which a harmonic no longer sees the geometric mean radius, as in OpenDSS."""
 
 Earth = Literal["carson", "deri", "full-carson"]
 """The models of the earth return."""
@@ -122,20 +125,20 @@ class Wire(Record, frozen=True, kw_only=True):
     def _check(self) -> None:
         self._one_of("r_ohm_per_km", "r_dc_ohm_per_km")
 
-    def _ohm_per_m(self, frequency_hz: float) -> float:
-        """Return the resistance with skin effect: the real part of R·(α/2)·I0(α)/I1(α), where α² =
-        2j·f·μ0/R."""
+    def _ohm_per_m(self, frequency_hz: float) -> complex:
+        """Return the internal impedance. With skin effect it is R·(α/2)·I0(α)/I1(α), where α² =
+        2j·f·μ0/R, and without R + j·f·μ0/4."""
         if self.r_dc_ohm_per_km is None:
-            return (self.r_ohm_per_km or 0) / 1e3
+            return complex((self.r_ohm_per_km or 0) / 1e3, frequency_hz * MU0 / 4)
         direct = self.r_dc_ohm_per_km / 1e3
         alpha = cmath.sqrt(2j * frequency_hz * MU0 / direct) if direct else 0j
         if abs(alpha) > 35:
-            return direct * alpha.real / 2
+            return direct * alpha / 2
         # α·I0/I1 as a continued fraction, from the recurrence of the Bessel functions.
         fraction = complex(120)
         for order in range(59, 0, -1):
             fraction = 2 * order + alpha * alpha / fraction
-        return direct * fraction.real / 2
+        return direct * fraction / 2
 
 
 class LineGeometry(LineType, frozen=True, kw_only=True):
@@ -179,6 +182,14 @@ class LineGeometry(LineType, frozen=True, kw_only=True):
             self._refuse("its sizes give no finite impedance; check their units.")
         return 1e3 * kron_reduced(ohms, keep), 1e3 * farads[:keep, :keep]
 
+    def _law(self, frequency_hz: float, count: int) -> Callable[[float], Complexes]:
+        def law(order: float) -> Complexes:
+            hertz = order * frequency_hz
+            ohms = self._ohms_per_m(hertz, by_gmr=hertz < SKIN_HZ or frequency_hz >= SKIN_HZ)
+            return 1e3 * kron_reduced(ohms, self.keep or len(self.wires))
+
+        return law
+
     def _spans(self) -> tuple[Reals, Reals, Reals]:
         """Return the distance between each two wires, its horizontal part, and the sum of their heights."""
         x = np.array([wire.x_m for wire in self.wires])
@@ -186,8 +197,11 @@ class LineGeometry(LineType, frozen=True, kw_only=True):
         across = x[:, None] - x
         return np.hypot(across, y[:, None] - y), np.abs(across), np.abs(y)[:, None] + np.abs(y)
 
-    def _ohms_per_m(self, frequency_hz: float) -> Complexes:
-        """The matrix over the wires, followed by the screens of those that are cables."""
+    def _ohms_per_m(self, frequency_hz: float, *, by_gmr: bool = True) -> Complexes:
+        """Return the matrix over the wires, followed by the screens of those that are cables.
+
+        The flux inside a wire counts `by_gmr`, or else by its internal reactance.
+        """
         count = len(self.wires)
         screens = [(k, wire.cable) for k, wire in enumerate(self.wires) if wire.cable]
         centres = [*range(count), *(k for k, _ in screens)]
@@ -196,8 +210,12 @@ class LineGeometry(LineType, frozen=True, kw_only=True):
             to_wires = [cable._screen_distance_m(span) for span in distance[row, :count]]
             distance[row, :count] = distance[:count, row] = to_wires
         radii = [(w.gmr_mm or SOLID_GMR_SHARE * w.diameter_mm / 2) / 1e3 for w in self.wires]
-        np.fill_diagonal(distance, radii + [cable._screen_gmr_m for _, cable in screens])
         metal = [wire._ohm_per_m(frequency_hz) for wire in self.wires]
+        if by_gmr:
+            metal = [ohms.real for ohms in metal]
+        else:
+            radii = [wire.diameter_mm / 2e3 for wire in self.wires]
+        np.fill_diagonal(distance, radii + [cable._screen_gmr_m for _, cable in screens])
         metal += [cable._screen_ohm_per_m for _, cable in screens]
         earth = _EARTH[self.earth](frequency_hz, self.earth_ohm_m, across, heights)
         return np.asarray(np.diag(metal) + frequency_hz * MU0 * (earth - 1j * np.log(distance)))

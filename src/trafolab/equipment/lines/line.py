@@ -1,7 +1,8 @@
 """Lines, as one π section each, and switches."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -36,6 +37,9 @@ from trafolab.numerics.dense import kron_reduced
 KM_PER = {"km": 1.0, "m": 1e-3, "mile": 1.609344, "kft": 0.3048, "ft": 0.3048e-3}
 
 _LUMPED = (Caveat("one π section, with its R and L at the power frequency", Study.TRANSIENT),)
+_FIXED_EARTH = (
+    Caveat("the same R and L at every order (set earth_ohm, or use a geometry)", Study.HARMONICS),
+)
 
 
 def square(owner: Record, field: str, rows: Sequence[Sequence[float]]) -> Reals:
@@ -59,6 +63,11 @@ class LineType(Element, frozen=True, kw_only=True):
 
     def _per_km(self, frequency_hz: float, count: int) -> tuple[Complexes, Reals]:
         """Ohms and farads of one kilometre, for a line with `count` conductors."""
+        raise NotImplementedError
+
+    def _law(self, frequency_hz: float, count: int) -> Callable[[float], Complexes] | None:
+        """Return what gives the ohms of one kilometre at a multiple of the frequency; None if that
+        is R + jhX."""
         raise NotImplementedError
 
 
@@ -85,6 +94,9 @@ class LineCode(LineType, frozen=True, kw_only=True):
     """Zero-sequence capacitance; as `c1_nf` if not given."""
     keep: Ordinal | None = None
     """Keep this many conductors of the matrices; the rest are grounded all along and reduced."""
+    earth_ohm: tuple[Real, Real] | None = None
+    """r and x of an earth return that follows frequency: at order h, every entry of R + jhX gains
+    r·(h − 1) − j·x·h·ln h. Carson gives π²·f/10⁴ and 2π·f/10⁴ ohms a kilometre."""
 
     def _check(self) -> None:
         self._one_of("r_ohm", "z1_ohm")
@@ -102,13 +114,30 @@ class LineCode(LineType, frozen=True, kw_only=True):
         if self.keep is not None and self.keep > sizes.get("r_ohm", 0):
             self._refuse(f"keep = {self.keep} needs matrices of at least that size.")
 
-    def _per_km(self, frequency_hz: float, count: int) -> tuple[Complexes, Reals]:
+    def _ohms(self, count: int) -> Complexes:
         if self.r_ohm and self.x_ohm:
-            ohms = square(self, "r_ohm", self.r_ohm) + 1j * square(self, "x_ohm", self.x_ohm)
-        else:
-            assert self.z1_ohm and self.z0_ohm
-            size = len(self.c_nf or self.b_us or range(count))
-            ohms = phase_matrix(complex(*self.z1_ohm), complex(*self.z0_ohm), size)
+            return square(self, "r_ohm", self.r_ohm) + 1j * square(self, "x_ohm", self.x_ohm)
+        assert self.z1_ohm and self.z0_ohm
+        size = len(self.c_nf or self.b_us or range(count))
+        return phase_matrix(complex(*self.z1_ohm), complex(*self.z0_ohm), size)
+
+    def _law(self, frequency_hz: float, count: int) -> Callable[[float], Complexes] | None:
+        if self.earth_ohm is None:
+            return None
+        unreduced, (r, x) = cache(self._ohms), self.earth_ohm
+
+        def law(order: float) -> Complexes:
+            ohms, earth = unreduced(count), complex(r * (order - 1), -x * order * math.log(order))
+            ohms = ohms.real + 1j * order * ohms.imag + earth
+            return kron_reduced(ohms, self.keep or len(ohms)) / KM_PER[self.per]
+
+        return law
+
+    def _caveats(self) -> Iterable[Caveat]:
+        return _FIXED_EARTH if self.earth_ohm is None else ()
+
+    def _per_km(self, frequency_hz: float, count: int) -> tuple[Complexes, Reals]:
+        ohms = self._ohms(count)
         if self.c_nf:
             nanofarads = square(self, "c_nf", self.c_nf)
         elif self.b_us:
@@ -199,10 +228,6 @@ class Line(Link, frozen=True, kw_only=True):
             parts.append(Part(nodes, shunt, km))
         return parts
 
-    def _follows_frequency(self, setting: Setting) -> bool:
-        """A geometry gives the skin effect and the depth of the earth return at each frequency."""
-        return not isinstance(setting.line_codes.get(self.code), LineCode)
-
     def _caveats(self) -> Iterable[Caveat]:
         return _LUMPED
 
@@ -210,14 +235,15 @@ class Line(Link, frozen=True, kw_only=True):
         if self.code not in setting.line_codes:
             hint = suggestion(self.code, setting.line_codes)
             self._refuse(f"there is no line code or geometry '{self.code}'.{hint}")
-        count = len(self.conductors)
-        ohms, farads = setting.line_codes[self.code]._per_km(setting.frequency_hz, count)
+        count, code = len(self.conductors), setting.line_codes[self.code]
+        ohms, farads = code._per_km(setting.frequency_hz, count)
         if len(ohms) != count:
             self._refuse(
                 f"it has {count} conductors ({', '.join(self.conductors)}), but code "
                 f"'{self.code}' describes {len(ohms)}; set conductors to match."
             )
-        series = Branches(series_incidence(count), ohms, True, Role.SERIES)
+        law = code._law(setting.frequency_hz, count)
+        series = Branches(series_incidence(count), ohms, True, Role.SERIES, law=law)
         if not farads.any():
             return series, None
         halves = np.zeros((2 * count, 2 * count), complex)

@@ -8,10 +8,12 @@ from msgspec import Meta
 
 from trafolab.equipment import voltage_response as response
 from trafolab.equipment.caveats import Caveat, Study
+from trafolab.equipment.loads.damping import Damping
 from trafolab.equipment.parts import Leg
 from trafolab.equipment.record import Name, Positive, Real
 from trafolab.equipment.shunt import Shunt
 from trafolab.equipment.voltage_response import VoltageLimits, VoltageResponse
+from trafolab.numerics.arrays import Complexes
 
 _TERMS = {
     "power": response.POWER_TERMS,
@@ -49,6 +51,12 @@ class PowerDevice(Shunt, frozen=True, kw_only=True):
     """The profile of a yearly time series; `daily` repeats if there is none."""
     fixed: Literal["none", "kvar", "all"] = "none"
     """What the profiles `daily` and `yearly` leave as it is."""
+    spectrum: Name | None = None
+    """The harmonics of its current: the name of a spectrum, or "six-pulse", "six-pulse-choke",
+    "six-pulse-ideal" or "single-phase-electronics". Without one it is linear."""
+    damping: Damping | None = None
+    """How it absorbs harmonics. If not given, a device whose current has a spectrum absorbs none,
+    another load is the R and L in series of the power flow, and a generator its subtransient reactance."""
 
     def _check(self) -> None:
         super()._check()
@@ -123,8 +131,21 @@ class Generator(PowerDevice, frozen=True, kw_only=True):
     def _legs(self) -> Sequence[Leg]:
         return self._legs_drawing(-1.0)
 
+    def _rating_va(self, va: Complexes) -> float:
+        """Return its rating, which is the power `va` of its legs together if it has none."""
+        return 1e3 * self.kva if self.kva else float(abs(va.sum()))
+
+    @property
+    def _reactance_percent(self) -> float:
+        return self.subtransient_percent or ASSUMED_SUBTRANSIENT_PERCENT
+
+    def _as_machine(self) -> Damping:
+        return Damping(series_percent=0, z_percent=(0, self._reactance_percent))
+
     def _caveats(self) -> Iterable[Caveat]:
         as_machine = Study.FAULTS | Study.TRANSIENT
+        if self.damping is None and self.spectrum is None:
+            as_machine |= Study.HARMONICS
         if self.subtransient_percent is None:
             text = f"a subtransient reactance of {ASSUMED_SUBTRANSIENT_PERCENT:g} %"
             yield Caveat(f"{text}, as of a rotating machine", as_machine)

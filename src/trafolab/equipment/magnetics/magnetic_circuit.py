@@ -176,7 +176,7 @@ class MagneticDevice(Element, frozen=True, kw_only=True):
         return [(INNER, 1.0)]
 
     def _caveats(self) -> Iterable[Caveat]:
-        yield from (Caveat(text, Study.TRANSIENT) for text in self.steel._assumptions())
+        yield from (Caveat(text, Study.DRIVEN) for text in self.steel._assumptions())
         if all(path.residual is None for path in self._paths()):
             yield Caveat("no residual flux (set residual_tesla)", Study.ENERGISING)
 

@@ -126,6 +126,6 @@ class SaturableReactor(ShuntOrSeries, frozen=True, kw_only=True):
         return self.characteristic._legs(self._pairs(), is_wye=self.connection == "wye")
 
     def _caveats(self) -> Iterable[Caveat]:
-        yield from (Caveat(text, Study.TRANSIENT) for text in self.curve._assumptions())
+        yield from (Caveat(text, Study.DRIVEN) for text in self.curve._assumptions())
         if self.residual_weber_turns is None:
             yield Caveat("no residual flux (set residual_weber_turns)", Study.ENERGISING)

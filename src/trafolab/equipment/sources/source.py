@@ -8,7 +8,7 @@ import numpy as np
 from trafolab.equipment.caveats import Caveat, Study
 from trafolab.equipment.parts import Part, Role, Setting, between
 from trafolab.equipment.phasors import FROM_SEQUENCE, TO_SEQUENCE, phase_matrix
-from trafolab.equipment.record import NonNegative, Positive, Real
+from trafolab.equipment.record import Name, NonNegative, Positive, Real
 from trafolab.equipment.shunt import ShuntOrSeries
 from trafolab.numerics.arrays import Complexes, Reals
 
@@ -17,10 +17,13 @@ Ohms = tuple[Real, Real]
 
 ASSUMED_X_OVER_R = 10.0
 
-_DC_LEFT_OUT = Caveat(
-    "its dc is left out, and so is the saturation that this may cause. Use `trafolab transient`.",
-    Study.PHASOR,
-    is_warning=True,
+_DC_LEFT_OUT = (
+    Caveat(
+        "its dc is left out, and so is the saturation that this may cause. Use `trafolab transient`.",
+        Study.PHASOR & ~Study.HARMONICS,
+        is_warning=True,
+    ),
+    Caveat("its dc biases saturable iron, but no rms value counts it", Study.SPECTRA),
 )
 
 
@@ -29,6 +32,8 @@ class PhasorSource(ShuntOrSeries, frozen=True, kw_only=True):
 
     angle_deg: Real | tuple[Real, ...] = 0.0
     """Angle of the first conductor, which the others lag evenly; or one angle for each."""
+    spectrum: Name | None = None
+    """The name of the spectrum of its voltage or its current. Without one it is sinusoidal."""
 
     def _check(self) -> None:
         super()._check()
@@ -71,7 +76,7 @@ class Source(PhasorSource, frozen=True, kw_only=True):
     x_over_r: Positive | None = None
     """X/R that goes with `short_circuit_mva`; 10 is assumed."""
     dc_volts: Real | tuple[Real, ...] = 0.0
-    """A dc voltage in series, in volts, for all conductors or for each. Only a transient has it."""
+    """A dc voltage in series, in volts, for all conductors or for each. Phasors lack it."""
 
     def _check(self) -> None:
         super()._check()
@@ -114,7 +119,7 @@ class Source(PhasorSource, frozen=True, kw_only=True):
         if self.short_circuit_mva is not None and self.z0_ohm is None:
             yield Caveat("zero-sequence impedance equal to the positive-sequence one")
         if np.any(self.dc_volts):
-            yield _DC_LEFT_OUT
+            yield from _DC_LEFT_OUT
 
 
 class CurrentSource(PhasorSource, frozen=True, kw_only=True):
@@ -123,7 +128,7 @@ class CurrentSource(PhasorSource, frozen=True, kw_only=True):
     amps: NonNegative | tuple[NonNegative, ...]
     """Current, for all conductors or for each."""
     dc_amps: Real | tuple[Real, ...] = 0.0
-    """A direct current besides, in amperes, for all conductors or for each. Only a transient has it."""
+    """A direct current besides, in amperes, for all conductors or for each. Phasors lack it."""
 
     def _check(self) -> None:
         super()._check()
@@ -135,4 +140,4 @@ class CurrentSource(PhasorSource, frozen=True, kw_only=True):
         return [between(self._pairs(), 0, Role.SOURCE, is_impedance=False, drive=drawn, dc=dc)]
 
     def _caveats(self) -> Iterable[Caveat]:
-        return [_DC_LEFT_OUT] if np.any(self.dc_amps) else []
+        return _DC_LEFT_OUT if np.any(self.dc_amps) else ()

@@ -1,6 +1,6 @@
 """The coils and branches of a type of transformer, wherever it is placed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -37,6 +37,7 @@ class Design(NamedTuple):
     magnetising_winding: int | None
     antifloat_ppm: float
     is_saturable: bool
+    constant_x_over_r: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +55,8 @@ class TransformerModel:
     terminals: tuple[Terminal, ...]
     branches: tuple[Branches, ...]
     """The leakage; the core, with one branch per limb; then any stray branches."""
+    rated_amps: tuple[float, ...]
+    """The current of each coil at the rated kVA."""
     limb_volts: float
     """The voltage of a branch of the core at rated flux."""
     leakage_to_core: float
@@ -103,18 +106,18 @@ def transformer_model(design: Design) -> TransformerModel:
         exciting = limb_volts * _exciting_coils(wired, coils, design.magnetising_winding)
         limb_rows = exciting @ coil_incidence(coils, terminals)
     stray = _antifloat(design, wired, terminals, volts, limb_va)
-    per_ampere = np.diag(1 / _rated_amps(connections, wired, coils, volts, limb_va))
+    rated_amps = _rated_amps(connections, wired, coils, volts, limb_va)
+    per_ampere = np.diag(1 / rated_amps)
     coils, change = _with_series_coils(connections, wired, coils)
     incidence, ohms = coil_incidence(coils, terminals), change @ ohms @ change.T
     siemens = np.asarray(core * limb_va / limb_volts**2, complex)
     to_coils = None if inner_core else exciting @ np.linalg.solve(change, per_ampere)
-    branches = (
-        leakage_branches(
-            coils, incidence, ohms, per_ampere, limb_rows / limb_volts if inner_core else None
-        ),
-        Branches(limb_rows, siemens, False, Role.CORE, to_coils=to_coils),
-        *stray,
+    series = leakage_branches(
+        coils, incidence, ohms, per_ampere, limb_rows / limb_volts if inner_core else None
     )
+    if design.constant_x_over_r:
+        series = replace(series, law=series.matrix.__mul__)
+    branches = series, Branches(limb_rows, siemens, False, Role.CORE, to_coils=to_coils), *stray
     caveats = (*map(Caveat, _nameplate_assumptions(plate)), *zero.caveats)
     if any(side[3] for side in design.sides):
         caveats += (Caveat(CENTRE_TAP_ASSUMPTION),)
@@ -127,6 +130,7 @@ def transformer_model(design: Design) -> TransformerModel:
         tuple(coil.winding for coil in wired),
         terminals,
         branches,
+        tuple(rated_amps.tolist()),
         limb_volts,
         _leakage_to_core(circuit, design.magnetising_winding),
         caveats,
@@ -228,7 +232,10 @@ def _antifloat(
     volts: list[float],
     limb_va: float,
 ) -> list[Branches]:
-    """OpenDSS's shunts: half the given share at each end of a coil, and once more at a star point."""
+    """OpenDSS's shunts: half the given share at each end of a coil, and once more at a star point.
+
+    They are the same at every frequency.
+    """
     if not design.antifloat_ppm:
         return []
     siemens = np.zeros(len(terminals), complex)
@@ -238,7 +245,8 @@ def _antifloat(
         counts_twice = coil.phase == 0 and design.sides[coil.winding][4]
         for end in (placed.start, placed.end):
             siemens[terminals.index(end)] += half * (2 if end[1] == STAR and counts_twice else 1)
-    return [Branches(np.eye(len(terminals)), np.diag(siemens), False, Role.STRAY)]
+    matrix = np.diag(siemens)
+    return [Branches(np.eye(len(terminals)), matrix, False, Role.STRAY, law=lambda _: matrix)]
 
 
 def _nameplate_assumptions(plate: Nameplate) -> list[str]:

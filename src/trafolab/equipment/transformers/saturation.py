@@ -76,12 +76,12 @@ class Saturation(Record, frozen=True, kw_only=True):
             yield Caveat("the magnetising current of its curve, not that of its nameplate")
         if self.curve is None and not has_current:
             yield Caveat(f"a magnetising current of {100 * ASSUMED_MAGNETISING_PU:g} %")
-        yield from (Caveat(text, Study.TRANSIENT) for text in self._curve_assumptions())
+        yield from (Caveat(text, Study.DRIVEN) for text in self._curve_assumptions())
         if core is None and model.phases == 3:
-            yield Caveat(BANK_ASSUMPTION, Study.TRANSIENT)
+            yield Caveat(BANK_ASSUMPTION, Study.DRIVEN)
         for kind, (length, area) in PROPORTIONS.get(core or "", {}).items():
             text = f"{kind}s of {length:g} times the length and {area:g} times the area of a limb"
-            yield Caveat(text, Study.TRANSIENT | Study.FACTORY_TESTS)
+            yield Caveat(text, Study.DRIVEN | Study.FACTORY_TESTS)
         if self.residual_flux_pu is None:
             yield Caveat("no residual flux (set residual_flux_pu)", Study.ENERGISING)
 

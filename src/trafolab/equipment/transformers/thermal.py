@@ -1,7 +1,8 @@
 """What sets the temperature of an oil-immersed unit, and the values that stand in for a heat run."""
 
+from collections.abc import Mapping
 from functools import lru_cache
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from msgspec import Meta, structs
@@ -15,9 +16,12 @@ Paper = Literal["kraft", "upgraded"]
 Rise = Annotated[float, Meta(gt=0, le=200)]
 Minutes = Annotated[float, Meta(ge=0.01, le=100_000)]
 Factor = Annotated[float, Meta(ge=0.1, le=4)]
+Share = Annotated[float, Meta(ge=0, le=1000)]
+LossFactor = Annotated[float, Meta(gt=0, le=1e6)]
 
 LARGEST_DISTRIBUTION_KVA = 2500.0
 _LEAST_LOSS_PU = 1e-6
+ASSUMED_EDDY_PERCENT = 15.0
 
 _COLUMNS = (
     "x", "y", "k11", "k21", "k22", "tau_oil_min", "tau_winding_min", "top_oil_rise_k",
@@ -69,6 +73,18 @@ class Thermal(Record, frozen=True, kw_only=True):
     """IEC's factor for the overshoot of the gradient."""
     k22: Factor | None = None
     """IEC's factor on the time constants of the gradient."""
+    hot_spot_eddy_percent: Share | None = None
+    """Eddy loss at the hot spot over the I²R loss there, at rated current; 15 % is assumed."""
+    eddy_percent: Share | None = None
+    """Eddy loss of all windings over their I²R loss; a quarter of that at the hot spot is assumed."""
+    stray_percent: Share | None = None
+    """Other stray loss over the I²R loss; twice the eddy loss is assumed."""
+    f_hl: LossFactor | None = None
+    """The harmonic loss factor Σh²·I²/ΣI² of its current, by IEEE C57.110; 1 if not given."""
+    f_str: LossFactor | None = None
+    """The factor Σh^0.8·I²/ΣI² on the other stray loss. If not given, f_hl^0.4, which is its bound."""
+    thd_percent: Annotated[float, Meta(ge=0, le=1e6)] | None = None
+    """The distortion of its current, where its load is given by the fundamental and not the rms."""
 
     def _check(self) -> None:
         if self.standard == "ieee" and {self.k11, self.k21, self.k22} - {None, 1}:
@@ -94,6 +110,45 @@ class Constants(NamedTuple):
     k11: float
     k21: float
     k22: float
+
+    def rise_k(self, load_loss: float, at_hot_spot: float) -> float:
+        """Return the steady rise of the hot spot, for the load loss in all and there per unit of rated."""
+        oil = ((1 + self.loss_ratio * load_loss) / (1 + self.loss_ratio)) ** self.x
+        return float(
+            self.top_oil_rise_k * oil + self.hot_spot_gradient_k * at_hot_spot ** (self.y / 2)
+        )
+
+
+class StrayLosses(NamedTuple):
+    """The stray losses at rated current and frequency, each over the I²R loss (IEEE C57.110)."""
+
+    hot_spot: float
+    eddy: float
+    other: float
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> Self:
+        """Return the losses that the fields of a `Thermal` give or imply."""
+        eddy = given.get("eddy_percent")
+        hot_spot = given.get(
+            "hot_spot_eddy_percent", ASSUMED_EDDY_PERCENT if eddy is None else 4 * eddy
+        )
+        eddy = hot_spot / 4 if eddy is None else eddy
+        return cls(hot_spot / 100, eddy / 100, given.get("stray_percent", 2 * eddy) / 100)
+
+    def at_hot_spot(self, f_hl: Any) -> Any:
+        """Return the loss at the hot spot over that of a sinusoid of the same rms: (1 + e·F_HL)/(1 + e)."""
+        return (1 + self.hot_spot * f_hl) / (1 + self.hot_spot)
+
+    def in_all(self, f_hl: Any, f_str: Any) -> Any:
+        """Return the load loss over that of a sinusoid of the same rms."""
+        return (1 + self.eddy * f_hl + self.other * f_str) / (1 + self.eddy + self.other)
+
+    def __str__(self) -> str:
+        return (
+            f"eddy losses of {100 * self.hot_spot:.3g} % of I²R at the hot spot and "
+            f"{100 * self.eddy:.3g} % in all, and {100 * self.other:.3g} % of other stray loss"
+        )
 
 
 class Tank(NamedTuple):
@@ -147,4 +202,23 @@ def constants_of(tank: Tank, defaults: Thermal | None) -> tuple[Constants, tuple
             f"a ratio of load to no-load loss of {row['loss_ratio']:g}, as its nameplate lacks one"
         )
     settled = {"standard": "iec", "cooling": cooling, "paper": "kraft"} | row | given
-    return Constants(**settled), tuple(assumed)
+    constants = Constants(*(settled[field] for field in Constants._fields))
+    if given.keys() & {"f_hl", "f_str", "thd_percent"}:
+        f_hl, stray = given.get("f_hl", 1.0), StrayLosses.of(given)
+        square = 1 + (given.get("thd_percent", 0) / 100) ** 2
+        in_all = stray.in_all(f_hl, given.get("f_str", f_hl**0.4))
+        constants = under_harmonics(constants, square * in_all, square * stray.at_hot_spot(f_hl))
+        assumed.append(f"the harmonics of its thermal record at every load, with {stray}")
+    return constants, tuple(assumed)
+
+
+def under_harmonics(constants: Constants, in_all: float, at_hot_spot: float) -> Constants:
+    """Return the constants of a unit whose load loss, in all and at the hot spot, is so many times
+    that of its sinusoidal load. The oil follows (1 + R·in_all·K²)/(1 + R) to the power x."""
+    ratio = constants.loss_ratio
+    oil = ((1 + ratio * in_all) / (1 + ratio)) ** constants.x
+    return constants._replace(
+        top_oil_rise_k=constants.top_oil_rise_k * oil,
+        hot_spot_gradient_k=constants.hot_spot_gradient_k * at_hot_spot ** (constants.y / 2),
+        loss_ratio=ratio * in_all,
+    )

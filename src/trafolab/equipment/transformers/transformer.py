@@ -36,7 +36,7 @@ _WHOLE_HALVES = Caveat(
     Study.FLOW | Study.SERIES,
 )
 _LINEAR_CORE = (
-    Caveat("a linear core, which never saturates (set saturation)", Study.TRANSIENT),
+    Caveat("a linear core, which never saturates (set saturation)", Study.DRIVEN),
     Caveat(
         "it is energised, but its core is linear, so no inrush can show. Give it "
         "`saturation = {}` or its own curve, or use --saturate.",
@@ -93,9 +93,11 @@ class Transformer(Nameplate, frozen=True, kw_only=True):
     antifloat_ppm: Real = 0.0
     """OpenDSS's reactance from each end of each coil to ground, in millionths of the rating."""
     saturation: Saturation | None = None
-    """Gives it a core that saturates in the time domain. Without it the core is linear."""
+    """Gives it a core that saturates in transients and harmonics. Without it the core is linear."""
     thermal: Thermal | None = None
     """Its heat-run data, for temperature and ageing; typical values if not given."""
+    constant_x_over_r: bool = False
+    """Whether its resistance rises with the order of a harmonic as its reactance does."""
 
     def _check(self) -> None:
         super()._check()
@@ -157,6 +159,7 @@ class Transformer(Nameplate, frozen=True, kw_only=True):
                 self.magnetising_winding,
                 self.antifloat_ppm,
                 self.saturation is not None,
+                self.constant_x_over_r,
             )
         )
 
@@ -225,8 +228,11 @@ class Transformer(Nameplate, frozen=True, kw_only=True):
                 number + 1,
                 (self._node(coil.start, model), self._node(coil.end, model)),
                 (self.windings[number].kva or self.kva) / self.kva,
+                amps,
             )
-            for coil, number in zip(model.coils, model.coil_windings, strict=True)
+            for coil, number, amps in zip(
+                model.coils, model.coil_windings, model.rated_amps, strict=True
+            )
         ]
 
     @property

@@ -15,6 +15,7 @@ from trafolab.network.assembly import compile_network
 from trafolab.network.circuit import Circuit
 from trafolab.network.network import Network, key_of
 from trafolab.network.signals import Signal, signals_of
+from trafolab.network.spectra import Spectra
 
 _FLOATING_OHMS = 1e9
 _OPTIONS = ".options method=gear reltol=1e-4 abstol=1e-6 vntol=1e-4"
@@ -66,6 +67,7 @@ class _Netlist:
             (Load, "exported as the impedance that it has at its rated voltage"),
         ):
             self._say(network.all(kind), what)
+        self._say(Spectra(circuit, with_implied=False).devices, "its spectrum is not exported")
         ramp_s = settings.ramp_cycles / network.frequency_hz * (settings.start == "ramp")
         signals = self._signals(circuit)
         metered = {signal.terminal for signal in signals}

@@ -1,4 +1,4 @@
-"""A network on a map, coloured by a voltage at each bus."""
+"""A network on a map, coloured by a value at each bus."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -32,8 +32,11 @@ def pen_width(layout: Layout) -> float:
     return float(np.clip(22 / len(layout.positions) ** 0.35, 1.0, 3.0))
 
 
-def draw_network(ax: Axes, layout: Layout, pu: Reals, meaning: str) -> None:
-    """Colour each bus by `pu`, and each link like the bus that it feeds."""
+def draw_network(ax: Axes, layout: Layout, pu: Reals, meaning: str, unit: str = "pu") -> None:
+    """Colour each bus by `pu`, and each link like the bus that it feeds.
+
+    A value in "pu" is darker the further it lies from 1, and any other the higher it is.
+    """
     owners, first, second = layout.links
     paths, width = layout.paths(first, second), pen_width(layout)
     shown = np.where(layout.is_closed, pu[layout.fed_ends], np.nan)
@@ -42,14 +45,14 @@ def draw_network(ax: Axes, layout: Layout, pu: Reals, meaning: str) -> None:
         ax.plot(*polyline(paths[blank]), ":", color=FAINT_COLOUR, lw=width, label="open or dead")
     ax.plot(*layout.positions[1:][np.isnan(pu[1:]) & is_small].T, "o", color=FAINT_COLOUR)
     if np.isfinite(pu).any():
-        edges, colours = _classes(pu)
+        edges, colours = _classes(pu) if unit == "pu" else _rising_classes(pu)
         of_link, of_bus = (np.digitize(values, edges[1:-1]) for values in (shown, pu))
-        for k in np.argsort(abs(edges[1:] + edges[:-1] - 2)):
+        for k in np.argsort(abs(edges[1:] + edges[:-1] - 2 * (unit == "pu"))):
             ax.plot(*polyline(paths[(of_link == k) & ~blank]), color=colours[k], lw=width)
             buses = (of_bus == k) & np.isfinite(pu) & is_small
             ax.plot(*layout.positions[buses].T, "o", color=colours[k], ms=7, mec="white", zorder=3)
         scale = ScalarMappable(BoundaryNorm(edges, len(colours)), ListedColormap(colours))
-        bar = ax.figure.colorbar(scale, ax=ax, label=f"{meaning} (pu)", shrink=0.8, aspect=28)
+        bar = ax.figure.colorbar(scale, ax=ax, label=f"{meaning} ({unit})", shrink=0.8, aspect=28)
         if bar.solids is not None:
             bar.solids.set_rasterized(False)
     if is_small:
@@ -101,3 +104,9 @@ def _classes(pu: Reals) -> tuple[Reals, Reals]:
     else:
         shades = off / np.where(off < 0, max(-off[0], 0.05), max(off[-1], 0.05, -off[0] / 2))
     return edges, _LOW_TO_HIGH((1 + shades) / 2)
+
+
+def _rising_classes(values: Reals) -> tuple[Reals, Reals]:
+    """Return round edges from zero that cover `values`, and a darker colour for each higher class."""
+    ticks = MaxNLocator(12, steps=[1, 2, 5, 10]).tick_values(0, max(np.nanmax(values), 0.01))
+    return np.asarray(ticks, float), _LOW_TO_HIGH(np.linspace(0.48, 0, len(ticks) - 1))

@@ -7,7 +7,7 @@ from typing import Literal, Self, get_args
 import numpy as np
 
 from trafolab.equipment.caveats import Study
-from trafolab.equipment.loads.load import ASSUMED_SUBTRANSIENT_PERCENT, Generator
+from trafolab.equipment.loads.load import Generator
 from trafolab.equipment.parts import Element
 from trafolab.errors import InputError, suggestion
 from trafolab.network.assembly import compile_network
@@ -18,7 +18,7 @@ from trafolab.network.network import Network
 from trafolab.numerics.arrays import Complexes, Reals
 from trafolab.results import diagnosis
 from trafolab.results.state_tables import StateTables
-from trafolab.studies.flow.study import power_flow
+from trafolab.studies.flow.study import PowerFlow, power_flow
 
 Loads = Literal["impedance", "none"]
 
@@ -94,15 +94,21 @@ class Prefault:
         circuit = circuit.with_fixed_legs(old.fixed_legs)
         known = dict(zip(old.nodes.buses, self.bases, strict=True))
         bases = np.array([known.get(bus, np.nan) for bus in circuit.nodes.buses])
-        return replace(self, circuit=circuit, state=_solved(circuit, self.leg_amps), bases=bases)
+        return replace(
+            self, circuit=circuit, state=linear_state(circuit, self.leg_amps), bases=bases
+        )
 
 
 def prefault(network: Network, loads: Loads) -> Prefault:
-    """Solve the power flow, then freeze it: each load as the impedance that draws its current,
-    and each generator as the emf behind its subtransient reactance that gives its current."""
+    """Solve the power flow, then freeze it."""
     if loads not in get_args(Loads):
         raise InputError(f"loads = '{loads}' is not known.{suggestion(loads, get_args(Loads))}")
-    flow = power_flow(network)
+    return frozen(power_flow(network), loads)
+
+
+def frozen(flow: PowerFlow, loads: Loads) -> Prefault:
+    """Freeze a power flow: each load as the impedance that draws its current, and each generator as
+    the emf behind its subtransient reactance that gives its current."""
     circuit, state, va, *_ = flow._settled.solution
     table, leg_volts = circuit.loads, circuit.legs @ state
     drawn = table.admittance(leg_volts, va)
@@ -113,8 +119,7 @@ def prefault(network: Network, loads: Loads) -> Prefault:
         np.searchsorted(table.owner, [k for k, _ in generators], side) for side in ("left", "right")
     )
     for (_, generator), legs in zip(generators, map(slice, first, last), strict=True):
-        rating = 1e3 * generator.kva if generator.kva else abs(va[legs].sum())
-        reactance = (generator.subtransient_percent or ASSUMED_SUBTRANSIENT_PERCENT) / 100
+        rating, reactance = generator._rating_va(va[legs]), generator._reactance_percent / 100
         fixed[legs] = rating / len(va[legs]) / table.volts[legs] ** 2 / (1j * reactance)
         leg_amps[legs] = (drawn - fixed)[legs] * leg_volts[legs]
     linear = circuit.with_fixed_legs(fixed)
@@ -124,13 +129,14 @@ def prefault(network: Network, loads: Loads) -> Prefault:
     warnings = flow._diagnoses
     if loads == "none":
         warnings = (*diagnosis.structural_warnings(linear), *clash_warnings(linear))
-    state = _solved(linear, leg_amps)
+    state = linear_state(linear, leg_amps)
     return Prefault(
         linear, leg_amps, state, flow._state.bases, description, warnings, (*flow._saturation,)
     )
 
 
-def _solved(circuit: Circuit, leg_amps: Complexes) -> Complexes:
+def linear_state(circuit: Circuit, leg_amps: Complexes) -> Complexes:
+    """Return the state of a circuit with fixed legs, which draw `leg_amps` besides."""
     return circuit.with_floating_settled(
         circuit.factors.solve(circuit.rhs - circuit.legs.T @ leg_amps)
     )

@@ -13,7 +13,6 @@ from scipy import sparse
 from trafolab.errors import NoSolutionError
 from trafolab.numerics.arrays import Complexes, Reals, Sparse
 from trafolab.numerics.factors import Factors
-from trafolab.studies.transients.equations import SOURCES
 from trafolab.studies.transients.stepper import Stepper
 
 _LONG_S = 1e4
@@ -36,7 +35,7 @@ class Bias:
         self.means = np.zeros(equations.width)
         peaks, knee = np.abs(wave[unknown]), stepper.iron.knee
         for _ in range(_MOST_ITERATIONS):
-            self.means[equations.size : -SOURCES], slopes = self._mean_mmfs(peaks)
+            self.means[equations.size : equations.first_source], slopes = self._mean_mmfs(peaks)
             self._spread, self._factors = self._factored(slopes, _LONG_S)
             residual = (self._static + self._storage / _LONG_S) @ self.means + self._drive
             move = self._spread @ self._factors.solve(-equations.row_scale * residual)

@@ -2,8 +2,9 @@
 
 Each branch has a cause c, which is its current if it is an impedance and otherwise its voltage,
 and answers with loss·c + rising·c′ + falling·∫c + mmf + drive. The state z holds the node
-voltages, the currents of the impedances, the integrals, the mmfs of the iron, then cos ωt,
-sin ωt and 1. The rows are Kirchhoff's current law, the impedances, the integrals, then the signals.
+voltages, the currents of the impedances, the integrals, the mmfs of the iron, then cos hωt
+and sin hωt of each order h, and 1. The rows are Kirchhoff's current law, the impedances, the
+integrals, then the signals.
 """
 
 import math
@@ -21,11 +22,11 @@ from trafolab.network.passive import passive
 from trafolab.network.signals import Signal
 from trafolab.numerics.arrays import Complexes, Flags, Indices, Reals, Sparse
 from trafolab.numerics.null_space import selection
+from trafolab.solvers.harmonics import Phasors
 from trafolab.studies.faults.prefault import Prefault
 from trafolab.studies.transients.iron import Cores
 
-SOURCES = 3
-"""The entries at the end of z: cos ωt, sin ωt and 1."""
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -40,12 +41,22 @@ class Condition:
     """The rms phasor of the source in each row of the branch table."""
     holding: Reals
     """For each path of flux, the mmf that keeps its residual flux until it is energised."""
+    waves: Complexes | None = None
+    """Orders × branches: the rms phasors of further sources."""
 
 
 class Equations:
     """The branches are the rows of the branch table, then the legs as fixed impedances."""
 
-    def __init__(self, before: Prefault, poles: Indices, signals: Sequence[Signal]) -> None:
+    def __init__(
+        self,
+        before: Prefault,
+        poles: Indices,
+        signals: Sequence[Signal],
+        harmonics: Sequence[float] = (),
+    ) -> None:
+        self.orders = np.array([1, *harmonics], float)
+        """The multiples of the frequency that its sources have."""
         circuit, table = before.circuit, before.circuit.branches
         assert circuit.fixed_legs is not None
         is_load = np.array([isinstance(element, PowerDevice) for element in circuit.elements])
@@ -101,7 +112,8 @@ class Equations:
             first += int(members.sum())
         self.current_of, self.integral_of, _ = places
         """Where z has the current and the integral of each branch, or −1."""
-        self.size, self.width = first - len(cores.irons), first + SOURCES
+        self.size, self.width = first - len(cores.irons), first + 2 * len(self.orders) + 1
+        self.first_source = first
         current, integral, mmf = (selection(place, self.width) for place in places)
         nodes = sparse.eye_array(self.node_count, self.width, format="csr")
         volts = self.incidence @ nodes
@@ -146,15 +158,33 @@ class Equations:
     def _diagonal(self, rows: Indices, values: Reals) -> Sparse:
         return sparse.csr_array((values, (rows, rows)), (len(self.owner),) * 2)
 
+    def drives(self, condition: Condition) -> Complexes:
+        """Return orders × branches: the rms phasor of each source."""
+        drives = np.zeros((len(self.orders), len(self.owner)), complex)
+        drives[0] = self._fixed_drive
+        drives[0, : len(condition.drive)] += condition.drive
+        return drives if condition.waves is None else drives + condition.waves
+
+    def drive_for(self, phasors: Phasors, omega: float) -> Complexes:
+        """Return the source in each branch with which these are its steady phasors at `omega`.
+
+        It makes up for whatever its R, L and C lack of their model. Iron and poles get none.
+        """
+        across, amps = self.incidence @ phasors.volts, phasors.amps
+        cause, effect = np.where(self._is_impedance, [amps, across], [across, amps])
+        own = self._loss + 1j * omega * self._rising + self._falling / (1j * omega)
+        drive: Complexes = effect - own @ cause
+        drive[np.abs(drive) <= _ROUNDING * (abs(own) @ np.abs(cause))] = 0
+        drive[self.cores.rows] = drive[self.poles] = 0
+        return drive
+
     def static(self, condition: Condition) -> Sparse:
         """K. Raises `NoSolutionError` if an ideal source is shorted or has no return."""
-        drive = np.zeros((len(self.owner), SOURCES))
-        peak = self._fixed_drive.copy()
-        peak[: len(condition.drive)] += condition.drive
-        drive[:, 0], drive[:, 1] = math.sqrt(2) * peak.real, -math.sqrt(2) * peak.imag
-        drive[:, 2] = self.dc
-        drive[self.cores.rows, 2] = -condition.holding
-        sources = sparse.eye_array(SOURCES, self.width, k=self.width - SOURCES)
+        drive = np.zeros((len(self.owner), self.width - self.first_source))
+        peak = math.sqrt(2) * self.drives(condition).T
+        drive[:, :-1:2], drive[:, 1::2], drive[:, -1] = peak.real, -peak.imag, self.dc
+        drive[self.cores.rows, -1] = -condition.holding
+        sources = sparse.eye_array(drive.shape[1], self.width, k=self.first_source)
         drops = self._diagonal(self.poles, condition.ohms) @ self._cause
         matrix = self._static + self._of_effects @ (sparse.csr_array(drive) @ sources + drops)
         height = matrix.shape[0]
@@ -163,31 +193,43 @@ class Equations:
         matrix = sparse.diags_array(1.0 * ~is_open) @ matrix
         matrix += sparse.diags_array(1.0 * is_open) @ others
 
-        circuit = self._switched(condition)
+        circuit = self.switched(condition)
         _ = circuit.rhs
         if self.dc.any():
             dc = self.dc[: len(condition.drive)].astype(complex)
-            biased = self._switched(replace(condition, drive=dc))
+            biased = self.switched(replace(condition, drive=dc))
             _ = biased.rhs, biased.ideal_loops
         stiff = self.current_of[np.flatnonzero(circuit.branches.is_stiff)]
         loops = circuit.ideal_loops.T @ selection(stiff, self.width)
         references = circuit.grounding.references @ sparse.eye_array(self.node_count, self.width)
         return sparse.csr_array(matrix + others @ (references.T @ references - loops.T @ loops))
 
-    def _switched(self, condition: Condition) -> Circuit:
-        """The phasor circuit with the poles as they stand, for what its structure tells."""
+    def switched(self, condition: Condition) -> Circuit:
+        """Return the phasor circuit with the poles as they stand."""
         table = self.circuit.branches
         is_impedance, is_stiff = table.is_impedance.copy(), table.is_stiff.copy()
         is_impedance[self.poles] = is_stiff[self.poles] = condition.closed
-        ohms = self._diagonal(self.poles, condition.ohms * condition.closed)
+        matrix, kinds = table.matrix.copy(), table.kinds.copy()
+        parts = np.searchsorted(table.first_branch, self.poles)
+        for row, part, closed, ohms in zip(
+            self.poles, parts, condition.closed, condition.ohms, strict=True
+        ):
+            matrix.data[matrix.indptr[row]] = value = complex(ohms * closed)
+            kinds[part] = replace(kinds[part], matrix=np.array([[value]]), is_impedance=closed)
         table = replace(
             table,
             is_impedance=is_impedance,
             is_stiff=is_stiff,
             drive=condition.drive,
-            matrix=table.matrix + ohms[: len(table.owner), : len(table.owner)],
+            matrix=matrix,
+            kinds=kinds,
         )
         return self.circuit.derived(["loads"], branches=table)
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether half a cycle turns every source into its negative."""
+        return not self.dc.any() and bool(np.all(self.orders % 2 == 1))
 
     @property
     def has_capacitance(self) -> bool:

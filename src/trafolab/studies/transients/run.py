@@ -42,7 +42,7 @@ class TransientRun:
 
     def __init__(self, setup: Setup, step_s: float, steps: int) -> None:
         self._equations, self._schedule, self._step_s = setup.equations, setup.schedule, step_s
-        condition = setup.condition
+        condition, self._with_spectra = setup.condition, setup.with_spectra
         self._stepper = Stepper(setup.equations, condition)
         self._closed = condition.closed.copy()
         self._sags: list[SourceSag] = []
@@ -233,7 +233,8 @@ class TransientRun:
             before = TO_SEQUENCE @ drive[rows]
             drive[rows] = FROM_SEQUENCE @ (factors * before[1] + factors[1] * before * [1, 0, 1])
         try:
-            stepper.change(replace(stepper.condition, closed=self._closed.copy(), drive=drive))
+            condition = replace(stepper.condition, closed=self._closed.copy(), drive=drive)
+            stepper.change(self._with_spectra(condition))
         except NoSolutionError as error:
             raise NoSolutionError(f"at {stepper.time_s:.6g} s, {error}") from None
         if (holding := stepper.condition.holding).any():

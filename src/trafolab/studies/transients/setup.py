@@ -9,16 +9,21 @@ from trafolab.equipment.caveats import Study
 from trafolab.equipment.loads.load import Generator
 from trafolab.equipment.simulation import Probe, ShortCircuit, Start
 from trafolab.equipment.sources.source import PhasorSource
-from trafolab.errors import NoSolutionError
+from trafolab.errors import NoSolutionError, listing
 from trafolab.network.caveats import Notes, notes_for
+from trafolab.network.damping import LegDamping
 from trafolab.network.network import Network, key_of
 from trafolab.network.signals import signals_of
+from trafolab.network.spectra import Spectra
 from trafolab.numerics.arrays import Indices
-from trafolab.studies.faults.prefault import Prefault, prefault
+from trafolab.solvers.harmonics import HarmonicNetwork, phasors_of
+from trafolab.studies.faults.prefault import Prefault, linear_state, prefault
 from trafolab.studies.transients.equations import Condition, Equations
 from trafolab.studies.transients.schedule import EventSchedule, schedule_of
 
 _COARSE_STEPS_PER_CYCLE = 50
+_COARSE_SHARE = 1 / 15
+"""The share of the period of a harmonic beyond which a step is coarse."""
 _MOST_NODES_SHOWN = 64
 _MOST_DEVICES_SHOWN = 4
 
@@ -26,7 +31,8 @@ _MOST_DEVICES_SHOWN = 4
 class Setup:
     """A set-up holds the events, the frozen power flow, the signals and the equations of a network."""
 
-    def __init__(self, network: Network, probes: Sequence[Probe]) -> None:
+    def __init__(self, network: Network, probes: Sequence[Probe], highest_order: float = 1) -> None:
+        """Its sources have the orders of the spectra up to `highest_order`."""
         self.network, self.schedule = network, schedule_of(network)
         schedule = self.schedule
         try:
@@ -38,7 +44,9 @@ class Setup:
         circuit = self.before.circuit
         probes = probes or _default_probes(self.before, schedule)
         self.signals = signals_of(circuit, probes, schedule.moved)
-        self.equations = Equations(self.before, schedule.pole_rows(circuit), self.signals)
+        self._spectra = Spectra(circuit, with_implied=False)
+        orders = [order for order in self._spectra.orders if order <= highest_order > 1]
+        self.equations = Equations(self.before, schedule.pole_rows(circuit), self.signals, orders)
 
     @property
     def condition(self) -> Condition:
@@ -46,7 +54,42 @@ class Setup:
         equations, table = self.equations, self.equations.circuit.branches
         ohms = np.array([pole.ohms for pole in self.schedule.poles], float)
         holding = np.zeros(len(equations.cores.rows))
-        return Condition(table.is_impedance[equations.poles], ohms, table.drive, holding)
+        closed = table.is_impedance[equations.poles]
+        return self.with_spectra(Condition(closed, ohms, table.drive, holding))
+
+    def with_spectra(self, condition: Condition) -> Condition:
+        """Return the condition with the sources that give it the steady harmonics of its spectra."""
+        equations, before, spectra = self.equations, self.before, self._spectra
+        if len(equations.orders) == 1:
+            return condition
+        assert before.circuit.fixed_legs is not None
+        circuit = equations.switched(condition).with_fixed_legs(drawn := before.circuit.fixed_legs)
+        state = linear_state(circuit, before.leg_amps)
+        first = phasors_of(circuit, state, drawn * (circuit.legs @ state) + before.leg_amps)
+        network = HarmonicNetwork(circuit, spectra, LegDamping(circuit, drawn, spectra, None))
+        network.follow(condition.drive, first)
+        waves = [
+            equations.drive_for(network.solve(order, network.at(order)), order * equations.omega)
+            for order in equations.orders[1:].tolist()
+        ]
+        return replace(condition, waves=np.array([0 * waves[0], *waves]))
+
+    def _notes_on_spectra(self, step_s: float) -> Notes:
+        spectra, played = self._spectra, self.equations.orders[1:]
+        names = listing((device.label for device in spectra.devices), most=3)
+        warnings = []
+        if left := [f"{order:g}" for order in spectra.orders if order not in played]:
+            advice = " Take a shorter step." * bool(len(played))
+            warnings.append(
+                f"{names}: orders {listing(left)} of its spectrum are left out.{advice}"
+            )
+        elif len(played) and played[-1] * self.network.frequency_hz * step_s > _COARSE_SHARE:
+            warnings.append(f"Order {played[-1]:g} has few steps; halve the step to see the error.")
+        text = (
+            f"{names}: its spectrum as fixed sources, which give the harmonics of `trafolab "
+            "harmonics` and are set anew at each event"
+        )
+        return Notes(tuple(warnings), (text, *spectra.assumptions()) if len(played) else ())
 
     def notes(self, start: Start, step_s: float, network: Network | None = None) -> Notes:
         """Return the caveats of a run, with those of energising for what has no supply at first.
@@ -61,6 +104,8 @@ class Setup:
         energised = {k for k, element in enumerate(network.elements) if key_of(element) in keys}
         left_out, assumed = notes_for(network, Study.TRANSIENT, energised)
         warnings = [*left_out, *(before.earthing_warnings() if network.all(ShortCircuit) else ())]
+        of_spectra = self._notes_on_spectra(step_s)
+        warnings, assumed = [*warnings, *of_spectra.warnings], (*of_spectra.assumptions, *assumed)
         if (per_cycle := 1 / (step_s * network.frequency_hz)) < _COARSE_STEPS_PER_CYCLE:
             warnings.append(
                 f"A cycle has only {per_cycle:.0f} steps; halve the step to see the error."

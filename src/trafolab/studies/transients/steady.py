@@ -11,12 +11,11 @@ from trafolab.numerics.arrays import Complexes, Flags, Reals
 from trafolab.numerics.factors import Factors
 from trafolab.numerics.null_space import components
 from trafolab.studies.transients.bias import Bias
-from trafolab.studies.transients.equations import SOURCES
 from trafolab.studies.transients.iron import lags_of
 from trafolab.studies.transients.stepper import Stepper
 
 _TOLERANCE = 1e-7
-_STEADY_ENOUGH = 1e-3
+STEADY_ENOUGH = 1e-3
 _ENERGISED = 0.05
 """The share of the knee that the steady flux must reach for a core to count as energised."""
 _MOST_ROUNDS = 120
@@ -25,17 +24,17 @@ _MEMORY = 30
 _MOST_STEPS_PER_HALF_CYCLE = 5000
 
 
-def phasors(stepper: Stepper, omega: float, *, with_characteristics: bool = True) -> Complexes:
-    """Z such that z = Re(Z·exp(jωt)), with the iron linear as in the power flow. Derivatives are
-    taken as j·`omega`."""
+def phasors(stepper: Stepper, omega: float, which: int = 0) -> Complexes:
+    """Return Z such that z = Re(Z·exp(jωt)) for one of the orders, with the iron linear as in the
+    power flow. Derivatives are taken as j·`omega`."""
     equations = stepper.equations
     size, cores = equations.size, equations.cores
     spread = stepper.spread((cores.linear_slopes - cores.base_slopes)[cores.irons])
     matrix = stepper.static[:size] + 1j * omega * equations.storage[:size]
     legs = equations.circuit.loads.incidence(size)
-    reactors = legs.T @ sparse.diags_array(equations.reactor_legs * with_characteristics) @ legs
+    reactors = legs.T @ sparse.diags_array(equations.reactor_legs * (not which)) @ legs
     sources = np.zeros(equations.width, complex)
-    sources[-SOURCES:] = 1, -1j, 0
+    sources[equations.first_source + 2 * which :][:2] = 1, -1j
     try:
         factors = Factors(sparse.diags_array(equations.row_scale) @ (matrix @ spread + reactors))
     except np.linalg.LinAlgError:
@@ -62,27 +61,15 @@ def energised(stepper: Stepper) -> Flags:
     return np.isin(core, core[equations.cores.irons[is_driven]])
 
 
-def start_steady(stepper: Stepper, step_s: float) -> list[str]:
-    """Put the stepper at time zero of the periodic state. Returns a warning if none is found.
+def stepped_omegas(stepper: Stepper, step_s: float) -> Reals:
+    """Return (2/h)·tan(ωh/2) of each order, which is the ω that the trapezoidal rule sees."""
+    equations = stepper.equations
+    return np.asarray(2 / step_s * np.tan(equations.orders * equations.omega * step_s / 2))
 
-    The trapezoidal rule sees a sinusoid as if ω were (2/h)·tan(ωh/2), so phasors at that frequency
-    are its exact steady state for as long as the iron is linear.
-    """
-    equations, iron = stepper.equations, stepper.iron
-    omega = 2 / step_s * math.tan(equations.omega * step_s / 2)
-    wave = phasors(stepper, omega)
-    stepper.set_state(wave.real, np.zeros_like(iron.centre))
-    stepper.rates[:] = equations.storage @ (1j * omega * wave).real
-    stepper.z[-SOURCES] = 1
-    curves, peaks = equations.cores.curves, np.abs(wave[iron.unknown])
-    is_linear = [
-        peak <= 1e-9 * curve.knee
-        or (peak <= curve.flux[1] == curve.easiest_flux and not curve.coercive)
-        for peak, curve in zip(peaks, curves, strict=True)
-    ]
-    if all(is_linear) and not equations.reactor_legs.any() and not equations.dc.any():
-        return []
-    if (miss := _shoot(stepper, step_s, wave)) <= _STEADY_ENOUGH:
+
+def start_steady(stepper: Stepper, step_s: float) -> list[str]:
+    """Put the stepper at time zero of the periodic state. Returns a warning if none is found."""
+    if (miss := settle(stepper, step_s)) <= STEADY_ENOUGH:
         return []
     return [
         f"No steady state was found with the iron saturated (the nearest misses by "
@@ -90,15 +77,40 @@ def start_steady(stepper: Stepper, step_s: float) -> list[str]:
     ]
 
 
-def _shoot(stepper: Stepper, step_s: float, wave: Complexes) -> float:
-    """Find the periodic state by Anderson's acceleration, and return the share by which it misses.
+def settle(stepper: Stepper, step_s: float, *, from_here: bool = False) -> float:
+    """Put the stepper at time zero of the periodic state, and return the share by which it misses.
 
-    Odd curves and sinusoidal sources have a state that half a cycle turns into its negative.
-    Asking for it, and not for a whole period, also rules out the offsets of flux that a lossless
-    circuit would keep for ever. Dc breaks that symmetry, and takes whole periods.
+    Phasors at the `stepped_omegas` are the exact steady state for as long as the iron is linear.
+    The search starts from them, or `from_here`.
     """
     equations, iron = stepper.equations, stepper.iron
-    bias = Bias(stepper, wave) if equations.dc.any() else None
+    omegas = stepped_omegas(stepper, step_s)
+    if from_here:
+        return _shoot(stepper, step_s, phasors(stepper, omegas[0]))
+    waves = np.array([phasors(stepper, omega, k) for k, omega in enumerate(omegas)])
+    stepper.set_state(total := waves.real.sum(axis=0), np.zeros_like(iron.centre))
+    stepper.rates[:] = equations.storage @ (1j * omegas @ waves).real
+    stepper.z[equations.first_source : -1] = total[equations.first_source : -1]
+    curves, peaks = equations.cores.curves, np.abs(waves[:, iron.unknown]).sum(axis=0)
+    is_linear = [
+        peak <= 1e-9 * curve.knee
+        or (peak <= curve.flux[1] == curve.easiest_flux and not curve.coercive)
+        for peak, curve in zip(peaks, curves, strict=True)
+    ]
+    if all(is_linear) and not equations.reactor_legs.any() and not equations.dc.any():
+        return 0.0
+    return _shoot(stepper, step_s, waves[0], adds_means=True)
+
+
+def _shoot(stepper: Stepper, step_s: float, wave: Complexes, *, adds_means: bool = False) -> float:
+    """Find the periodic state by Anderson's acceleration, and return the share by which it misses.
+
+    Odd curves and sources of odd orders have a state that half a cycle turns into its negative.
+    Asking for it, and not for a whole period, also rules out the offsets of flux that a lossless
+    circuit would keep for ever. Dc and other orders break that symmetry, and take whole periods.
+    """
+    equations, iron = stepper.equations, stepper.iron
+    bias = None if equations.is_symmetric else Bias(stepper, wave)
     half_s, width = math.pi / equations.omega, equations.width
     steps = min(max(round(half_s / step_s), 2), _MOST_STEPS_PER_HALF_CYCLE)
     samples = np.empty((2 * steps, len(stepper.readings())))
@@ -121,7 +133,7 @@ def _shoot(stepper: Stepper, step_s: float, wave: Complexes) -> float:
         stepper.trapezoids(half_s / steps, samples)
         return np.append(stepper.z + bias.still_to_go(stepper.z - first), lags_of(iron)) - state
 
-    state = np.append(wave.real + (bias.means if bias else 0), lags_of(iron))
+    state = np.append(stepper.z + (bias.means if bias and adds_means else 0), lags_of(iron))
     best, best_miss, best_round = stepper.snapshot(), math.inf, 0
     anderson = Anderson(_MEMORY)
     for turn in range(_MOST_ROUNDS):

@@ -9,7 +9,7 @@ from scipy import sparse
 from trafolab.errors import NoSolutionError
 from trafolab.numerics.arrays import Flags, Reals, Sparse
 from trafolab.numerics.null_space import selection
-from trafolab.studies.transients.equations import SOURCES, Condition, Equations
+from trafolab.studies.transients.equations import Condition, Equations
 from trafolab.studies.transients.iron import lags_of, place
 from trafolab.studies.transients.kernel import steps
 from trafolab.studies.transients.kernel.arrays import Entries, Workspace, entries_of
@@ -57,7 +57,7 @@ class Stepper:
         self._matrices: dict[float, StepMatrices] = {}
 
     def set_state(self, z: Reals, lags: Reals) -> None:
-        self.z[:-SOURCES] = z[:-SOURCES]
+        self.z[: self.equations.first_source] = z[: self.equations.first_source]
         place(self.iron, z[self.iron.unknown], lags)
         self._mark_stale()
 
@@ -67,7 +67,9 @@ class Stepper:
         lags, mmfs = cores.remanent_lags(residual, self.iron.reach.shape[1])
         change = np.zeros(equations.width)
         change[equations.flux_unknowns] = residual
-        change[equations.size : -SOURCES] = (mmfs - cores.base_slopes * residual)[cores.irons]
+        change[equations.size : equations.first_source] = (mmfs - cores.base_slopes * residual)[
+            cores.irons
+        ]
         self.set_state(
             self.z + change, np.where(is_held[cores.irons, None], lags, lags_of(self.iron))
         )
@@ -75,9 +77,9 @@ class Stepper:
 
     def spread(self, slopes: Reals) -> Sparse:
         """Return the matrix from the unknowns to all of z, with each mmf its slope times its flux."""
-        size = self.equations.size
+        size, sources = self.equations.size, self.equations.width - self.equations.first_source
         mmfs = sparse.diags_array(slopes) @ selection(self.iron.unknown.astype(np.intp), size)
-        return sparse.vstack([sparse.eye_array(size), mmfs, sparse.csr_array((SOURCES, size))])
+        return sparse.vstack([sparse.eye_array(size), mmfs, sparse.csr_array((sources, size))])
 
     def snapshot(self) -> Snapshot:
         return Snapshot(self.time_s, [array.copy() for array in self._arrays()])
@@ -151,7 +153,9 @@ class Stepper:
         self._work.history[:] = history
         self._mark_stale(but=matrices)
         times = float(self.time_s), float(step_s), self.equations.omega, float(self.ramp_s)
-        settings = StepSettings(*times, damps_kinks, MOST_PASSES, float(least_amps))
+        settings = StepSettings(
+            *times, damps_kinks, MOST_PASSES, float(least_amps), self.equations.orders
+        )
         outcome, done, path = steps.advance(
             matrices, self.iron, self._work, settings, watched, samples
         )

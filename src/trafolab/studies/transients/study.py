@@ -4,11 +4,12 @@ import math
 from collections.abc import Iterable
 from contextlib import suppress
 
-from trafolab.equipment.simulation import Event, Probe, Simulation, Start
+from trafolab.equipment.simulation import DEFAULT_STEPS_PER_CYCLE, Event, Probe, Simulation, Start
 from trafolab.errors import InputError, NoSolutionError
 from trafolab.network.caveats import Notes
 from trafolab.network.network import Network
 from trafolab.network.signals import Signal
+from trafolab.network.spectra import highest_order
 from trafolab.network.transformers import saturated
 from trafolab.numerics.arrays import Reals
 from trafolab.results.progress import progress_bar
@@ -19,6 +20,9 @@ from trafolab.studies.transients.step_check import step_warnings
 
 MOST_VALUES = 500_000_000
 """Samples times signals: 4 GB."""
+_STEPS_PER_PERIOD = 40
+"""The default step divides the period of the highest harmonic of a spectrum into so many."""
+_LEAST_STEPS_PER_PERIOD = 5
 
 
 class Interrupted(KeyboardInterrupt):
@@ -49,10 +53,12 @@ def transient(
     network = saturated(network) if saturate else network
     settings = _settings(network, duration_s=duration_s, step_s=step_s, start=start)
     duration_s, step_s = settings._times(network.frequency_hz, network.all(Event))
+    if settings.step_s is None:
+        step_s /= math.ceil(highest_order(network) * _STEPS_PER_PERIOD / DEFAULT_STEPS_PER_CYCLE)
     probes = list(network.all(Probe) if probes is None else probes)
     if not all(isinstance(probe, Probe) for probe in probes):
         raise InputError("probes must be a list of trafolab.Probe.")
-    setup = Setup(network, probes)
+    setup = Setup(network, probes, 1 / (_LEAST_STEPS_PER_PERIOD * step_s * network.frequency_hz))
     equations, signals = setup.equations, setup.signals
     steps = step_count(duration_s, step_s, network.frequency_hz, len(signals))
 

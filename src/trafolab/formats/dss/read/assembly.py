@@ -23,6 +23,8 @@ class Assembly:
         self.records: dict[Defined, list[Element]] = {}
         """What each circuit element became."""
         self.shared: dict[Hashable, Element] = {}
+        self.spectra: dict[Hashable, tuple[str | None, list[Caveat]]] = {}
+        """The record that each use of a spectrum has become, and the caveats of that use."""
         self._origins: dict[str, str] = {}
         self._caveats: defaultdict[Caveat, dict[Defined, None]] = defaultdict(dict)
         self._names: defaultdict[type[Element], set[str]] = defaultdict(set)

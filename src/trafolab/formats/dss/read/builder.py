@@ -5,6 +5,7 @@ from operator import attrgetter
 
 from trafolab.equipment.bus import Bus
 from trafolab.equipment.caveats import Caveat
+from trafolab.equipment.sources.spectrum import Spectrum
 from trafolab.errors import InputError, listing
 from trafolab.formats.dss.read.assembly import Assembly
 from trafolab.formats.dss.read.language.problems import Problems
@@ -50,10 +51,10 @@ class Builder(Assembly):
     def list_caveats(self) -> None:
         """Add the warnings of every study to the problems, for a check of the script."""
         for caveat, origin in self._script_caveats().items():
-            if caveat.is_warning:
+            if caveat.is_warning and caveat.is_general:
                 self.problems.warn(origin, caveat.text)
         for caveat, sources in self._caveats.items():
-            if caveat.is_warning:
+            if caveat.is_warning and caveat.is_general:
                 labels = listing((source.label for source in sources), most=3)
                 self.problems.warn(next(iter(sources)).origin, f"{labels}: {caveat.text}")
 
@@ -81,8 +82,10 @@ class Builder(Assembly):
 
     def network(self) -> Network:
         records = [record for made in self.records.values() for record in made]
+        shared = [record for record in self.shared.values() if not isinstance(record, Spectrum)]
+        spectra = [record for record in self.shared.values() if isinstance(record, Spectrum)]
         return Network(
-            [*self.shared.values(), *records, *self._buses()],
+            [*shared, *records, *self._buses(), *spectra],
             name=self.circuit.name or "",
             frequency_hz=self.frequency_hz,
             voltage_bases_kv=self.options.voltagebases,

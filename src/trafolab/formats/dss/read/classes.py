@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 
-from trafolab.equipment.caveats import Study
 from trafolab.equipment.parts import Element
 from trafolab.errors import InputError
 from trafolab.formats.dss.read.assembly import Assembly
@@ -16,12 +15,12 @@ from trafolab.formats.dss.read.elements import (
     loads,
     shapes,
     sources,
+    spectra,
     switching,
     transformers,
 )
 from trafolab.formats.dss.read.language import syntax
 from trafolab.formats.dss.read.language.syntax import Pairs
-from trafolab.formats.dss.read.left_out import warning
 from trafolab.formats.dss.read.objects import DssControl, DssObject
 
 SUPPORTED: tuple[type[DssObject], ...] = (
@@ -50,13 +49,14 @@ SUPPORTED: tuple[type[DssObject], ...] = (
     shapes.DssTemperatureShape,
     shapes.DssCurve,
     shapes.DssGrowthShape,
+    spectra.DssSpectrum,
     switching.DssSwitchControl,
     switching.DssFuse,
     switching.DssRecloser,
     switching.DssRelay,
 )
 METERS = "EnergyMeter Monitor FMonitor Sensor"
-UNREAD = "Spectrum TCC_Curve PriceShape DynamicExp"
+UNREAD = "TCC_Curve PriceShape DynamicExp"
 IGNORED = f"{METERS} {UNREAD}"
 UNMODELLED_CONTROLS = (
     "InvControl ExpControl StorageController GenDispatcher UPFCControl ESPVLControl"
@@ -64,7 +64,6 @@ UNMODELLED_CONTROLS = (
 REFUSED = "IndMach012 UPFC VCCS VSConverter GICLine GICsource GICTransformer WindGen Generic5"
 _REBUILDING = {("EnergyMeter", "action", initial) for initial in "ar"}
 """The actions Allocate and Reduce."""
-_DEFAULT_SPECTRA = "default defaultload defaultgen defaultvsource"
 
 
 class Unread(DssObject):
@@ -73,10 +72,7 @@ class Unread(DssObject):
     BEARS_ON_FLOW = False
 
     def edit(self, pairs: Pairs) -> None:
-        """A default spectrum holds for every device that names no other."""
-        if pairs and self.KIND == "Spectrum" and self.name in _DEFAULT_SPECTRA.split():
-            text = f"{self.label}: a transient leaves it out, so the THD lacks its harmonics."
-            self.circuit.caveats.setdefault(warning(Study.TRANSIENT, text), self.circuit.origin)
+        pass
 
 
 class Opaque(DssControl):
@@ -127,7 +123,7 @@ BUILT_IN: dict[str, Pairs] = {
 } | {
     f"{kind}.{name}": []
     for kind, names in (
-        ("spectrum", f"{_DEFAULT_SPECTRA} linear pwm6 dc6"),
+        ("spectrum", " ".join(spectra.BUILT_IN_SPECTRA)),
         ("tcc_curve", "a d tlink klink uv1547 ov1547 mod_inv very_inv ext_inv definite"),
     )
     for name in names.split()

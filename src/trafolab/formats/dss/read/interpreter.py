@@ -3,7 +3,6 @@
 from functools import partial
 from pathlib import Path
 
-from trafolab.equipment.caveats import Study
 from trafolab.equipment.phasors import SQRT3
 from trafolab.errors import InputError
 from trafolab.formats.dss.read.classes import BUILT_IN, CLASSES
@@ -17,7 +16,7 @@ from trafolab.formats.dss.read.language.patterns import matching
 from trafolab.formats.dss.read.language.problems import AbandonedError, Problems, near_miss
 from trafolab.formats.dss.read.language.syntax import Pairs
 from trafolab.formats.dss.read.language.variables import Variables
-from trafolab.formats.dss.read.left_out import SKIPPED_COMMANDS, warning
+from trafolab.formats.dss.read.left_out import SKIPPED_COMMANDS, SNAPSHOT, warning
 from trafolab.formats.dss.read.objects import (
     CircuitElement,
     DssObject,
@@ -269,7 +268,7 @@ class Interpreter:
             self.solved_at = self.solved_at or circuit.origin
         elif mode in _TIME_MODES and (has_controls or circuit.objects[DssStorage]):
             text = f"this {mode} run is skipped, so a power flow does not start from where it ends."
-            circuit.caveats.setdefault(warning(Study.FLOW, text), circuit.origin)
+            circuit.caveats.setdefault(warning(SNAPSHOT, text), circuit.origin)
 
     def _run_controls(self, origin: str) -> None:
         """Leave taps and capacitors where the Solve at `origin` would have left them."""

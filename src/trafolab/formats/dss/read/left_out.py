@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 from trafolab.equipment.caveats import Caveat, Study
 
-STEADY = Study.FLOW | Study.SERIES
+SNAPSHOT = Study.FLOW | Study.HARMONICS
+"""The studies of one moment of normal operation."""
+STEADY = SNAPSHOT | Study.SERIES
 """The studies of normal operation."""
 DISTURBED = Study.FAULTS | Study.TRANSIENT
 """The studies of what happens within cycles of a disturbance."""
@@ -30,6 +32,7 @@ AS_MACHINE = warning(
     "an inverter limits its current, but in faults, sags and transients it is taken as a rotating "
     "machine, even when dark or idle. Its current is overstated; disable it for the other bound.",
 )
+_BANDED = Study.FLOW | Study.SERIES
 _DEVICES = "Load Generator PVSystem Storage Vsource Isource"
 _UNITS = "Transformer AutoTrans XfmrCode"
 
@@ -47,21 +50,7 @@ OMISSIONS = (
         "daily yearly",
         warning(Study.SERIES, "a time series keeps it constant and does not follow its shape."),
     ),
-    Omission(
-        _DEVICES,
-        "spectrum",
-        warning(
-            Study.TRANSIENT,
-            "a transient leaves out its spectrum, so the waveforms and the THD lack its harmonics.",
-        ),
-        harmless="linear defaultvsource",
-    ),
-    Omission(
-        "Load",
-        "%seriesrl puxharm xrharm",
-        Caveat("its impedance to harmonics is not that of %seriesrl or puxharm", Study.TRANSIENT),
-    ),
-    Omission("Load", "vminnorm", Caveat("the band of the study, not its vminnorm", STEADY), "0"),
+    Omission("Load", "vminnorm", Caveat("the band of the study, not its vminnorm", _BANDED), "0"),
     Omission(
         "Generator",
         "xd xdp xrdp",
@@ -92,7 +81,9 @@ OMISSIONS = (
     Omission(
         "Reactor",
         "rcurve lcurve",
-        Caveat("the R and L that its curves give at the power frequency", Study.TRANSIENT),
+        warning(
+            Study.DISTORTED, "it keeps the R and L that its curves give at the power frequency."
+        ),
     ),
     Omission(
         "Fault",
@@ -122,6 +113,12 @@ OMISSIONS = (
     ),
     Omission(
         "Set",
+        "harmonics",
+        Caveat("the orders of the spectra or of --orders, not the script's list", Study.SPECTRA),
+        harmless="all",
+    ),
+    Omission(
+        "Set",
         "hour sec time",
         Caveat("profiles begin at midnight, not at the script's hour", Study.SERIES),
         harmless="0 0,0",
@@ -129,7 +126,7 @@ OMISSIONS = (
     Omission(
         "Set",
         "normvminpu normvmaxpu",
-        Caveat("the band of the study, not the script's normvminpu and normvmaxpu", STEADY),
+        Caveat("the band of the study, not the script's normvminpu and normvmaxpu", _BANDED),
     ),
     Omission(
         "Set",
@@ -142,11 +139,11 @@ OMISSIONS = (
 )
 
 _CLOCK = warning(
-    Study.FLOW,
+    SNAPSHOT,
     "Next, FinishTimeStep and Cleanup are skipped, so a power flow has the clock and the storage "
     "as they are defined.",
 )
-_PART_SOLUTION = Caveat("a whole solution with controls, not the script's part of one", Study.FLOW)
+_PART_SOLUTION = Caveat("a whole solution with controls, not the script's part of one", SNAPSHOT)
 SKIPPED_COMMANDS = dict.fromkeys(("next", "finishtimestep", "cleanup"), _CLOCK) | dict.fromkeys(
     ("_solvenocontrol", "_solvedirect", "_solvepflow"), _PART_SOLUTION
 )

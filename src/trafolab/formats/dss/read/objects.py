@@ -13,7 +13,7 @@ from trafolab.formats.dss.read.language import syntax
 from trafolab.formats.dss.read.language.problems import UndefinedError, near_miss
 from trafolab.formats.dss.read.language.syntax import Pairs, Terminal
 from trafolab.formats.dss.read.language.values import BusName, Count, Flag, Positive
-from trafolab.formats.dss.read.left_out import DISTURBED, Omission, omissions_of, warning
+from trafolab.formats.dss.read.left_out import DISTURBED, SNAPSHOT, Omission, omissions_of, warning
 from trafolab.formats.dss.read.state import Defined, ScriptState
 
 Rows = tuple[tuple[float, ...], ...]
@@ -357,7 +357,7 @@ class DssControl(CircuitElement):
                 "end with Set controlmode=static to let it act.",
             )
             for studies, text in (
-                (Study.FLOW | DISTURBED, "no delay runs out in a snapshot, so it is held"),
+                (SNAPSHOT | DISTURBED, "no delay runs out in a snapshot, so it is held"),
                 (
                     Study.SERIES,
                     "a time series holds it, though OpenDSS acts once its delay is over",

@@ -6,26 +6,20 @@ from trafolab.equipment.caveats import Caveat, Study
 from trafolab.errors import InputError
 from trafolab.formats.dss.read.elements.loads import DssLoad
 from trafolab.formats.dss.read.language import syntax
-from trafolab.formats.dss.read.left_out import warning
+from trafolab.formats.dss.read.left_out import SNAPSHOT, warning
 from trafolab.formats.dss.read.objects import DssObject, Support, reset_controls
 from trafolab.formats.dss.read.settings import Settings
 from trafolab.formats.dss.read.state import ScriptState
 from trafolab.formats.text import find_file
 
-_NO_CHANGE = ("mode", "voltagebases", "datapath", "allowduplicates", "earthmodel")
+_NO_CHANGE = ("mode", "voltagebases", "datapath", "allowduplicates", "earthmodel", "neglectloady")
 _OTHER_SERIES = ("peakday", "dutycycle", "time", "ld1", "ld2", "m1", "m2", "m3", "mf")
-_HARMONICS = warning(
-    Study.TRANSIENT, "a transient is no harmonic solution: it leaves out every spectrum."
+_HARMONIC_MODES = ("harmonic", "harmonict")
+_DYNAMIC = warning(
+    Study.TRANSIENT,
+    "a transient does not play the script's dynamic run: it starts from the circuit as the last "
+    "line leaves it, with machines at constant speed.",
 )
-_FAST_MODES = {
-    "harmonic": _HARMONICS,
-    "harmonict": _HARMONICS,
-    "dynamic": warning(
-        Study.TRANSIENT,
-        "a transient does not play the script's dynamic run: it starts from the circuit as the "
-        "last line leaves it, with machines at constant speed.",
-    ),
-}
 
 
 class Options(Settings, DssObject):
@@ -45,7 +39,7 @@ class Options(Settings, DssObject):
         -switchmarkercode -daisysize -marktransformers -transmarkercode -transmarkersize
         -loadshapeclass earthmodel -querylog -markcapacitors -markregulators -markpvsystems
         -markstorage -capmarkercode -regmarkercode -pvmarkercode -storemarkercode -capmarkersize
-        -regmarkersize -pvmarkersize -storemarkersize -neglectloady -markfuses -fusemarkercode
+        -regmarkersize -pvmarkersize -storemarkersize neglectloady -markfuses -fusemarkercode
         -fusemarkersize -markreclosers -reclosermarkercode -reclosermarkersize -registryupdate
         -markrelays -relaymarkercode -relaymarkersize -processtime -totaltime -steptime
         -sampleenergymeters -miniterations -dssvisualizationtool -keepload -zmag -seasonrating
@@ -69,7 +63,8 @@ class Options(Settings, DssObject):
         yield from super().caveats()
         ending = f"the script ends in mode={self.mode}"
         if self.mode != "snapshot":
-            yield warning(Study.FLOW, f"{ending}; a power flow reads it as a snapshot.")
+            studies = Study.FLOW if self.mode == "harmonic" else SNAPSHOT
+            yield warning(studies, f"{ending}; a power flow reads it as a snapshot.")
         if self.mode in _OTHER_SERIES:
             yield warning(Study.SERIES, f"{ending}; a time series follows daily or yearly shapes.")
         elif self.mode == "daily":
@@ -86,8 +81,9 @@ class Options(Settings, DssObject):
     def on_mode(self, text: str) -> None:
         self.hour, self.sec = 0, 0.0
         reset_controls(self.circuit)
-        if self.mode in _FAST_MODES:
-            self.circuit.caveats.setdefault(_FAST_MODES[self.mode], self.circuit.origin)
+        self.circuit.solves_harmonics |= self.mode in _HARMONIC_MODES
+        if self.mode == "dynamic":
+            self.circuit.caveats.setdefault(_DYNAMIC, self.circuit.origin)
 
     def on_time(self, text: str) -> None:
         hour, self.sec, *_ = [*self.numbers(text), 0.0, 0.0]

@@ -31,6 +31,7 @@ class Settings:
     controlmode: Annotated[str, syntax.choice({m: m for m in _CONTROL_MODES})] = "static"
     earthmodel: EarthModel = "deri"
     longlinecorrection: Flag = False
+    neglectloady: Flag = False
     voltagebases: tuple[float, ...] = ()
 
     @property

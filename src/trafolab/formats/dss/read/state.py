@@ -46,6 +46,8 @@ class ScriptState:
         """How often OpenDSS would have built its admittance matrix so far."""
         self.caveats: dict[Caveat, str] = {}
         """What some studies leave out of the commands so far, and the first place of each."""
+        self.solves_harmonics = False
+        """Whether the script has been in a mode of harmonics."""
         self.places: dict[str, tuple[float, float]] = {}
         self.bases_kv: dict[str, float] = {}
         self.kinds: dict[str, type[Defined]] = {}

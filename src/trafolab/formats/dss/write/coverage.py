@@ -11,15 +11,18 @@ from trafolab.equipment.record import Record, kind_of
 _SHUNT = "bus conductors connection neutral"
 _TWO_TERMINAL = f"{_SHUNT} to_bus to_conductors"
 _LINK = "from_bus to_bus conductors to_conductors amps"
-_POWER = f"{_SHUNT} kv kw kvar pf model zip_shares exponents limits daily yearly fixed"
+_POWER = (
+    f"{_SHUNT} kv kw kvar pf model zip_shares exponents limits daily yearly fixed spectrum damping"
+)
 _NAMEPLATE = """kva z_percent x_percent load_loss_kw r_percent x_over_r pair_kva short_circuit_test
     temperature no_load_loss_kw excitation_percent open_circuit_test"""
 _COMPENSATION = "volts band_volts r_volts x_volts z_volts"
 
 WRITTEN = {
-    "source": f"{_TWO_TERMINAL} angle_deg kv pu z1_ohm z0_ohm z2_ohm short_circuit_mva x_over_r",
-    "current_source": f"{_TWO_TERMINAL} angle_deg amps",
-    "line_code": "amps per r_ohm x_ohm c_nf b_us z1_ohm z0_ohm c1_nf c0_nf keep",
+    "source": f"""{_TWO_TERMINAL} angle_deg kv pu z1_ohm z0_ohm z2_ohm short_circuit_mva
+        x_over_r spectrum""",
+    "current_source": f"{_TWO_TERMINAL} angle_deg amps spectrum",
+    "line_code": "amps per r_ohm x_ohm c_nf b_us z1_ohm z0_ohm c1_nf c0_nf keep earth_ohm",
     "line_geometry": "amps wires keep earth earth_ohm_m",
     "wire": """x_m height_m diameter_mm gmr_mm r_ohm_per_km r_dc_ohm_per_km capacitance_diameter_mm
         cable""",
@@ -28,9 +31,10 @@ WRITTEN = {
     "line": f"{_LINK} code length_km length_m length_ft open_at_from open_at_to",
     "switch": f"{_LINK} closed",
     "transformer": f"""{_NAMEPLATE} windings group shift_deg core z0_percent magnetising_winding
-        antifloat_ppm thermal""",
+        antifloat_ppm thermal constant_x_over_r""",
     "thermal": """standard cooling paper top_oil_rise_k hot_spot_gradient_k loss_ratio tau_oil_min
-        tau_winding_min x y k11 k21 k22""",
+        tau_winding_min x y k11 k21 k22 hot_spot_eddy_percent eddy_percent stray_percent f_hl f_str
+        thd_percent""",
     "winding": "bus kv conductors neutral grounding_ohm tap kva antifloat_star centre_tap end_bus",
     "reading": "volts amps watts winding",
     "temperature": "test_c reference_c metal",
@@ -42,7 +46,7 @@ WRITTEN = {
     "voltage_relay": f"""{_COMPENSATION} pt_ratio ct_amps limit_volts bus conductors delay_s max_steps
         reverse""",
     "reverse_flow": f"{_COMPENSATION} threshold_kw holds",
-    "capacitor": f"{_TWO_TERMINAL} kv kvar steps_on r_ohm x_ohm",
+    "capacitor": f"{_TWO_TERMINAL} kv kvar steps_on r_ohm x_ohm tuned_order",
     "capacitor_control": """capacitor measures on off element bus voltage_phase current_phase
         min_volts max_volts override_bus min_kvar_share on_delay_s off_delay_s dead_time_s""",
     "reactor": f"{_TWO_TERMINAL} r_ohm x_ohm kvar kv parallel_ohm amps z2_ohm",
@@ -50,6 +54,8 @@ WRITTEN = {
     "generator": f"{_POWER} kva subtransient_percent voltage_pu min_kvar max_kvar",
     "voltage_limits": "min_pu max_pu low_pu cutoff_pu edge_exponents zip_below zip_above",
     "profile": "values reactive_values interval_s hours actual",
+    "spectrum": "orders percent angles_deg file follows emf implied",
+    "damping": "series_percent scale z_percent motor_z_percent",
     "bus": "kv x y",
 }
 """The fields of each kind of record, besides its name, that a script expresses or the writer speaks of."""

@@ -11,6 +11,7 @@ from trafolab.equipment.voltage_response import VoltageLimits
 from trafolab.formats.dss.read.elements.generators import generator_model
 from trafolab.formats.dss.read.elements.loads import load_model
 from trafolab.formats.dss.read.elements.power_devices import Fields
+from trafolab.formats.dss.write import spectra
 from trafolab.formats.dss.write.script import Script
 
 _NO_LIMIT_PU = 1000.0
@@ -67,6 +68,8 @@ def write_device(script: Script, device: PowerDevice, actual: set[str]) -> None:
             }
         if isinstance(device, Generator) and kind == "Generator" and device.kva:
             size["kva"] = device.kva * len(group) / len(legs)
+        base = (3 if len(group) > 1 and not is_delta else 1) / len(group)
+        own |= spectra.of_device(script, device, kind, base)
         name = script.new(
             kind,
             device,

@@ -7,6 +7,7 @@ from typing import Any
 
 from trafolab.equipment.parts import GROUND, INNER, Element, Node, Setting
 from trafolab.errors import listing
+from trafolab.network.spectra import Spectra
 
 TINY_OHM = 1e-7
 """Stands for no impedance at all, which OpenDSS cannot have."""
@@ -30,8 +31,9 @@ def written(value: Any) -> str:
 
 
 class Script:
-    def __init__(self, setting: Setting, *, has_floating: bool) -> None:
-        self.setting = setting
+    def __init__(self, setting: Setting, spectra: Spectra, *, has_floating: bool) -> None:
+        self.setting, self.spectra = setting, spectra
+        self.written_spectra: dict[object, str] = {}
         self.antifloat_ppm = 1.0 if has_floating else 1e-3
         """OpenDSS needs its usual shunts for a section that floats. Smaller ones keep its matrix
         regular, should the script be edited, and leave the voltages as they are."""

@@ -55,7 +55,7 @@ def write_transformer(script: Script, unit: Transformer) -> Written:
     shunts = _core(script, unit, model, limbs)
     is_native = unit.magnetising_winding is None
     shunts["ppm_antifloat"] = unit.antifloat_ppm or script.antifloat_ppm * is_native
-    shunts |= _heat_run(script, unit)
+    shunts |= _heat_run(script, unit) | {"xrconst": unit.constant_x_over_r or None}
     orders = [_order(unit, coils) for coils in limbs]
     limbs = [[coils[k] for k in order] for coils, order in zip(limbs, orders, strict=True)]
 

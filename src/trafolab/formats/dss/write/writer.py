@@ -10,7 +10,7 @@ import numpy as np
 from trafolab.equipment.bus import Bus
 from trafolab.equipment.compensation import Capacitor, Reactor
 from trafolab.equipment.controls import CapacitorControl, TapChanger
-from trafolab.equipment.lines.line import Line, LineCode, Link, Switch
+from trafolab.equipment.lines.line import KM_PER, Line, LineCode, Link, Switch
 from trafolab.equipment.loads.load import PowerDevice
 from trafolab.equipment.loads.profile import Profile
 from trafolab.equipment.parts import Element, Node
@@ -21,8 +21,9 @@ from trafolab.equipment.transformers.bank import Bank
 from trafolab.equipment.transformers.regulator import Regulator
 from trafolab.equipment.transformers.transformer import Transformer
 from trafolab.errors import InputError, NoSolutionError
+from trafolab.formats.dss.read.elements.lines import earth_depths
 from trafolab.formats.dss.read.objects import lower_triangle
-from trafolab.formats.dss.write import transformers
+from trafolab.formats.dss.write import spectra, transformers
 from trafolab.formats.dss.write.coverage import is_written, unwritten_fields
 from trafolab.formats.dss.write.loads import write_device
 from trafolab.formats.dss.write.script import TINY_OHM, Script
@@ -30,6 +31,7 @@ from trafolab.formats.output import PathLike, write_text
 from trafolab.network.assembly import compile_network
 from trafolab.network.bases import base_volts
 from trafolab.network.network import Network, key_of
+from trafolab.network.spectra import Spectra
 from trafolab.numerics.arrays import Complexes, Reals
 
 _TYPES = {"volts": "voltage", "amps": "current", "kvar": "kvar", "pf": "pf"}
@@ -48,7 +50,7 @@ class _Writer:
         self.circuit = compile_network(network)
         grounding = self.circuit.grounding
         has_floating = bool(grounding.is_floating.any() or grounding.tying_legs.any())
-        self.script = Script(self.circuit.setting, has_floating=has_floating)
+        self.script = Script(self.circuit.setting, Spectra(self.circuit), has_floating=has_floating)
         self.codes: dict[tuple[str, int], tuple[str, float]] = {}
         self.is_source_free = True
         self.units: dict[str, transformers.Written] = {}
@@ -151,7 +153,12 @@ class _Writer:
         script, pairs, ohms = self.script, source._pairs(), source._ohms()
         volts, count = source._phasors("pu", source.pu), len(pairs)
         if not isinstance(source.pu, tuple) and not isinstance(source.angle_deg, tuple):
-            settings = {"basekv": source.kv, "pu": source.pu, "angle": source.angle_deg}
+            settings: dict[str, Any] = {
+                "basekv": source.kv,
+                "pu": source.pu,
+                "angle": source.angle_deg,
+            }
+            settings |= spectra.of_source(script, source)
             self._new_source(source, "", **script.ends(pairs), **settings, **_sequences(ohms))
             return
         # One ideal source for each conductor, with the impedance between them and the bus.
@@ -166,6 +173,8 @@ class _Writer:
                 pu=float(abs(pu)),
                 angle=float(np.angle(pu, deg=True)),
                 z1=TINY_OHM * 1j,
+                spectrum=source.spectrum
+                and spectra.of_conductor(script, source, volts, number - 1),
             )
         ends = script.ends([(node, start) for node, (start, _) in zip(nodes, pairs, strict=True)])
         script.new(
@@ -178,16 +187,24 @@ class _Writer:
         phasors = source._phasors("amps", source.amps)
         for number, (pair, amps) in enumerate(zip(source._pairs(), phasors, strict=True), 1):
             size = {"amps": float(abs(amps)), "angle": float(np.angle(amps, deg=True))}
-            self.script.new("Isource", source, f"_{number}", **self.script.ends([pair]), **size)
+            spectrum = spectra.of_conductor(self.script, source, phasors, number - 1)
+            ends = self.script.ends([pair])
+            self.script.new("Isource", source, f"_{number}", **ends, **size, spectrum=spectrum)
 
     def _code(self, name: str, count: int) -> tuple[str, float]:
         """The name of the line code for so many conductors, and its smallest self impedance."""
         if (name, count) not in self.codes:
             code = self.script.setting.line_codes[name]
             ohms, farads = code._per_km(self.network.frequency_hz, count)
-            if not isinstance(code, LineCode):
+            hertz = self.network.frequency_hz
+            if isinstance(code, LineCode):
+                rg, xg = (value / KM_PER[code.per] for value in code.earth_ohm or (0.0, 0.0))
+            else:
+                is_open_wire = not any(wire.cable for wire in getattr(code, "wires", ()))
+                rg, xg = (is_open_wire * hertz / 1e4 * k for k in (math.pi**2, math.tau))
                 self.script.say(code, "its cross-section is written as the matrices that it gives.")
             constants = _ohms(ohms) | {"cmatrix": lower_triangle(1e9 * farads)}
+            constants |= {"rg": rg, "xg": xg * earth_depths(100, hertz)}
             is_first = all(other != name for other, _ in self.codes)
             suffix = "" if is_first else f"_{count}"
             full_name = self.script.new(
@@ -228,7 +245,7 @@ class _Writer:
     def _capacitor(self, bank: Capacitor) -> None:
         pairs, steps, kv = bank._pairs(), bank._step_kvar, bank._leg_volts(bank.kv) / 1e3
         place = self.script.ends(pairs) | {"kv": kv * SQRT3 if len(pairs) in (2, 3) else kv}
-        x, r = (np.broadcast_to(ohms, len(steps)).tolist() for ohms in (bank.x_ohm, bank.r_ohm))
+        r, x = ([getattr(ohms, part) for _, ohms in bank._steps()] for part in ("real", "imag"))
         if bank.connection != "wye" and len(steps) == 1 and len(pairs) <= 3 and not any(x + r):
             nodes = [(bank.bus, conductor) for conductor in bank.conductors]
             place = {"phases": len(pairs), "bus1": self.script.bus(bank.bus, nodes)}
@@ -294,6 +311,10 @@ class _Writer:
     def _reactor(self, reactor: Reactor) -> None:
         ohms, ends = reactor._ohms(), self.script.ends(reactor._pairs())
         values = _ohms(ohms)
+        if ohms.imag.trace() < 0:
+            self.script.say(
+                reactor, "OpenDSS multiplies its negative reactance by a harmonic's order."
+            )
         if reactor.z2_ohm is not None:
             z0, z1, z2 = np.diag(TO_SEQUENCE @ ohms @ FROM_SEQUENCE).tolist()
             values = {"z1": z1, "z2": z2, "z0": z0}

@@ -1,8 +1,9 @@
 """Time steps of E·z′ + K·z = 0, with piecewise-linear iron solved exactly within each.
 
 z holds the unknowns of the network, then the mmf of each path of iron less a linear part that
-the matrix holds, then cos ωt, sin ωt and 1. A step takes the rates as E·z′ = a·E·z − history,
-which is the trapezoidal rule for a = 2/h and history = a·E·z + E·z′ of the step before.
+the matrix holds, then cos hωt and sin hωt of each order, and 1. A step takes the rates as
+E·z′ = a·E·z − history, which is the trapezoidal rule for a = 2/h and history = a·E·z + E·z′ of the
+step before.
 """
 
 import math
@@ -46,6 +47,7 @@ class StepSettings(NamedTuple):
     most_passes: int
     least_amps: float
     """A watched current as small as this is zero."""
+    orders: Reals
 
 
 @inlined
@@ -94,12 +96,14 @@ def advance(
     one of the `watched` currents, each times its sign, falls to zero; that step does not count.
     """
     z, history, rates, size = work.z, work.history, work.rates, len(work.factored)
-    sources = len(z) - 3
+    sources = len(z) - 1 - 2 * len(settings.orders)
     for step in range(len(samples)):
         time_s = settings.start_s + (step + 1) * settings.step_s
         level = time_s / settings.ramp_s if 0 <= time_s < settings.ramp_s else 1.0
-        z[sources] = level * math.cos(settings.omega * time_s)
-        z[sources + 1] = level * math.sin(settings.omega * time_s)
+        for k in range(len(settings.orders)):
+            angle = settings.orders[k] * settings.omega * time_s
+            z[sources + 2 * k] = level * math.cos(angle)
+            z[sources + 2 * k + 1] = level * math.sin(angle)
         for repeat in range(_MOST_REPEATS + 1):
             path = _converge(matrices.solver, iron, work, settings.most_passes)
             if path >= 0:

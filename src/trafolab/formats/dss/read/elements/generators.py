@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import Annotated
 
 from trafolab.equipment.caveats import Study
+from trafolab.equipment.loads.damping import Damping
 from trafolab.equipment.loads.load import Generator
 from trafolab.equipment.loads.profile import Profile
 from trafolab.equipment.parts import Element
@@ -73,8 +74,9 @@ class DssGenerator(DssPowerDevice):
     PROPERTIES = f"""phases bus1 kv kw pf kvar model vminpu vmaxpu yearly daily duty dispmode dispvalue
         conn status -class vpu maxkvar minkvar -pvfactor forceon kva mva -xd -xdp xdpp -h -d
         -usermodel -userdata -shaftmodel -shaftdata -dutystart -debugtrace balanced -xrdp usefuel
-        -fuelkwh -%fuel -%reserve -refuel -dynamiceq -dynout -spectrum {LAST}"""
+        -fuelkwh -%fuel -%reserve -refuel -dynamiceq -dynout spectrum {LAST}"""
     NOT_COPIED = "balanced"
+    DEFAULT_SPECTRUM = "defaultgen"
 
     kw: Number = 1000.0
     kvar: Number = 60.0
@@ -136,7 +138,11 @@ class DssGenerator(DssPowerDevice):
         scale = 1.0 if self.status == "fixed" else assembly.options.genmult
         kw, kvar = self.kw * scale, self.kvar if model in (4, 5) else self.kvar * scale
         fixed = "all" if self.status == "fixed" else "kvar" if model in (4, 5) else "none"
+        fields |= self.behind(assembly, fields, 0.0, 100 * self.xdpp)
+        if fields["damping"].z_percent == (0, 100 * self.xdpp):
+            del fields["damping"]
         if not self._is_dispatched(assembly):
+            fields |= {"damping": Damping(scale=0), "spectrum": None}
             # OpenDSS leaves a ten-thousandth of the rating as a load.
             kw, kvar, fixed = -1e-4 * self.kw, kvar if model in (4, 5) else 0.0, "all"
         fields["fixed"] = fixed
@@ -150,6 +156,9 @@ class DssGenerator(DssPowerDevice):
             fields |= {"voltage_pu": target, "min_kvar": low, "max_kvar": high}
         if model == 7 and self.balanced and self.phases == 3:
             assembly.unmodelled(self, "balanced=yes")
+        if not self.kva and any(s and s.useactual for s in (self.daily, self.yearly, self.duty)):
+            text = "its rating follows the peak of its shape, unlike in OpenDSS. Give its kva."
+            assembly.caveat(self, warning(Study.HARMONICS, text))
         if self.usefuel:
             assembly.caveat(
                 self, warning(Study.SERIES, "its fuel never runs out in a time series.")

@@ -208,6 +208,9 @@ class DssCapacitor(TwoTerminal):
         leads = {1: 1, 3: 3}.get(self.phases, 0) if self.conn else 1
         if not leads and any(step.r or step.x for step in steps):
             raise InputError("an open delta cannot have r or xl; put a Reactor in series with it.")
+        if leads == 3 and self.is_tuned and any(step.harmonic for step in steps):
+            text = "as in OpenDSS, harm=n tunes a delta to n/√3. Write it in wye, or give its xl."
+            assembly.caveat(self, warning(Study.DISTORTED, text))
         yield Capacitor(
             kv=self._leg_kv * SQRT3 if is_polyphase_wye else self._leg_kv,
             kvar=tuple(kvar) if len(steps) > 1 else kvar[0],
@@ -286,6 +289,9 @@ class DssReactor(TwoTerminal):
                 if not self.kvar:
                     raise InputError("kvar=0 is no reactor; disable it instead.")
                 x = 1e3 * self._leg_kv**2 * self.phases / self.kvar
+            if x < 0:
+                text = "its negative reactance is a capacitor, where OpenDSS multiplies it by the order."
+                assembly.caveat(self, warning(Study.HARMONICS, text))
             yield Reactor(
                 r_ohm=self.r * (float(self.rcurve.at(hz)) if self.rcurve else 1),
                 x_ohm=x * ratio * (float(self.lcurve.at(hz)) if self.lcurve else 1),
@@ -308,6 +314,8 @@ class DssReactor(TwoTerminal):
                 and z2 != self.z1
             ):
                 fields["z2_ohm"] = z2.real, z2.imag * ratio
+                text = "each sequence is its own R and L at every order, unlike in OpenDSS."
+                assembly.caveat(self, warning(Study.HARMONICS, text))
             yield Reactor(r_ohm=resistance, x_ohm=reactance, amps=amps, **fields)
 
     def _matrices(self) -> tuple[Rows, Rows]:

@@ -29,7 +29,7 @@ from trafolab.numerics.arrays import Reals
 
 _DYNAMICS = (
     "-kvdc -kp -pitol -safevoltage -safemode -dynamiceq -dynout controlmode -amplimit -amplimitgain "
-    f"-spectrum {LAST}"
+    f"spectrum {LAST}"
 )
 
 
@@ -40,6 +40,8 @@ class DssInverter(DssPowerDevice):
     pf: PowerFactor = 1.0
     kvar: Number = 0.0
     kvarmax: Number
+    percent_r: Number
+    percent_x: Number
     kvarmaxabs: Number
     percent_cutin: Number = 0.0
     percent_cutout: Number = 0.0
@@ -104,12 +106,14 @@ class DssInverter(DssPowerDevice):
         model = LIMITED if self.limitcurrent and self.model == 1 else self.model
         if assembly.options.loadmodel == "admittance":
             model = 2
+        legs = self.legs()
         return Generator(
             name=assembly.name(Generator, self),
             kw=power.real * self.kva,
             kvar=power.imag * self.kva,
             kva=self.kva or None,
-            **self.legs(),
+            **legs,
+            **self.behind(assembly, legs, self.percent_r, self.percent_x),
             **generator_model(model, self.vminpu, self.vmaxpu, self.impedance_share),
             **fields,
         )
@@ -118,7 +122,7 @@ class DssInverter(DssPowerDevice):
 class DssPhotovoltaic(DssInverter):
     KIND = "PVSystem"
     PROPERTIES = f"""phases bus1 kv irradiance pmpp %pmpp temperature pf conn kvar kva %cutin %cutout
-        effcurve p-tcurve -%r -%x model vminpu vmaxpu balanced limitcurrent yearly daily -duty
+        effcurve p-tcurve %r %x model vminpu vmaxpu balanced limitcurrent yearly daily -duty
         tyearly tdaily -tduty -class -usermodel -userdata -debugtrace varfollowinverter -dutystart
         wattpriority pfpriority %pminnovars %pminkvarmax kvarmax kvarmaxabs {_DYNAMICS}"""
     FORMER_NAMES: ClassVar[Mapping[str, str]] = {"pctpmpp": "%pmpp", "kvarlimit": "kvarmax"}
@@ -129,6 +133,7 @@ class DssPhotovoltaic(DssInverter):
     temperature: Number = 25.0
     kva = kvarmax = kvarmaxabs = 500.0
     percent_cutin = percent_cutout = 20.0
+    percent_r, percent_x = 50.0, 0.0
     derating: DssCurve | None = None
     tdaily: DssTemperatureShape | None = None
     tyearly: DssTemperatureShape | None = None
@@ -233,12 +238,13 @@ class DssStorage(DssInverter):
     PROPERTIES = f"""phases bus1 kv conn kw kvar pf kva %cutin %cutout effcurve varfollowinverter
         kvarmax kvarmaxabs wattpriority pfpriority %pminnovars %pminkvarmax kwrated %kwrated
         kwhrated kwhstored %stored %reserve state %discharge %charge -%effcharge -%effdischarge
-        %idlingkw -%idlingkvar -%r -%x model vminpu vmaxpu balanced -limitcurrent yearly daily -duty
+        %idlingkw -%idlingkvar %r %x model vminpu vmaxpu balanced -limitcurrent yearly daily -duty
         dispmode dischargetrigger chargetrigger -timechargetrig -class -dynadll -dynadata
         -usermodel -userdata -debugtrace {_DYNAMICS}"""
     NOT_COPIED: ClassVar[str] = "kvar holds_pf percent_kwrated wattpriority pfpriority"
 
     kva = kvarmax = kvarmaxabs = 25.0
+    percent_r, percent_x = 0.0, 50.0
     kwrated: NonNegative = 25.0
     percent_kwrated: Number = 100.0
     kwhrated: NonNegative = 50.0

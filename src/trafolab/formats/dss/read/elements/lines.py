@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from trafolab.equipment.caveats import Study
 from trafolab.equipment.lines.geometry import LineGeometry
 from trafolab.equipment.lines.line import KM_PER, Line, LineCode
 from trafolab.equipment.parts import Element
@@ -32,6 +33,7 @@ from trafolab.formats.dss.read.language.values import (
     Positive,
     Rating,
 )
+from trafolab.formats.dss.read.left_out import warning
 from trafolab.formats.dss.read.objects import (
     LAST,
     RELIABILITY,
@@ -48,6 +50,11 @@ Matrices = tuple[Rows | None, Rows | None, Rows | None]
 """Ohms, ohms and nanofarads. One that is None follows from the sequence values."""
 
 _NO_MATRICES: Matrices = (None, None, None)
+_UNCONVERTED = warning(
+    Study.HARMONICS,
+    "as in OpenDSS, the default rg and xg are ohms per kft, but count per unit of the line's length. "
+    "In metres or feet that can turn a reactance negative. Give its own rg and xg, or rg=0 xg=0.",
+)
 
 
 def _sequence_value(name: str) -> Callable[[Any, str], None]:
@@ -187,8 +194,8 @@ class _Code(NamedTuple):
     matrices: Matrices
     phases: int
     per: str
-    off_frequency: tuple[float, float, float, float] | None
-    """The base frequency, rg, xg and rho of a line whose values are for another frequency."""
+    earth: tuple[float, float, float, float]
+    """The base frequency, rg, xg and rho."""
 
 
 class DssLine(Constants, CircuitElement):
@@ -376,17 +383,17 @@ class DssLine(Constants, CircuitElement):
         if self.is_stale and not self.has_capacitance and self.units:
             share = METRES[self.units] / METRES["kft"]
             sequence = (*sequence[:4], sequence[4] * share, sequence[5] * share)
-        earth = None
-        if self.basefreq != assembly.frequency_hz:
-            earth = (self.basefreq, self.rg, self.xg, self.rho)
-        per = self.per or self.units or "km"
-        code = _Code(self.code, sequence, matrices, self.phases, per, earth)
-        return assembly.share(
-            code,
-            lambda: _line_code(
+        earth, per = (self.basefreq, self.rg, self.xg, self.rho), self.per or self.units
+        code = _Code(self.code, sequence, matrices, self.phases, per or "km", earth)
+
+        def make() -> LineCode:
+            if per not in ("", "kft") and (self.rg == Constants.rg or self.xg == Constants.xg):
+                assembly.caveat(self.code or self, _UNCONVERTED)
+            return _line_code(
                 assembly.name(LineCode, self.code or self), code, assembly.frequency_hz
-            ),
-        )
+            )
+
+        return assembly.share(code, make)
 
 
 def _line_code(name: str, code: _Code, frequency_hz: float) -> LineCode:
@@ -395,16 +402,21 @@ def _line_code(name: str, code: _Code, frequency_hz: float) -> LineCode:
     per: Any = code.per if code.per in KM_PER else "m"
     scale = METRES[per] / METRES[code.per]
     r1, x1, r0, x0, c1, c0 = (value * scale for value in _of_line(code.sequence, code.phases))
-    if code.matrices == _NO_MATRICES and code.off_frequency is None:
-        return LineCode(name=name, per=per, z1_ohm=(r1, x1), z0_ohm=(r0, x0), c1_nf=c1, c0_nf=c0)
+    base_hz, rg, xg, rho = code.earth
+    ratio, rg, xg = frequency_hz / base_hz, scale * rg, scale * xg / earth_depths(rho, base_hz)
+    own: dict[str, Any] = {"name": name, "per": per, "earth_ohm": (ratio * rg, ratio * xg)}
+    if code.matrices == _NO_MATRICES and ratio == 1:
+        return LineCode(z1_ohm=(r1, x1), z0_ohm=(r0, x0), c1_nf=c1, c0_nf=c0, **own)
     defaults = _from_sequence((r1, x1, r0, x0, c1, c0), code.phases)
     r, x, c = (
         scaled(given, scale) if given else default
         for given, default in zip(code.matrices, defaults, strict=True)
     )
-    if code.off_frequency is not None:
-        base_hz, rg, xg, rho = code.off_frequency
-        ratio = frequency_hz / base_hz
-        shrinkage = xg * math.log(ratio) / (2 * math.log(658.5 * math.sqrt(rho / base_hz)))
-        r, x = scaled(r, 1, scale * rg * (ratio - 1)), scaled(x, ratio, -scale * shrinkage * ratio)
-    return LineCode(name=name, per=per, r_ohm=r, x_ohm=x, c_nf=c if any(map(any, c)) else None)
+    if ratio != 1:
+        r, x = scaled(r, 1, rg * (ratio - 1)), scaled(x, ratio, -xg * math.log(ratio) * ratio)
+    return LineCode(r_ohm=r, x_ohm=x, c_nf=c if any(map(any, c)) else None, **own)
+
+
+def earth_depths(rho: float, frequency_hz: float) -> float:
+    """Return 2·ln(658.5·√(ρ/f)), which is OpenDSS's xg over the x of `LineCode.earth_ohm`."""
+    return 2 * math.log(658.5 * math.sqrt(rho / frequency_hz))

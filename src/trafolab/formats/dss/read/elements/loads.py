@@ -5,8 +5,10 @@ from functools import lru_cache
 from typing import ClassVar
 
 from trafolab.equipment.caveats import Study
+from trafolab.equipment.loads.damping import Damping
 from trafolab.equipment.loads.load import Load
 from trafolab.equipment.parts import GROUND, Element
+from trafolab.equipment.sources.source import Ohms
 from trafolab.equipment.voltage_response import VoltageLimits
 from trafolab.errors import InputError
 from trafolab.formats.dss.read.assembly import Assembly
@@ -55,13 +57,23 @@ def load_model(
     return models[model]
 
 
+@lru_cache(maxsize=256)
+def _damping(
+    series_percent: float, scale: float, whole: Ohms | None, motor: Ohms | None
+) -> Damping:
+    return Damping(
+        series_percent=series_percent, scale=scale, z_percent=whole, motor_z_percent=motor
+    )
+
+
 class DssLoad(DssPowerDevice):
     KIND = "Load"
     PROPERTIES = f"""phases bus1 kv kw pf model yearly daily duty growth conn kvar rneut -xneut status
         -class vminpu vmaxpu -vminnorm -vminemerg xfkva allocationfactor kva -%mean -%stddev
-        cvrwatts cvrvars kwh kwhdays cfactor cvrcurve -numcust zipv -%seriesrl -relweight vlowpu
-        -puxharm -xrharm -spectrum {LAST}"""
+        cvrwatts cvrvars kwh kwhdays cfactor cvrcurve -numcust zipv %seriesrl -relweight vlowpu
+        puxharm xrharm spectrum {LAST}"""
     NOT_COPIED: ClassVar[str] = "kwh kwhdays cfactor has_pf pf_changed"
+    DEFAULT_SPECTRUM = "defaultload"
 
     kw: Number = 10.0
     kvar: Number = 10 * tangent(0.88)
@@ -78,6 +90,9 @@ class DssLoad(DssPowerDevice):
     vminpu = 0.95
     vmaxpu = 1.05
     rneut: Number = -1.0
+    percent_seriesrl: Number = 50.0
+    puxharm: Number = 0.0
+    xrharm: Number = 6.0
     zipv: tuple[float, ...] = ()
     growth: DssGrowthShape | None = None
     cvrcurve: DssLoadShape | None = None
@@ -144,6 +159,21 @@ class DssLoad(DssPowerDevice):
             self.kvar = self.kw * tangent(self.pf)
         self.pf_changed = False
 
+    def _damping(self, assembly: Assembly, legs: Fields, scale: float, keeps_kvar: bool) -> Damping:
+        """Return its admittance to harmonics, which takes the factor `scale` on kW and kvar alike."""
+        if assembly.options.neglectloady:
+            return _damping(50.0, 0.0, None, None)
+        self.check_base_frequency(assembly)
+        whole, motor, written = None, None, complex(self.kw, -self.kvar)
+        size = abs(complex(self.kw * scale, self.kvar * (1 if keeps_kvar else scale)))
+        if keeps_kvar and scale != 1 and self.kw * scale > 0:
+            percent = 100 * size / (scale * written)
+            whole = percent.real, percent.imag
+        if self.puxharm > 0 and self.percent_seriesrl and size:
+            x = 100 * self.puxharm * self.written_base(legs) * size / abs(written)
+            motor = x / self.xrharm if self.xrharm > 0 else 0.0, x
+        return _damping(min(max(self.percent_seriesrl, 0.0), 100.0), 1.0, whole, motor)
+
     def build(self, assembly: Assembly) -> Iterable[Element]:
         if not self.is_connected():
             return
@@ -167,11 +197,15 @@ class DssLoad(DssPowerDevice):
             assembly.warn_once(
                 self, "as in OpenDSS's converged solution, rneut grounds nothing; use a Reactor."
             )
+            text = "rneut grounds no harmonics either, where in OpenDSS it does."
+            assembly.caveat(self, warning(Study.HARMONICS, text))
         yield Load(
             name=assembly.name(Load, self),
             kw=self.kw * scale,
             kvar=self.kvar if model in (6, 7) else self.kvar * scale,
             fixed="all" if self.status == "fixed" else "kvar" if model in (6, 7) else "none",
+            spectrum=self.spectrum(assembly, "legs"),
+            damping=self._damping(assembly, legs, scale, model in (6, 7)),
             **legs,
             **self.profiles(assembly),
             **load_model(model, self.vlowpu, self.vminpu, self.vmaxpu, parameters),

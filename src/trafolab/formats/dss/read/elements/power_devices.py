@@ -4,18 +4,27 @@ import math
 from collections.abc import Iterable
 from typing import Annotated, Any
 
-from trafolab.equipment.caveats import Caveat
+from trafolab.equipment.caveats import Caveat, Study
+from trafolab.equipment.loads.damping import Damping
+from trafolab.equipment.parts import GROUND
 from trafolab.equipment.phasors import SQRT3
 from trafolab.equipment.voltage_response import VoltageLimits
 from trafolab.errors import InputError
 from trafolab.formats.dss.read.assembly import Assembly
 from trafolab.formats.dss.read.elements.shapes import DssLoadShape, filled
+from trafolab.formats.dss.read.elements.spectra import Distorting
 from trafolab.formats.dss.read.language import syntax
 from trafolab.formats.dss.read.language.values import Integer, IsDelta, NonNegative, Positive
-from trafolab.formats.dss.read.objects import CircuitElement, packed
+from trafolab.formats.dss.read.left_out import warning
+from trafolab.formats.dss.read.objects import packed
 
 Fields = dict[str, Any]
 Status = Annotated[str, syntax.initial("variable fixed exempt")]
+_LOOSE_END = warning(
+    Study.SPECTRA,
+    "its last conductor is neither ground nor the third of a delta. There OpenDSS feeds in a voltage "
+    "that an earlier solution has left, so its harmonics differ from these.",
+)
 
 
 def tangent(pf: float) -> float:
@@ -30,7 +39,7 @@ def power_factor(kw: float, kvar: float, otherwise: float) -> float:
     return math.copysign(kw / kva, kw * kvar or 1) if kva else otherwise
 
 
-class DssPowerDevice(CircuitElement):
+class DssPowerDevice(Distorting):
     """A device of legs on one bus."""
 
     kv: Positive = 12.47
@@ -107,6 +116,29 @@ class DssPowerDevice(CircuitElement):
     def impedance_share(self) -> float:
         """OpenDSS divides a generator's impedance by three in any delta, even of one leg."""
         return 1 / 3 if self.conn and self.phases == 1 else 1.0
+
+    def written_base(self, legs: Fields) -> float:
+        """Return kV²/kVA as they are written, over the base impedance of one of the `legs`."""
+        is_polyphase_wye = not self.conn and self.phases > 1
+        leg_kv = legs["kv"] / SQRT3 if is_polyphase_wye else legs["kv"]
+        return float(f"{(self.kv / leg_kv) ** 2 / self.phases:.12g}")
+
+    def check_base_frequency(self, assembly: Assembly) -> None:
+        if self.basefreq != assembly.frequency_hz:
+            text = "its reactance to harmonics is that of the circuit's frequency, not of its basefreq."
+            assembly.caveat(self, warning(Study.HARMONICS, text))
+
+    def behind(self, assembly: Assembly, legs: Fields, r: float, x: float) -> Fields:
+        """Return the fields of an emf with its spectrum behind r + jx per cent, of which OpenDSS
+        puts three times as much into each leg of a delta."""
+        spectrum = self.spectrum(assembly, "first", emf=True)
+        if legs.get("neutral", GROUND) != GROUND or (self.conn and self.phases < 3 and spectrum):
+            assembly.caveat(self, _LOOSE_END)
+        self.check_base_frequency(assembly)
+        base = float(f"{self.written_base(legs) * (3 if self.conn else 1):.10g}")
+        z_percent = (max(r, 0.0) * base, x * base) if r > 0 or x else (0.0, 1e-6)
+        damping = Damping(series_percent=0, z_percent=z_percent)
+        return {"damping": damping, "spectrum": spectrum}
 
     def profiles(self, assembly: Assembly) -> Fields:
         daily, yearly = filled(assembly, self.daily), filled(assembly, self.yearly)

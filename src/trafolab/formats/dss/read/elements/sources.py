@@ -4,27 +4,43 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Annotated
 
+from trafolab.equipment.caveats import Study
 from trafolab.equipment.parts import GROUND, Element
 from trafolab.equipment.phasors import SQRT3
 from trafolab.equipment.shunt import OPEN
 from trafolab.equipment.sources.source import CurrentSource, Source
+from trafolab.equipment.sources.spectrum import Follows
 from trafolab.errors import InputError
 from trafolab.formats.dss.read.assembly import Assembly
 from trafolab.formats.dss.read.elements.shapes import DssLoadShape
+from trafolab.formats.dss.read.elements.spectra import Distorting
 from trafolab.formats.dss.read.language import syntax
 from trafolab.formats.dss.read.language.syntax import Terminal
 from trafolab.formats.dss.read.language.values import Impedance, NonNegative, Number, Positive
-from trafolab.formats.dss.read.objects import LAST, CircuitElement
+from trafolab.formats.dss.read.left_out import warning
+from trafolab.formats.dss.read.objects import LAST
 from trafolab.formats.dss.read.state import ScriptState
 
 UNGROUNDED_RATIO = 1e12
 """A Z0 so many times Z1 stands for an open star point, and would leave Z1 no digits."""
+_SCAN_TYPES = {"positive": "positive", "zero": "zero", "none": "first"}
+_POSITIVE = warning(
+    Study.SPECTRA,
+    "as in OpenDSS, every order of its spectrum is of positive sequence. Give scantype=none for the "
+    "sequence that each order has in a real network.",
+)
+_UNLIKE = warning(
+    Study.HARMONICS,
+    "with z2 or model=ideal, its impedance to harmonics differs from OpenDSS's: each sequence is "
+    "the R and L that it has in the power flow.",
+)
 
 
-class DssSource(CircuitElement):
+class DssSource(Distorting):
     angle: Number = 0.0
     frequency: Positive
     sequence: Annotated[int, syntax.choice({"positive": 1, "zero": 0, "negative": -1}, 1)] = 1
+    scantype: Annotated[Follows | None, syntax.choice(_SCAN_TYPES, 1)] = None
 
     def __init__(self, name: str, circuit: ScriptState) -> None:
         super().__init__(name, circuit)
@@ -46,6 +62,12 @@ class DssSource(CircuitElement):
             return first
         return tuple(first - self.sequence * 360 * k / self.phases for k in range(self.phases))
 
+    def _spectrum(self, assembly: Assembly) -> str | None:
+        name = self.spectrum(assembly, self.scantype or "positive")
+        if name and self.scantype is None and self.phases > 1:
+            assembly.caveat(self, _POSITIVE)
+        return name
+
     def _size(self, assembly: Assembly, size: float) -> float:
         """`size` if it runs at the frequency of the solution, and else nothing."""
         if math.isclose(self.frequency, assembly.frequency_hz, abs_tol=1e-3):
@@ -60,8 +82,9 @@ class DssSource(CircuitElement):
 class DssVoltageSource(DssSource):
     KIND = "Vsource"
     PROPERTIES = f"""bus1 basekv pu angle frequency phases mvasc3 mvasc1 x1r1 x0r0 isc3 isc1 r1 x1 r0
-        x0 -scantype sequence bus2 z1 z0 z2 puz1 puz0 puz2 basemva yearly daily -duty model
-        puzideal -spectrum {LAST}"""
+        x0 scantype sequence bus2 z1 z0 z2 puz1 puz0 puz2 basemva yearly daily -duty model
+        puzideal spectrum {LAST}"""
+    DEFAULT_SPECTRUM = "defaultvsource"
 
     basekv: Positive = 115.0
     basemva: Positive = 100.0
@@ -176,11 +199,14 @@ class DssVoltageSource(DssSource):
         ratio, place = assembly.frequency_hz / self.basefreq, self.placement(may_be_delta=False)
         if abs(z0) > UNGROUNDED_RATIO * abs(z1) > 0 and place.get("neutral") == GROUND:
             z0, place["neutral"] = z1, OPEN
+        if z2 != z1 or self.model == "ideal":
+            assembly.caveat(self, _UNLIKE)
         yield Source(
             name=assembly.name(Source, self),
             kv=self.basekv,
             pu=self._size(assembly, self.pu),
             angle_deg=self._angles(self.pu),
+            spectrum=self._spectrum(assembly),
             z1_ohm=(z1.real, z1.imag * ratio),
             z0_ohm=(z0.real, z0.imag * ratio),
             z2_ohm=None if z2 == z1 else (z2.real, z2.imag * ratio),
@@ -194,8 +220,9 @@ def _direction(x_over_r: float) -> complex:
 
 class DssCurrentSource(DssSource):
     KIND = "Isource"
-    PROPERTIES = f"""bus1 amps angle frequency phases -scantype sequence yearly daily -duty bus2
-        -spectrum {LAST}"""
+    PROPERTIES = f"""bus1 amps angle frequency phases scantype sequence yearly daily -duty bus2
+        spectrum {LAST}"""
+    DEFAULT_SPECTRUM = "default"
 
     amps: Number = 0.0
 
@@ -206,5 +233,6 @@ class DssCurrentSource(DssSource):
             name=assembly.name(CurrentSource, self),
             amps=self._size(assembly, self.amps),
             angle_deg=self._angles(self.amps),
+            spectrum=self._spectrum(assembly),
             **self.placement(may_be_delta=False),
         )

@@ -352,6 +352,7 @@ class DssTransformer(Windings, CircuitElement):
             magnetising_winding=2,
             antifloat_ppm=self.ppm_antifloat,
             thermal=self._thermal() if self.heat_run else None,
+            constant_x_over_r=self.xrconst,
         )
 
     def _thermal(self) -> Thermal:

@@ -1,0 +1,106 @@
+"""The command `trafolab harmonics`, which finds the distortion of a network or scans a bus."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import trafolab as tl
+from trafolab.cli.common import Case, Controls, Lenient, Saturate, check_case_path, optional, study
+from trafolab.errors import InputError
+
+if TYPE_CHECKING:
+    from trafolab.results.result import Result
+
+
+@study
+def command(
+    case: Case,
+    bus: Annotated[
+        str | None, optional("Judge voltage and current here; else the worst bus's voltage.")
+    ] = None,
+    standard: Annotated[
+        Literal["ieee519", "prodist"] | None, optional("The limits; ieee519 if not given.")
+    ] = None,
+    limit: Annotated[
+        list[str] | None,
+        optional("Your own limit in %: thd=6, tdd=10, v=4, i5=9. May be repeated.", "NAME=PERCENT"),
+    ] = None,
+    demand_amps: Annotated[
+        float | None, optional("The maximum demand at --bus; its present current if not given.")
+    ] = None,
+    orders: Annotated[
+        list[str] | None, optional("Such as 5 7 11; all that any source has if not given.", "H...")
+    ] = None,
+    scan: Annotated[
+        str | None, optional("Instead, find the impedance and the resonances at this bus.", "BUS")
+    ] = None,
+    highest_order: Annotated[
+        float | None, optional("Where the scan ends; 50 if not given.")
+    ] = None,
+    damping: Annotated[
+        Literal["series", "half", "parallel", "none"] | None,
+        optional("Loads as R and L in series, in parallel, half of each, or left out."),
+    ] = None,
+    saturate: Saturate = False,
+    controls: Controls = True,
+    save: Annotated[
+        Path | None, optional("Save the case with each unit's harmonics, for its ageing.", "FILE")
+    ] = None,
+    lenient: Lenient = False,
+) -> "Result":
+    """Find the distortion, whether it meets the limits, and what it does to transformers.
+
+    \b
+    trafolab harmonics example:resonance --bus plant
+    trafolab harmonics example:resonance --scan plant
+    """
+    if scan is not None:
+        others = bus, standard, limit, demand_amps, orders, saturate, save
+        names = "--bus --standard --limit --demand-amps --orders --saturate --save"
+        for flag, value in zip(names.split(), others, strict=True):
+            if value:
+                raise InputError(f"a scan has no use for {flag}; run it without --scan.")
+        network, end = (
+            tl.read(case, lenient=lenient),
+            50 if highest_order is None else highest_order,
+        )
+        return tl.impedance_scan(
+            network, scan, highest_order=end, damping=damping, controls=controls
+        )
+    if highest_order is not None:
+        raise InputError("--highest-order goes with --scan. Choose the orders with --orders.")
+    check_case_path("--save", save)
+    limits = {
+        name.strip(): _number("--limit", text)
+        for name, _, text in (own.partition("=") for own in limit or ())
+    }
+    asked = [
+        _number("--orders", word)
+        for own in orders or ()
+        for word in re.split(r"[,\s]+", own)
+        if word
+    ]
+    result = tl.harmonics(
+        tl.read(case, lenient=lenient),
+        asked or None,
+        bus=bus,
+        standard=standard or "ieee519",
+        limits=limits,
+        demand_amps=demand_amps,
+        damping=damping,
+        saturate=saturate,
+        controls=controls,
+    )
+    if save:
+        tl.write(result.network, save)
+    return result
+
+
+def _number(flag: str, text: str) -> float:
+    try:
+        return float(text.strip().removesuffix("%"))
+    except ValueError:
+        example = "thd=6" if flag == "--limit" else "5 7 11"
+        raise InputError(
+            f"{flag}: '{text}' is no number; write such as {flag} {example}."
+        ) from None

@@ -1,0 +1,33 @@
+"""How a load or a generator absorbs harmonics."""
+
+from typing import Annotated
+
+from msgspec import Meta
+
+from trafolab.equipment.record import NonNegative, Real, Record
+
+
+class Damping(Record, frozen=True, kw_only=True):
+    """The admittance of each leg of a load or a generator at order h. With G + jB that of its rated
+    power and s the series share, it is (1 − s)·(G + jB/h) + 1/(R + jhX), where R + jX = 1/(s·(G + jB))."""
+
+    series_percent: Annotated[float, Meta(ge=0, le=100)] = 50.0
+    """The share s that is R and L in series. The rest is R and L in parallel."""
+    scale: Real = 1.0
+    """A factor on the whole admittance. With 0 the device absorbs nothing."""
+    z_percent: tuple[NonNegative, Real] | None = None
+    """Resistance and reactance on its rating, whose inverse takes the place of G + jB."""
+    motor_z_percent: tuple[NonNegative, Real] | None = None
+    """Resistance and reactance of the series share alone, on that share of its rating."""
+
+    def _check(self) -> None:
+        for field in ("z_percent", "motor_z_percent"):
+            if getattr(self, field) == (0, 0):
+                self._refuse(f"{field} is zero, which would short every harmonic.")
+
+    def _words(self) -> str:
+        if not self.scale:
+            return "it absorbs no harmonics"
+        what = "its rated power" if self.z_percent is None else "its z_percent"
+        series = "a motor" if self.motor_z_percent else "R and L in series"
+        return f"damping by {what}, {self.series_percent:g} % as {series} and the rest in parallel"

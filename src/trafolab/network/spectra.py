@@ -1,0 +1,144 @@
+"""The devices that have a spectrum, and the harmonics that follow from their fundamentals.
+
+Rows are those of the branch table, and then the legs.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from trafolab.equipment.loads.load import Generator, PowerDevice
+from trafolab.equipment.sources.source import CurrentSource, PhasorSource
+from trafolab.equipment.sources.spectrum import TYPICAL, Spectrum, typical_spectrum
+from trafolab.errors import InputError, listing, suggestion
+from trafolab.network.circuit import Circuit
+from trafolab.network.network import Network
+from trafolab.numerics.arrays import Complexes, Indices
+
+Emitter = PowerDevice | PhasorSource
+
+
+class Kind(NamedTuple):
+    """A kind is shared by the devices whose harmonics are worked out together."""
+
+    spectrum: str
+    width: int
+    """The rows of each device."""
+    is_source: bool
+    is_delta: bool
+    """Whether its three rows are a closed delta, and its spectrum is that of the lines."""
+    is_emf: bool
+    sign: int
+    """−1 if the spectrum is of the current that it gives, and not of the one that it draws."""
+
+
+class Spectra:
+    """The spectra of a circuit, by the devices that name them."""
+
+    def __init__(self, circuit: Circuit, *, with_implied: bool = True) -> None:
+        self._circuit, network = circuit, circuit.network
+        self._records = {record.name: record for record in network.all(Spectrum)}
+        self._multipliers: dict[str, Mapping[float, complex]] = {}
+        self._devices: defaultdict[str, list[Emitter]] = defaultdict(list)
+        table, legs = circuit.branches, circuit.loads
+        row_owners = np.append(table.owner, len(circuit.elements) + legs.owner)
+        firsts = np.searchsorted(row_owners, np.arange(2 * len(circuit.elements) + 1)).tolist()
+        starts: defaultdict[Kind, list[int]] = defaultdict(list)
+        for owner, device in enumerate(circuit.elements):
+            if not (isinstance(device, Emitter) and (name := device.spectrum)):
+                continue
+            record = self._record(device, name)
+            if (record.implied and not with_implied) or not self._multipliers[name]:
+                continue
+            is_source = isinstance(device, PhasorSource)
+            place = owner if is_source else len(circuit.elements) + owner
+            width, is_emf = firsts[place + 1] - firsts[place], self.is_emf(device)
+            is_delta = device.connection == "delta" and width == 3 and record.follows != "legs"
+            gives = isinstance(device, CurrentSource | Generator) and not is_emf
+            kind = Kind(name, width, is_source, is_delta, is_emf, -1 if gives else 1)
+            starts[kind].append(firsts[place])
+            self._devices[name].append(device)
+        self._rows: dict[Kind, Indices] = {
+            kind: np.array(own)[:, None] + np.arange(kind.width) for kind, own in starts.items()
+        }
+        self.orders = sorted({h for name in self._devices for h in self._multipliers[name]})
+        """Every order that some device has, without the fundamental."""
+
+    @property
+    def devices(self) -> list[Emitter]:
+        """The devices whose spectrum has a harmonic."""
+        return [device for own in self._devices.values() for device in own]
+
+    def _record(self, device: Emitter, name: str) -> Spectrum:
+        if name not in self._multipliers:
+            if name not in self._records and name not in TYPICAL:
+                hint = suggestion(name, [*self._records, *TYPICAL])
+                place = self._circuit.network._place(device)
+                raise InputError(f"{place}: there is no spectrum '{name}'.{hint}")
+            record = self._records.get(name) or typical_spectrum(name)
+            self._multipliers[name] = self._records.setdefault(name, record)._multipliers()
+        return self._records[name]
+
+    def named_by(self, device: Emitter) -> Spectrum | None:
+        """Return the spectrum of a device, if it has one."""
+        return self._record(device, device.spectrum) if device.spectrum else None
+
+    def is_emf(self, device: Emitter) -> bool:
+        """Whether it is a generator whose spectrum is that of its emf."""
+        return isinstance(device, Generator) and bool((own := self.named_by(device)) and own.emf)
+
+    def assumptions(self) -> list[str]:
+        """Return the origin of each typical spectrum that is in use."""
+        return [
+            f"{listing((device.label for device in devices), most=3)}: the typical spectrum "
+            f"'{name}', of {TYPICAL[name][0]}"
+            for name, devices in self._devices.items()
+            if name in TYPICAL and self._records[name] is typical_spectrum(name)
+        ]
+
+    def fundamentals(
+        self, drive: Complexes, volts: Complexes, leg_amps: Complexes, siemens: Complexes
+    ) -> list[Complexes]:
+        """Return what the spectrum of each kind follows, as devices × phases.
+
+        That is the `drive` of a source, the current of a leg, or the emf v − i/y behind its `siemens`.
+        """
+        legs, count = self._circuit.loads, len(drive)
+        values, grounded, found = np.append(drive, leg_amps), np.append(volts, 0), []
+        for kind, rows in self._rows.items():
+            own = values[rows]
+            own = own - np.roll(own, 1, axis=1) if kind.is_delta else own
+            if kind.is_emf:
+                starts, ends = (grounded[nodes[rows - count]] for nodes in (legs.start, legs.end))
+                y = siemens[rows - count] * (3 if kind.is_delta else 1)
+                own = starts - ends * (not kind.is_delta) - own / np.where(y, y, np.inf)
+            found.append(kind.sign * own)
+        return found
+
+    def drives(self, order: float, fundamentals: list[Complexes], siemens: Complexes) -> Complexes:
+        """Return the drive of every row at one order, at which the legs have `siemens`."""
+        count = len(self._circuit.branches.owner)
+        drives = np.zeros(count + len(siemens), complex)
+        for (kind, rows), own in zip(self._rows.items(), fundamentals, strict=True):
+            if not (multiplier := self._multipliers[kind.spectrum].get(order)):
+                continue
+            waves = kind.sign * multiplier * np.abs(own) * np.exp(1j * order * np.angle(own))
+            if (record := self._records[kind.spectrum]).follows not in ("lines", "legs"):
+                phases = np.arange(kind.width) / (
+                    kind.width if kind.is_source else max(kind.width, 3)
+                )
+                waves = waves[:, :1] * np.exp(-2j * np.pi * record._lags(order) * phases)
+            if kind.is_delta:
+                waves = (waves - np.roll(waves, -1, axis=1)) / (1 if kind.is_emf else 3)
+            drives[rows] = -siemens[rows - count] * waves if kind.is_emf else waves
+        return drives
+
+
+def highest_order(network: Network) -> float:
+    """Return the highest order of the spectra that devices name, or 1."""
+    names = {device.spectrum for device in network.elements if isinstance(device, Emitter)}
+    records = {name: typical_spectrum(name) for name in names if name in TYPICAL}
+    records |= {record.name: record for record in network.all(Spectrum) if record.name in names}
+    return max([1, *(h for own in records.values() if not own.implied for h in own._multipliers())])

@@ -1,0 +1,1 @@
+"""Harmonic power flow, and impedance against frequency."""

@@ -1,0 +1,91 @@
+"""The limits of IEEE 519-2014 and of PRODIST module 8, from secondary sources, in per cent."""
+
+import math
+import re
+from bisect import bisect_left, bisect_right
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from trafolab.errors import InputError, suggestion
+
+Standard = Literal["ieee519", "prodist"]
+
+HIGHEST_ORDER = 50
+PRODIST_MOST_KV = 230.0
+_TITLES = {"ieee519": "IEEE 519-2014", "prodist": "PRODIST module 8"}
+_IEEE_KV = (1, 69, 161)
+_IEEE_VOLTS = ((5.0, 8.0), (3.0, 5.0), (1.5, 2.5), (1.0, 1.5))
+"""Each order and the THD, up to each of those voltages and above."""
+_IEEE_BANDS = (11, 17, 23, 35)
+_IEEE_AMPS = {
+    0: (4, 2, 1.5, 0.6, 0.3, 5),
+    20: (7, 3.5, 2.5, 1, 0.5, 8),
+    50: (10, 4.5, 4, 1.5, 0.7, 12),
+    100: (12, 5.5, 5, 2, 1, 15),
+    1000: (15, 7, 6, 2.5, 1.4, 20),
+}
+"""From each Isc/I_L on, to 69 kV: the odd orders of each band, then the TDD. To 161 kV it is half."""
+_IEEE_AMPS_ABOVE_161_KV = {
+    0: (1, 0.5, 0.38, 0.15, 0.1, 1.5),
+    25: (2, 1, 0.75, 0.3, 0.15, 2.5),
+    50: (3, 1.5, 1.15, 0.45, 0.22, 3.75),
+}
+_EVEN_SHARE = 0.25
+_PRODIST = ((10.0, 2.5, 7.5, 6.5), (8.0, 2.0, 6.0, 5.0), (5.0, 1.0, 4.0, 3.0))
+PRODIST_INDICES = ("thd", "dttp", "dtti", "dtt3")
+_KEYS = re.compile(r"thd|tdd|dtt[pi3]|[vi](\d+(\.\d+)?)?")
+_ROUNDING = 1 - 1e-6
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The limits of a standard, with those that the user puts in their place."""
+
+    standard: Standard
+    given: Mapping[str, float]
+
+    def __post_init__(self) -> None:
+        if self.standard not in get_args(Standard):
+            hint = suggestion(str(self.standard), get_args(Standard))
+            raise InputError(f"there is no standard '{self.standard}'.{hint}")
+        for key, value in self.given.items():
+            if not _KEYS.fullmatch(key):
+                raise InputError(
+                    f"there is no limit '{key}'. Known: thd, tdd, dttp, dtti, dtt3, v and i for "
+                    "every order of voltage and current, and such as v5 or i7 for one."
+                )
+            if not (isinstance(value, int | float) and 0 < value < math.inf):
+                raise InputError(f"the limit {key} = {value!r} must be a per cent above zero.")
+
+    @property
+    def title(self) -> str:
+        return _TITLES[self.standard] + " with your own limits" * bool(self.given)
+
+    def of_voltage(self, index: str, kv: float) -> float | None:
+        """Return the limit of an index, or of "v" and an order, at a line-to-line voltage."""
+        if (own := self._given(index)) is not None:
+            return own
+        if self.standard == "prodist":
+            row = _PRODIST[(kv * _ROUNDING > 2.3) + (kv >= 69 * _ROUNDING)]
+            return dict(zip(PRODIST_INDICES, row, strict=True)).get(index)
+        each, total = _IEEE_VOLTS[bisect_left(_IEEE_KV, kv * _ROUNDING)]
+        return total if index == "thd" else each if index[0] == "v" else None
+
+    def of_current(self, index: str, kv: float, ratio: float) -> float | None:
+        """Return the limit of "tdd", or of "i" and an order, where Isc/I_L is `ratio`."""
+        if (own := self._given(index)) is not None or self.standard == "prodist":
+            return own
+        level = bisect_left(_IEEE_KV, kv * _ROUNDING)
+        table = _IEEE_AMPS_ABOVE_161_KV if level == 3 else _IEEE_AMPS
+        row, share = (
+            table[max(least for least in table if least <= ratio)],
+            0.5 if level == 2 else 1.0,
+        )
+        if index == "tdd":
+            return share * row[-1]
+        order = float(index[1:])
+        return share * row[bisect_right(_IEEE_BANDS, order)] * (1 if order % 2 else _EVEN_SHARE)
+
+    def _given(self, index: str) -> float | None:
+        return self.given.get(index, self.given.get(index[0]))

@@ -1,0 +1,43 @@
+"""The power flow and the linear network that a harmonic study and a scan start from."""
+
+from typing import Literal, NamedTuple, get_args
+
+from trafolab.equipment.loads.damping import Damping
+from trafolab.errors import InputError, suggestion
+from trafolab.network.damping import LegDamping
+from trafolab.network.network import Network
+from trafolab.network.spectra import Spectra
+from trafolab.solvers.harmonics import HarmonicNetwork, Phasors, phasors_of
+from trafolab.studies.flow.study import PowerFlow, power_flow
+
+DampingName = Literal["series", "half", "parallel", "none"]
+
+_DAMPINGS = {
+    "series": Damping(series_percent=100),
+    "half": Damping(),
+    "parallel": Damping(series_percent=0),
+    "none": Damping(scale=0),
+}
+
+
+class Model(NamedTuple):
+    flow: PowerFlow
+    network: HarmonicNetwork
+    first: Phasors
+    """The fundamental, which the spectra follow."""
+
+
+def model_of(network: Network, damping: Damping | DampingName | None, controls: bool) -> Model:
+    """Solve the power flow, and hold its taps and capacitors where they rest."""
+    if not isinstance(damping, Damping | None):
+        if damping not in _DAMPINGS:
+            hint = suggestion(str(damping), get_args(DampingName))
+            raise InputError(f"there is no damping '{damping}'.{hint}")
+        damping = _DAMPINGS[damping]
+    flow = power_flow(network, controls=controls)
+    circuit, state, va, *_ = flow._settled.solution
+    spectra, drawn = Spectra(circuit), circuit.loads.admittance(circuit.legs @ state, va)
+    linear = HarmonicNetwork(circuit, spectra, LegDamping(circuit, drawn, spectra, damping))
+    first = phasors_of(circuit, state, drawn * (circuit.legs @ state))
+    linear.follow(circuit.branches.drive, first)
+    return Model(flow, linear, first)

@@ -1,0 +1,310 @@
+"""The result of a harmonic power flow."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from trafolab.equipment.parts import Element, Node
+from trafolab.errors import listing
+from trafolab.network.caveats import Notes
+from trafolab.network.network import Network
+from trafolab.results import diagnosis
+from trafolab.results.digits import significant
+from trafolab.results.result import Columns, Result, columns_of, frame_of, records_of
+from trafolab.results.state_tables import top_rows
+from trafolab.studies.flow.study import PowerFlow
+from trafolab.studies.harmonics.capacitors import LIMITS_PERCENT, capacitor_table
+from trafolab.studies.harmonics.distortion import Distortion, rss, whole_if_can_be
+from trafolab.studies.harmonics.limits import PRODIST_MOST_KV
+from trafolab.studies.harmonics.transformers import TransformerTables
+from trafolab.studies.harmonics.verdict import Check, Verdict
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_DOUBTFUL_THD = 20.0
+_WORTH_SAYING = 0.02
+"""The share of the current of its phases from which that of a neutral or a delta is a finding."""
+_DUTIES = {"volts": "rms voltage", "peak": "peak voltage", "amps": "rms current", "kvar": "kvar"}
+
+
+class Harmonics(Result):
+    """A solved harmonic power flow. Phasors are rms, and angles those of a cosine at time zero."""
+
+    _title = "Harmonics"
+
+    def __init__(
+        self,
+        flow: PowerFlow,
+        distortion: Distortion,
+        verdict: Verdict,
+        sources: Sequence[Element],
+        notes: Notes,
+    ) -> None:
+        self._flow, self._distortion, self._verdict, self._sources = (
+            flow,
+            distortion,
+            verdict,
+            sources,
+        )
+        self._units, nodes = TransformerTables(distortion), distortion.circuit.nodes
+        self._subject = flow._subject
+        self.orders = whole_if_can_be(distortion.orders)
+        """The order of each row of `volts`; the first is 1."""
+        self.volts = distortion.volts[:, nodes.visible]
+        """Orders × `nodes`: complex volts to ground."""
+        self.thd_percent = float(distortion.service_thd.max())
+        """The highest THD of the voltage that equipment sees."""
+        self.bus = verdict.bus
+        """The bus of the verdicts."""
+        self.warnings = (*self._doubts(), *notes.warnings)
+        self.assumptions = (*notes.assumptions, *self._on_limits(), *self._units.assumptions())
+
+    @cached_property
+    def nodes(self) -> list[Node]:
+        """The (bus, conductor) of each column of `volts`."""
+        nodes = self._distortion.circuit.nodes
+        return [nodes.names[node] for node in nodes.visible]
+
+    @property
+    def within_limits(self) -> bool:
+        """Whether `bus` meets every limit."""
+        return not self._verdict.failures
+
+    @cached_property
+    def network(self) -> Network:
+        """The network with the harmonics of each loaded transformer in its `thermal`, for ageing."""
+        return self._flow.network.replace(*self._units.with_factors())
+
+    @cached_property
+    def verdicts(self) -> "pd.DataFrame":
+        """A row per limit at `bus`: the worst phase, its value and the limit, in per cent."""
+        return frame_of(self._verdicts)
+
+    @cached_property
+    def voltages(self) -> "pd.DataFrame":
+        """A row per node: fundamental and rms volts, the THD to ground and as equipment sees it."""
+        return frame_of(self._distortion.voltages)
+
+    @cached_property
+    def voltage_spectra(self) -> "pd.DataFrame":
+        """A row per node, and a column per order in per cent of the fundamental."""
+        return frame_of(self._distortion.voltage_spectra)
+
+    @cached_property
+    def branches(self) -> "pd.DataFrame":
+        """A row per terminal of each element: fundamental, harmonic and rms current, THD and loading."""
+        return frame_of(self._distortion.branches)
+
+    @cached_property
+    def current_spectra(self) -> "pd.DataFrame":
+        """A row per terminal, and a column per order in amperes."""
+        return frame_of(self._distortion.current_spectra)
+
+    @cached_property
+    def neutral_currents(self) -> "pd.DataFrame":
+        """A row per element and bus: the rms current in its neutral, beside that of its phases."""
+        return frame_of(self._distortion.neutral_currents)
+
+    @cached_property
+    def deltas(self) -> "pd.DataFrame":
+        """A row per closed delta: the current that circles in it, beside that of its coils."""
+        return frame_of(self._units.deltas)
+
+    @cached_property
+    def transformers(self) -> "pd.DataFrame":
+        """A row per transformer or unit of a bank: K-factor, loss factors and derating."""
+        return frame_of(self._units.transformers)
+
+    @cached_property
+    def capacitors(self) -> "pd.DataFrame":
+        """A row per bank that is on: voltage, peak, current and kvar in per cent of its rating."""
+        return frame_of(self._capacitors)
+
+    @cached_property
+    def losses(self) -> "pd.DataFrame":
+        """A row per element, with the loss of the fundamental and that of the harmonics apart."""
+        return frame_of(self._distortion.losses)
+
+    @cached_property
+    def _capacitors(self) -> Columns:
+        return capacitor_table(self._distortion)
+
+    @cached_property
+    def _verdicts(self) -> Columns:
+        return columns_of(Check._fields, self._verdict.checks)
+
+    def _doubts(self) -> list[str]:
+        verdict, doubts = self._verdict, []
+        if self.thd_percent > _DOUBTFUL_THD:
+            doubts.append(
+                f"A THD of {self.thd_percent:,.0f} % would change the spectra, which are held fixed, so "
+                "the figures near it are rough. Scan the worst bus for a resonance."
+            )
+        if verdict.is_chosen and not verdict.demand_amps:
+            doubts.append(f"Bus {self.bus} draws no current, so only its voltage is judged.")
+        if verdict.limits.standard == "prodist" and verdict.kv >= PRODIST_MOST_KV:
+            doubts.append(f"PRODIST ends below {PRODIST_MOST_KV:g} kV; its last limits are taken.")
+        return doubts
+
+    def _on_limits(self) -> list[str]:
+        verdict = self._verdict
+        lines = ["limits from secondary sources, on one steady state: no claim of compliance"]
+        if verdict.demand_amps and not verdict._demand_amps:
+            lines.append("the present fundamental as the maximum demand (set --demand-amps)")
+        return lines
+
+    def _tables(self) -> dict[str, Columns]:
+        distortion = self._distortion
+        return {
+            "verdicts": self._verdicts,
+            "voltages": distortion.voltages,
+            "transformers": self._units.transformers,
+            "deltas": self._units.deltas,
+            "capacitors": self._capacitors,
+            "branches": distortion.branches,
+            "neutral_currents": distortion.neutral_currents,
+            "losses": distortion.losses,
+            "voltage_spectra": distortion.voltage_spectra,
+            "current_spectra": distortion.current_spectra,
+        }
+
+    def _json(self) -> dict[str, Any]:
+        return {
+            "orders": self.orders.tolist(),
+            "thd_percent": self.thd_percent,
+            "bus": self.bus,
+            "standard": self._verdict.limits.standard,
+            "within_limits": self.within_limits,
+            "harmonic_losses_kw": float(self._distortion.losses["harmonic_kw"].sum()),
+            **{name: records_of(columns) for name, columns in self._tables().items()},
+        }
+
+    def _findings(self) -> list[tuple[str, str]]:
+        if not self._sources:
+            return [("Verdict", "no distortion, since nothing in the case makes harmonics")]
+        losses = self._distortion.losses
+        harmonic, first = (
+            float(np.sum(losses[f"{name}_kw"])) for name in ("harmonic", "fundamental")
+        )
+        findings = {
+            "Verdict": str(self._verdict),
+            "Voltage": self._on_voltage(),
+            "Current": self._on_current(),
+            "Transformers": self._on_transformers(),
+            "Capacitors": self._on_capacitors(),
+            "Neutral": self._on_neutrals(),
+            "Delta": self._on_deltas(),
+            "Losses": f"{significant(harmonic)} kW by harmonics, beside {significant(first)} kW"
+            * (first > 1e-9),
+            "Sources": listing((source.label for source in self._sources), most=3),
+        }
+        return [(label, text) for label, text in findings.items() if text]
+
+    def _on_voltage(self) -> str:
+        distortion = self._distortion
+        worst, thd = int(np.argmax(distortion.service_thd.round(9))), distortion.bus_thd
+        node = distortion.wiring.node_name(distortion.wiring.phases[worst])
+        text = f"{self.thd_percent:.2f} % THD at {node}"
+        if self.thd_percent >= 0.005:
+            percent = distortion.service_percent[1:, worst]
+            text += f", most of order {self.orders[1 + percent.argmax()]:g} ({percent.max():.2f} %)"
+        over, live = np.sum(thd > self._verdict.thd_limits), np.isfinite(thd).sum()
+        return f"{text}; {over:,} of {live:,} buses above their limit of THD"
+
+    def _on_current(self) -> str:
+        verdict = self._verdict
+        if not verdict.demand_amps:
+            return (
+                ""
+                if verdict.is_chosen
+                else "not judged; name the point of common coupling with --bus"
+            )
+        ratio = verdict.supply.fault_amps / verdict.demand_amps
+        strength = significant(ratio) if ratio < 1e6 else "unbounded"
+        return (
+            f"{rss(verdict.amps_percent[1:]).max():.2f} % TDD of {significant(verdict.demand_amps)} A "
+            f"from {verdict.supply_names}, where Isc/IL is {strength}"
+        )
+
+    def _on_transformers(self) -> str:
+        if not (burdens := self._units.burdens):
+            return ""
+        worst = max(burdens, key=lambda own: round(own.rms_pu / own.max_load_pu, 9))
+        over = sum(own.rms_pu > own.max_load_pu for own in burdens)
+        return (
+            f"{worst.unit.name} carries {100 * worst.rms_pu:.0f} % and may carry "
+            f"{100 * worst.max_load_pu:.0f} %, with F_HL {significant(worst.f_hl)} and a hot spot "
+            f"{worst.extra_hot_spot_k:z.1f} K hotter"
+            + f"; {over:,} of {len(burdens):,} above their derating"
+            * (len(burdens) > 1)
+        )
+
+    def _on_capacitors(self) -> str:
+        duties = [
+            (bank[f"{duty}_percent"] / limit, bank["name"], duty)
+            for bank in records_of(self._capacitors)
+            for duty, limit in LIMITS_PERCENT.items()
+        ]
+        if not duties:
+            return ""
+        share, name, duty = max(duties)
+        limit, within = LIMITS_PERCENT[duty], self._capacitors["within"]
+        return (
+            f"{name} has {share * limit:.0f} % of its rated {_DUTIES[duty]}, where IEEE 18 allows {limit:g} %"
+            + f"; {within.count(False)} of {len(within)} overstressed" * (len(within) > 1)
+        )
+
+    def _on_neutrals(self) -> str:
+        table = self._distortion.neutral_currents
+        counts = table["harmonic_amps"] > _WORTH_SAYING * table["phase_amps"] + 1e-3
+        in_wires = counts & np.isin(table["kind"], "line")
+        counts = (
+            in_wires if in_wires.any() else counts & np.isin(table["kind"], ("transformer", "bank"))
+        )
+        if not counts.any():
+            return ""
+        k = int(np.argmax((table["harmonic_amps"] * counts).round(6)))
+        return (
+            f"{significant(table['neutral_amps'][k])} A in {table['kind'][k]} {table['name'][k]} at bus "
+            f"{table['bus'][k]}, beside {significant(table['phase_amps'][k])} A in its phases"
+        )
+
+    def _on_deltas(self) -> str:
+        rows = [
+            r
+            for r in records_of(self._units.deltas)
+            if r["harmonic_amps"] > _WORTH_SAYING * r["coil_amps"] + 1e-6
+        ]
+        if not rows:
+            return ""
+        row = max(rows, key=lambda row: row["harmonic_amps"] / row["coil_amps"])
+        return (
+            f"{significant(row['rms_amps'])} A circle in {row['name']}, of {significant(row['coil_amps'])} A "
+            "in its coils"
+        )
+
+    def _highlights(self) -> dict[str, Columns]:
+        if not self._sources:
+            return {}
+        checks = sorted(self._verdict.checks, key=lambda check: -check.use)[:5]
+        checks = [check._replace(name=check.words.removeprefix("the ")) for check in checks]
+        names = ["name", "unit", "loading_percent", "max_loading_percent", "k_factor", "f_hl"]
+        units = dict(self._units.transformers)
+        units["use"] = np.divide(units["loading_percent"], units["max_loading_percent"]).round(9)
+        names = [name for name in names if name != "unit" or any(units["unit"])]
+        several = {"Most burdened transformers": top_rows(units, "use", 3, names)}
+        nearest = {f"Limits at bus {self.bus}": columns_of(Check._fields, checks)}
+        return nearest | (several if len(units["use"]) > 1 else {})
+
+    def _inputs(self) -> list[tuple[str, str]]:
+        orders = listing((f"{order:g}" for order in self.orders.tolist()), most=30)
+        limits = self._verdict.limits
+        given = "".join(f", {key} = {value:g} %" for key, value in limits.given.items())
+        return [
+            *diagnosis.inventory(self._distortion.circuit),
+            ("Orders", orders),
+            ("Limits", limits.title + given),
+        ]

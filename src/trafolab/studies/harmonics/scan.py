@@ -1,0 +1,217 @@
+"""The impedance of a network at one bus against frequency, and its resonances."""
+
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from trafolab.equipment.caveats import Study
+from trafolab.equipment.compensation import Capacitor
+from trafolab.equipment.loads.damping import Damping
+from trafolab.equipment.phasors import FROM_SEQUENCE
+from trafolab.equipment.sources.spectrum import HIGHEST_ORDER
+from trafolab.errors import InputError
+from trafolab.network.caveats import notes_for
+from trafolab.network.circuit import Circuit
+from trafolab.network.network import Network
+from trafolab.numerics.arrays import Complexes, Reals
+from trafolab.results import diagnosis
+from trafolab.results.digits import significant
+from trafolab.results.progress import progress_bar
+from trafolab.results.result import Columns, Result, columns_of, frame_of, records_of
+from trafolab.solvers.harmonics import capacitive_vars
+from trafolab.studies.harmonics.model import DampingName, Model, model_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_STEP = 0.01
+"""Each order of the scan lies this share above the one before."""
+_LEAST_PROMINENCE = 0.05
+"""A resonance stands out from the impedance beside it by this share."""
+_NEAR = 0.1
+_LEAST_OHMS = 1e-12
+_MOST_NAMED = 6
+
+
+class Resonance(NamedTuple):
+    sequence: str
+    kind: str
+    order: float
+    hz: float
+    ohms: float
+    capacitor: str
+    share_percent: float
+    """Its share of the energy in all capacitance. 1 % more of it lowers the order by half this share."""
+
+
+def impedance_scan(
+    network: Network,
+    bus: str,
+    *,
+    highest_order: float = 50.0,
+    damping: Damping | DampingName | None = None,
+    controls: bool = True,
+) -> "ImpedanceScan":
+    """Find the impedance at a bus by sequence from the fundamental to `highest_order`, each
+    resonance, and the capacitor that moves it most."""
+    if not 2 <= highest_order <= HIGHEST_ORDER:
+        raise InputError(f"highest_order = {highest_order:g} must lie from 2 to {HIGHEST_ORDER:g}.")
+    return ImpedanceScan(model_of(network, damping, controls), bus, highest_order)
+
+
+class ImpedanceScan(Result):
+    """The impedance that a current into one bus meets, with the loads as they damp harmonics."""
+
+    _title = "Impedance scan"
+
+    def __init__(self, model: Model, bus: str, highest_order: float) -> None:
+        self._model, self._circuit = model, model.flow._state.circuit
+        self._subject, self.bus = model.flow._subject, self._circuit.nodes.find_bus(bus)
+        self._patterns = _patterns(model, self.bus)
+        even = np.geomspace(1, highest_order, round(math.log(highest_order) / _STEP)).round(3)
+        self._orders: Reals = np.union1d(even, np.arange(1, int(highest_order) + 1))
+        rows = []
+        with progress_bar("frequencies", len(self._orders)) as report:
+            for order in self._orders.tolist():
+                rows.append(self._solved(order)[0])
+                report(len(rows))
+        self._ohms = dict(zip(self._patterns, np.transpose(rows), strict=True))
+        self._warnings: list[str] = []
+        self._resonances = sorted(
+            (
+                own
+                for k, name in enumerate(self._ohms)
+                if name != "negative"
+                for own in self._found(k, name)
+            ),
+            key=lambda own: (own.kind, own.sequence, own.order),
+        )
+        if np.abs(rows).max() <= _LEAST_OHMS:
+            self._warnings.append(f"An ideal source holds bus {self.bus}. Give it its impedance.")
+        left_out, assumed = notes_for(self._circuit.network, Study.HARMONICS)
+        self.warnings = (
+            *self._warnings,
+            *model.flow._saturation,
+            *left_out,
+            *model.flow._diagnoses,
+        )
+        self.assumptions = (*model.network.damping.assumptions(), *assumed)
+
+    @cached_property
+    def impedances(self) -> "pd.DataFrame":
+        """A row per frequency: the size and the angle of the impedance of each sequence."""
+        return frame_of(self._tables()["impedances"])
+
+    @cached_property
+    def resonances(self) -> "pd.DataFrame":
+        """A row per parallel and series resonance, with the capacitor that moves it most."""
+        return frame_of(self._tables()["resonances"])
+
+    def _solved(self, order: float) -> tuple[Complexes, Circuit, Complexes]:
+        """Return the ohms of each pattern, the circuit, and its unknowns × patterns."""
+        circuit = self._model.network.at(order)
+        currents = np.zeros((circuit.size, len(self._patterns)), complex)
+        currents[: len(circuit.nodes)] = np.transpose(list(self._patterns.values()))
+        states = circuit.factors.solve(currents)
+        return np.sum(currents.conj() * states, axis=0), circuit, states
+
+    def _found(self, column: int, sequence: str) -> list[Resonance]:
+        """Return the peaks and the troughs of one impedance, each sought between its neighbours."""
+        from scipy.optimize import minimize_scalar
+        from scipy.signal import find_peaks
+
+        def depth(order: float, sign: int) -> float:
+            return -sign * math.log(abs(self._solved(order)[0][column]) + _LEAST_OHMS)
+
+        found, ohms = [], self._ohms[sequence]
+        for kind, sign in (("parallel", 1), ("series", -1)):
+            heights = sign * np.log(np.abs(ohms) + _LEAST_OHMS)
+            for k in find_peaks(heights, prominence=_LEAST_PROMINENCE)[0]:
+                options = {"xatol": 1e-5 * self._orders[k]}
+                order = minimize_scalar(
+                    depth, bounds=self._orders[[k - 1, k + 1]], args=(sign,), options=options
+                ).x
+                at, circuit, states = self._solved(order := float(order))
+                stored = capacitive_vars(circuit, states[: len(circuit.nodes), column])
+                banks = stored * [isinstance(own, Capacitor) for own in circuit.elements]
+                name = circuit.elements[int(banks.argmax())].name * bool(banks.any())
+                share = float(100 * banks.max() / (stored.sum() or 1))
+                hertz = order * circuit.setting.frequency_hz
+                found.append(Resonance(sequence, kind, order, hertz, abs(at[column]), name, share))
+                if sign > 0 and abs(ohms[k - 1].real) <= 1e-9 * abs(ohms[k - 1]):
+                    self._warnings.append(
+                        f"The resonance of the {sequence} sequence at order {order:.2f} has no loss, so "
+                        "its peak has no bound. Add the resistance that real parts have."
+                    )
+        return found
+
+    def _tables(self) -> dict[str, Columns]:
+        columns = {"order": self._orders, "hz": self._orders * self._circuit.setting.frequency_hz}
+        for name, ohms in self._ohms.items():
+            columns |= {f"{name}_ohm": np.abs(ohms), f"{name}_deg": np.angle(ohms, deg=True)}
+        return {
+            "resonances": columns_of(Resonance._fields, self._resonances),
+            "impedances": columns,
+        }
+
+    def _json(self) -> dict[str, Any]:
+        return {"bus": self.bus} | {name: records_of(own) for name, own in self._tables().items()}
+
+    def _findings(self) -> list[tuple[str, str]]:
+        peaks = sum(own.kind == "parallel" for own in self._resonances)
+        count = f"{peaks} parallel and {len(self._resonances) - peaks} series resonances"
+        findings = [("Bus", f"{self.bus} has {count} up to order {self._orders[-1]:g}")]
+        findings += [
+            (own.kind.capitalize(), self._words(own)) for own in self._resonances[:_MOST_NAMED]
+        ]
+        at_first = (
+            f"{significant(abs(own[0]))} Ω {name}"
+            for name, own in self._ohms.items()
+            if name != "negative"
+        )
+        return [*findings, ("Fundamental", ", ".join(at_first))]
+
+    def _words(self, own: Resonance) -> str:
+        where = f"phase {own.sequence}" if len(own.sequence) == 1 else f"{own.sequence} sequence"
+        text = f"order {own.order:.2f} ({own.hz:,.0f} Hz), {significant(own.ohms)} Ω, {where}"
+        driven = [
+            h
+            for h in self._model.network.spectra.orders
+            if (h % 3 == 0) == (own.sequence == "zero")
+        ]
+        nearest = min(driven, key=lambda order: abs(order - own.order), default=0)
+        text += f", near order {nearest:g} of a spectrum" * (
+            abs(nearest - own.order) < _NEAR * nearest
+        )
+        if own.share_percent < 10:
+            return f"{text}; the capacitance of lines and loads sets it"
+        return f"{text}; capacitor {own.capacitor} moves it most"
+
+    def _inputs(self) -> list[tuple[str, str]]:
+        return [*diagnosis.inventory(self._circuit), ("Bus", self.bus)]
+
+
+def _patterns(model: Model, bus: str) -> dict[str, Complexes]:
+    """Return currents into the nodes whose squares add up to one, by sequence or else by phase.
+
+    They return through the neutral of the bus if it has one. What floats has no zero sequence.
+    """
+    wiring, nodes = model.flow._state, model.flow._state.circuit.nodes
+    number = nodes.bus_numbers[bus]
+    own = np.flatnonzero(nodes.bus[wiring.phases] == number)
+    if not len(own):
+        raise InputError(f"bus '{bus}' has no live phase to scan; choose another.")
+    lines = wiring.phases[own]
+    if len(own) < 3:
+        across = model.flow._state.circuit.widened(wiring.service_volts.of_nodes)[own].toarray()
+        return {
+            nodes.names[k][1]: row[: len(nodes)] + 0j for k, row in zip(lines, across, strict=True)
+        }
+    patterns = np.zeros((3, len(nodes) + 1), complex)
+    patterns[:, lines] = FROM_SEQUENCE.T / math.sqrt(3)
+    patterns[0, nodes.by_bus[number, 3]] = -math.sqrt(3)
+    zero, positive, negative = patterns[:, :-1]
+    floats = np.abs(model.network.at(1).grounding.free.T @ zero).max(initial=0) > 1e-9
+    return {"positive": positive, "negative": negative} | ({} if floats else {"zero": zero})

@@ -1,0 +1,110 @@
+"""The harmonic power flow."""
+
+import math
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from trafolab.equipment.caveats import Study
+from trafolab.equipment.loads.damping import Damping
+from trafolab.equipment.sources.spectrum import HIGHEST_ORDER
+from trafolab.errors import InputError, listing
+from trafolab.network.caveats import Notes, notes_for
+from trafolab.network.network import Network
+from trafolab.network.transformers import saturated
+from trafolab.numerics.arrays import Indices
+from trafolab.studies.harmonics.distortion import Distortion
+from trafolab.studies.harmonics.limits import Limits, Standard
+from trafolab.studies.harmonics.model import DampingName, Model, model_of
+from trafolab.studies.harmonics.result import Harmonics
+from trafolab.studies.harmonics.verdict import Verdict
+
+_NO_SOURCE = (
+    "Nothing in the case makes harmonics, so there is no distortion. Give a load a spectrum, such "
+    'as spectrum = "six-pulse", or a transformer its saturation. To find resonances, scan a bus.'
+)
+
+
+def harmonics(
+    network: Network,
+    orders: Iterable[float] | None = None,
+    *,
+    bus: str | None = None,
+    standard: Standard = "ieee519",
+    limits: Mapping[str, float] | None = None,
+    demand_amps: float | None = None,
+    damping: Damping | DampingName | None = None,
+    saturate: bool = False,
+    controls: bool = True,
+) -> Harmonics:
+    """Find the distortion that spectra and saturated iron cause, and hold it against limits.
+
+    Without `orders` it takes all that any source has; the fundamental always comes first. The verdict
+    is on the voltage and the supply current of `bus`, or else on the voltage of the worst bus.
+    `limits` replaces those of the `standard`, in per cent, as in {"thd": 6, "i5": 10}. `demand_amps`
+    is the base of the current limits, and `damping` the model of every load that absorbs harmonics.
+    """
+    asked = None if orders is None else _checked(orders)
+    rules = Limits(standard, {str(key).lower(): value for key, value in (limits or {}).items()})
+    if demand_amps is not None and (bus is None or not 0 < demand_amps < math.inf):
+        raise InputError(
+            "demand_amps is a current above zero, and needs the bus that it belongs to."
+        )
+    model = model_of(saturated(network) if saturate else network, damping, controls)
+    flow, linear, circuit = model.flow, model.network, model.flow._state.circuit
+    bus = bus if bus is None else circuit.nodes.find_bus(bus)
+    solved, present, warnings = {1.0: model.first}, set(linear.spectra.orders), []
+    iron = makers = np.zeros(0, np.intp)
+    if any(element._has_iron for element in circuit.elements):
+        from trafolab.studies.harmonics.iron import IronBalance
+
+        balance = IronBalance(flow, linear, asked or [])
+        solved, iron, makers, warnings = (
+            balance.phasors,
+            balance.rows,
+            balance.makers,
+            balance.warnings,
+        )
+        present |= solved.keys() - {1} if len(makers) else set()
+    shown = [1.0, *(sorted(present) if asked is None else asked)]
+    volts = np.zeros((len(shown), len(circuit.nodes)), complex)
+    amps = np.zeros((len(shown), len(circuit.branches.owner)), complex)
+    for k, order in enumerate(shown):
+        if order == 1 or order in present:
+            phasors = solved.get(order) or linear.solve(order, linear.at(order))
+            volts[k], amps[k] = phasors.volts, phasors.amps[: amps.shape[1]]
+    if left := [f"{order:g}" for order in sorted(present - set(shown))]:
+        warnings.append(f"The orders {listing(left)} are left out, so every total is too low.")
+    distortion = Distortion(flow._state, np.array(shown, float), volts, amps, iron)
+    notes = _notes(model, makers, warnings + [_NO_SOURCE] * (not present))
+    sources = [*linear.spectra.devices, *(circuit.elements[owner] for owner in makers)]
+    return Harmonics(flow, distortion, Verdict(distortion, rules, bus, demand_amps), sources, notes)
+
+
+def _checked(orders: Iterable[float]) -> list[float]:
+    """Return the orders rising and each once, without the fundamental."""
+    try:
+        found = sorted({float(order) for order in orders})
+    except (TypeError, ValueError):
+        found = []
+    if not found or isinstance(orders, str) or not all(0 < h <= HIGHEST_ORDER for h in found):
+        raise InputError(
+            f"orders = {orders!r}: expected a list of multiples of the frequency up to "
+            f"{HIGHEST_ORDER:g}, such as [5, 7, 11]."
+        )
+    return [order for order in found if order != 1]
+
+
+def _notes(model: Model, makers: Indices, warnings: list[str]) -> Notes:
+    flow, linear, circuit = model.flow, model.network, model.flow._state.circuit
+    left_out, assumed = notes_for(circuit.network, Study.HARMONICS | Study.SPECTRA)
+    own = [*linear.spectra.assumptions(), *linear.damping.assumptions()]
+    if linear.stranded.any():
+        warnings.append(
+            f"{circuit.names_of(circuit.loads.owner[linear.stranded])}: the zero sequence of its "
+            "spectrum has no return path, and is left out."
+        )
+    if len(makers):
+        names = listing((circuit.elements[owner].label for owner in makers), most=3)
+        own.append(f"{names}: the periodic state nearest to the power flow")
+    return Notes((*warnings, *left_out, *flow._diagnoses), (*own, *assumed))
