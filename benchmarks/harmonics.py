@@ -24,7 +24,7 @@ Batchedit Load..* spectrum=wide
 
 
 def compiled(master: Path):
-    """A new OpenDSS that has read the script, and has solved nothing."""
+    """A new OpenDSS that has read the script, whose CalcVoltageBases builds its matrix."""
     engine = DSS.NewContext()
     engine.Text.Command = f'redirect "{master}"'
     engine.DataPath = str(master.parent)
@@ -50,7 +50,10 @@ def main() -> None:
         master = folder / "harmonics.dss"
         master.write_text(f"Redirect {published.name}{SPECTRUM}")
         engines = [compiled(master) for _ in range(2 * REPEATS)]
-        ours, theirs, blind, ours_read, theirs_read = race(
+        known = tl.read(master)
+        tl.power_flow(known, controls=False)
+        ours, cold, theirs, blind, ours_read, theirs_read = race(
+            lambda: tl.harmonics(known, ORDERS),
             on_copies(lambda network: tl.harmonics(network, ORDERS), tl.read(master), REPEATS),
             lambda: in_opendss(engines.pop(), reads_volts=True),
             lambda: in_opendss(engines.pop(), reads_volts=False),
@@ -67,7 +70,8 @@ def main() -> None:
         )
     print(f"{machine()}, best of {REPEATS}")
     for name, own, peer in (
-        ("Power flow and 12 orders", ours, theirs),
+        ("Power flow and 12 orders, both circuits built", ours, theirs),
+        ("The same, if trafolab has yet to build its circuit", cold, theirs),
         ("The same, if OpenDSS keeps only the last order", ours, blind),
         ("With the reading of the script", ours_read, theirs_read),
     ):

@@ -36,7 +36,13 @@ def written(tmp_path):
 def test_elements_are_replaced_added_and_removed_in_any_case_of_a_script(written, tmp_path):
     plant = '[[generator]]\nname = "PV"\nbus = "LV"\nkv = 0.4\nkw = 20'
     network = tl.read(written(f'remove = ["Load.Mill"]\n{UNIT.format("T1")}{plant}'))
-    assert [element.name for element in network.elements] == ["source", "t1", "pump", "defaultload", "PV"]
+    assert [element.name for element in network.elements] == [
+        "source",
+        "t1",
+        "pump",
+        "defaultload",
+        "PV",
+    ]
     assert (network.name, network.frequency_hz, network.voltage_bases_kv) == ("a", 50, (11, 0.4))
     flow = tl.power_flow(network)
     assert flow.source_kw == pytest.approx(40)

@@ -163,3 +163,16 @@ def test_the_plots_of_an_inrush_show_its_figures():
     assert worst.second_harmonic_percent in points(second)[:, 1]
     assert points(dip, label="phase a")[:, 1].min() >= worst.lowest_pu
     assert worst.lowest_pu in points(dip)[:, 1]
+
+
+def test_a_spectrum_is_drawn_against_its_limits():
+    study = tl.harmonics(tl.read("example:resonance"), bus="plant")
+    voltage, wave, current, _ = (plot(Figure().subplots()) for plot in plots_of(study))
+    rows = study.verdicts.set_index("name")
+    for ax, name in ((voltage, "v5"), (current, "i5")):
+        assert max(bar.get_height() for bar in ax.patches) == pytest.approx(
+            rows["value_percent"][name]
+        )
+        assert ax.collections[0].get_segments()[0][0, 1] == rows["limit_percent"][name]
+    rms = np.sqrt(np.mean(wave.lines[0].get_ydata()[1:] ** 2))
+    assert rms == pytest.approx(study.voltages.set_index("bus")["rms_volts"]["plant"].iloc[0])

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cache
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -150,7 +151,7 @@ class Element(Record, frozen=True, kw_only=True):
 
 
 def nodes_at(bus: str, conductors: Iterable[str]) -> tuple[Node, ...]:
-    return tuple([(bus, conductor) for conductor in conductors])
+    return tuple(product((bus,), conductors))
 
 
 @cache

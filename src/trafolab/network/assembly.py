@@ -7,6 +7,8 @@ element that is wired differently has the network compiled again.
 
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
+from itertools import compress
+from operator import is_not
 from typing import TypeVar
 
 import numpy as np
@@ -15,8 +17,8 @@ from trafolab.equipment.lines.line import LineType
 from trafolab.equipment.parts import Element, Setting
 from trafolab.equipment.sources.source import PhasorSource
 from trafolab.errors import InputError
-from trafolab.network.branch_table import NodeIndex, branch_table
-from trafolab.network.circuit import Circuit
+from trafolab.network.branch_table import branch_table
+from trafolab.network.circuit import PATTERN, Circuit
 from trafolab.network.leg_table import leg_table
 from trafolab.network.network import LastCompiled, Network
 from trafolab.network.nodes import Nodes
@@ -66,7 +68,9 @@ def edited(circuit: Circuit, elements: Mapping[int, Element], *, retapped: bool 
     if parts := {position: own for position, own in parts.items() if own}:
         branches = circuit.branches.with_parts(parts, keeps_stiff=retapped)
         keeps = retapped and np.array_equal(branches.conducts, circuit.branches.conducts)
-        circuit = circuit.derived(("modes", "is_cut_off", "loads") * keeps, branches=branches)
+        is_alike = np.array_equal(branches.is_stiff, circuit.branches.is_stiff)
+        kept = ("modes", "is_cut_off", "loads") * keeps + PATTERN * is_alike
+        circuit = circuit.derived(kept, branches=branches)
     if va is not circuit.rated_legs.va:
         circuit = circuit.with_injections(va)
     return circuit.derived(vars(circuit).keys() - {"elements", "wired"}, elements=tuple(standing))
@@ -101,8 +105,7 @@ def _compiled(network: Network, elements: tuple[Element, ...]) -> Circuit:
     setting = Setting(float(network.frequency_hz), codes)
     parts = _pieces(network, elements, lambda element: element._parts(setting))
     legs = _pieces(network, elements, lambda element: element._legs())
-    index = NodeIndex()
-    branches = branch_table(parts, index, [node for own in legs for leg in own for node in leg[:2]])
+    branches, index = branch_table(parts, (n for own in legs for leg in own for n in leg[:2]))
     if not index.nodes:
         raise InputError("every conductor of the network is ground; there is nothing to solve.")
     nodes = Nodes(index.nodes, dict(index))
@@ -114,8 +117,7 @@ def _changes(last: Circuit, network: Network) -> dict[int, Element] | None:
     elements = tuple(network.elements)
     if len(elements) != len(last.elements) or network.frequency_hz != last.setting.frequency_hz:
         return None
-    pairs = enumerate(zip(last.elements, elements, strict=True))
-    changes = {position: new for position, (old, new) in pairs if old is not new}
+    changes = dict(compress(enumerate(elements), map(is_not, last.elements, elements)))
     is_alike = all(type(new) is type(last.elements[k]) for k, new in changes.items())
     return changes if is_alike and len(changes) <= 8 + _MOST_EDITED_SHARE * len(elements) else None
 

@@ -1,8 +1,10 @@
 """All the linear parts of a network as sparse arrays, one row per branch."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain, repeat
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -15,21 +17,19 @@ from trafolab.numerics.null_space import selection
 
 STIFF_SIEMENS = 1e4
 """An impedance that would put more than this into Y keeps its current as an unknown instead."""
+_BLOCKS = ("matrix", "admittance", "stamps", "to_terminals", "to_coils")
+"""The fields of a table that hold a block for each part."""
 
 
 class NodeIndex(dict[Node, int]):
-    """Numbers the nodes in the order they are first looked up. Ground is −1."""
+    """A node index numbers nodes in the order in which they first appear. Ground is −1."""
 
-    def __init__(self) -> None:
-        self.nodes: list[Node] = []
+    def __init__(self, nodes: Iterable[Node]) -> None:
+        super().__init__(zip(nodes, repeat(-1)))
+        self.nodes: list[Node] = [node for node in self if node[1] != GROUND]
+        self.update(zip(self.nodes, range(len(self.nodes)), strict=True))
 
-    def __missing__(self, node: Node) -> int:
-        if node[1] == GROUND:
-            return self.setdefault(node, -1)
-        self.nodes.append(node)
-        return self.setdefault(node, len(self.nodes) - 1)
-
-    def add(self, nodes: Sequence[Node]) -> Indices:
+    def of(self, nodes: Sequence[Node]) -> Indices:
         return np.fromiter(map(self.__getitem__, nodes), np.intp, len(nodes))
 
 
@@ -64,6 +64,8 @@ class BranchTable:
     """The block-diagonal matrix of all parts: ohms where `is_impedance`, siemens elsewhere."""
     admittance: Sparse
     """The block-diagonal admittance: siemens for every branch that is not stiff, zero for those that are."""
+    stamps: Sparse
+    """Terminals × terminals: the block of each part in Y, which is to_terminalsᵀ·admittance·to_terminals."""
     drive: Complexes
     owner: Indices
     role: Indices
@@ -72,6 +74,7 @@ class BranchTable:
     """The current of the branch is an unknown of its own."""
     first_branch: Indices
     """The first branch of each part, and the total at the end."""
+    first_terminal: Indices
     first_part: Indices
     """The first part of each element, and the total at the end."""
     kinds: list[Branches]
@@ -114,10 +117,7 @@ class BranchTable:
         """Return a copy in which some elements have other parts, for which it `has_room`."""
         table = replace(
             self,
-            to_terminals=self.to_terminals.copy(),
-            to_coils=self.to_coils.copy(),
-            matrix=self.matrix.copy(),
-            admittance=self.admittance.copy(),
+            **{name: _with_data(own := getattr(self, name), own.data.copy()) for name in _BLOCKS},
             drive=self.drive.copy(),
             is_impedance=self.is_impedance.copy(),
             kinds=self.kinds.copy(),
@@ -125,7 +125,9 @@ class BranchTable:
             is_stiff=self.is_stiff & (keeps_stiff | ~np.isin(self.owner, list(changed))),
         )
         numbers = [self.first_part[k] + np.arange(len(parts)) for k, parts in changed.items()]
-        table._fill([part for parts in changed.values() for part in parts], np.concatenate(numbers))
+        for number, part in zip(chain(*numbers), chain(*changed.values()), strict=True):
+            table.kinds[number], table.scales[number] = part.branches, part.scale
+        table._fill(np.concatenate(numbers))
         return table
 
     def at(self, order: float) -> Self:
@@ -133,16 +135,19 @@ class BranchTable:
 
         The same branches are stiff. Raises `numpy.linalg.LinAlgError` if another has no impedance.
         """
-        matrix, admittance = self.matrix.copy(), self.admittance.copy()
-        for laws, (kinds, members, pick), places, is_free in self._over_frequency:
-            values, scales = laws.at(order), self.scales[members, None, None]
-            matrix.data[places] = siemens = values[pick] * scales
-            if kinds[0].is_impedance:
-                used = np.bincount(pick[is_free], minlength=len(kinds)) > 0
-                values[used] = np.linalg.inv(values[used])
-                siemens = values[pick] * (1 / np.where(is_free[:, None, None], scales, np.inf))
-            admittance.data[places] = siemens
-        return self.with_values(matrix=matrix, admittance=admittance, drive=0 * self.drive)
+        matrices, siemens, stamps = [], [], []
+        for laws, incidence, is_inverted in self._over_frequency[0]:
+            matrices.append(values := laws.at(order))
+            siemens.append(values := values.copy())
+            values[is_inverted] = np.linalg.inv(values[is_inverted])
+            stamps.append(_stamps(incidence, values))
+        changes = {}
+        for name, blocks, (source, factors) in zip(
+            _BLOCKS, (matrices, siemens, stamps), self._over_frequency[1], strict=False
+        ):
+            data = np.concatenate(blocks, axis=None).take(source, mode="wrap")
+            changes[name] = _with_data(getattr(self, name), np.multiply(data, factors, out=data))
+        return self.with_values(**changes, drive=np.zeros(len(self.drive), complex))
 
     def with_values(self, **values: Any) -> Self:
         """Return the table with other matrices or drives on the same incidence."""
@@ -151,23 +156,37 @@ class BranchTable:
         return table
 
     @cached_property
-    def _over_frequency(self) -> list[tuple[FrequencyLaws, _Batch, Indices, Flags]]:
-        """For each batch: its laws, where the data of `matrix` has its parts, and which are not stiff."""
-        found = []
-        for batch in self._batches(np.arange(len(self.kinds))):
-            first, shape = self.first_branch[batch.members], batch.kinds[0].matrix.shape
-            places = self.matrix.indptr[first, None, None] + np.arange(np.prod(shape)).reshape(
-                shape
-            )
-            found.append((FrequencyLaws(batch.kinds), batch, places, ~self.is_stiff[first]))
-        return found
+    def _over_frequency(
+        self,
+    ) -> tuple[list[tuple[FrequencyLaws, Reals, Flags]], list[tuple[Indices, Reals]]]:
+        """For each batch the laws and incidences of its kinds, and which of them Y has the inverse of.
+        Then for `matrix`, `admittance` and `stamps`: which value of a kind each entry is, times what."""
+        batches, firsts, count = [], self.first_branch[:-1], len(self.kinds)
+        is_free = ~self.is_stiff[firsts]
+        starts, totals = np.zeros((2, count), np.intp), np.zeros(2, np.intp)
+        for kinds, members, pick in self._batches(np.arange(count)):
+            incidence = np.array([kind.incidence for kind in kinds])
+            is_inverted = np.bincount(pick, is_free[members]) * kinds[0].is_impedance > 0
+            batches.append((FrequencyLaws(kinds), incidence, is_inverted))
+            sizes = np.square(incidence.shape[1:])
+            starts[:, members] = totals[:, None] + sizes[:, None] * pick
+            totals += sizes * len(kinds)
+        inverse = 1 / np.where(is_free & self.is_impedance[firsts], self.scales, np.inf)
+        siemens = np.where(self.is_impedance[firsts], inverse, self.scales)
+        squares = np.diff(self.first_branch) ** 2, np.diff(self.first_terminal) ** 2
+        sources = [
+            np.arange(own.sum()) + np.repeat(start - _starts(own)[:-1], own)
+            for start, own in zip(starts, squares, strict=True)
+        ]
+        scaled = (0, self.scales), (0, siemens), (1, siemens)
+        return batches, [(sources[k], np.repeat(factors, squares[k])) for k, factors in scaled]
 
     def _batches(self, numbers: Indices) -> list[_Batch]:
         """Group some parts by their shape."""
-        kinds: dict[Branches, int] = {}
-        kind_of_part = np.array(
-            [kinds.setdefault(self.kinds[k], len(kinds)) for k in numbers.tolist()], np.intp
-        )
+        own = self.kinds if len(numbers) == len(self.kinds) else [self.kinds[k] for k in numbers]
+        kinds = {branches: k for k, branches in enumerate(dict.fromkeys(own))}
+        numbers = np.arange(len(own)) if own is self.kinds else numbers
+        kind_of_part = np.fromiter(map(kinds.__getitem__, own), np.intp, len(own))
         groups: dict[tuple[int, ...], list[Branches]] = {}
         for branches in kinds:
             shape = *branches.incidence.shape, _coil_count(branches), branches.is_impedance
@@ -180,75 +199,88 @@ class BranchTable:
             batches.append(_Batch(group, numbers[members], place[kind_of_part[members]]))
         return batches
 
-    def _fill(self, parts: Sequence[Part], numbers: Indices) -> None:
-        """Write the values of `parts`, a whole batch of one shape at a time."""
-        self.scales[numbers] = [part.scale for part in parts]
-        for number, part in zip(numbers.tolist(), parts, strict=True):
-            self.kinds[number] = part.branches
+    def _fill(self, numbers: Indices) -> None:
+        """Write the values of some parts, a whole batch of one shape at a time."""
         for batch, members, pick in self._batches(numbers):
-            (count, width), coils = batch[0].incidence.shape, _coil_count(batch[0])
+            count, coils = len(batch[0].matrix), _coil_count(batch[0])
             is_impedance, first = batch[0].is_impedance, self.first_branch[members]
-            incidence = np.array([branches.incidence for branches in batch])[pick]
-            matrix = np.array([branches.matrix for branches in batch], complex)[pick]
-            matrix *= self.scales[members, None, None]
-            rows = first[:, None] + np.arange(count)
-            admittance, stiff = admittances(matrix, incidence, is_impedance, self.is_stiff[first])
+            incidence = np.array([branches.incidence for branches in batch])
+            matrix = np.array([branches.matrix for branches in batch], complex)
+            scales, rows = self.scales[members], first[:, None] + np.arange(count)
+            siemens, factors, stiff = matrix, scales, np.zeros(len(members), bool)
+            if is_impedance:
+                siemens, reach = _inverses(matrix, incidence)
+                stiff = (
+                    self.is_stiff[first] | ~(reach[pick] <= STIFF_SIEMENS * scales) | (scales == 0)
+                )
+                factors = 1 / np.where(stiff, np.inf, scales)
             self.is_impedance[rows], self.is_stiff[rows] = is_impedance, stiff[:, None]
             self.drive[rows] = 0
             self.role[rows] = np.array([branches.role for branches in batch])[pick, None]
             if any(branches.drive is not None for branches in batch):
                 drives = [np.zeros(count) if b.drive is None else b.drive for b in batch]
                 self.drive[rows] = np.array(drives)[pick]
-            shares = np.array([b.to_coils for b in batch])[pick] if coils else incidence[:, :0]
-            for target, values, size in (
-                (self.to_coils, shares, count * coils),
-                (self.to_terminals, incidence, count * width),
-                (self.matrix, matrix, count * count),
-                (self.admittance, admittance, count * count),
+            shares = np.array([b.to_coils for b in batch]) if coils else incidence[:, :0]
+            for target, top, values, factor in (
+                (self.to_coils, first, shares, np.ones(1)),
+                (self.to_terminals, first, incidence, np.ones(1)),
+                (self.matrix, first, matrix, scales),
+                (self.admittance, first, siemens, factors),
+                (self.stamps, self.first_terminal[members], _stamps(incidence, siemens), factors),
             ):
-                target.data[target.indptr[first, None] + np.arange(size)] = values.reshape(
-                    len(first), size
-                )
+                blocks = values.reshape(len(batch), -1)[pick] * factor[:, None]
+                target.data[target.indptr[top, None] + np.arange(blocks.shape[1])] = blocks
 
 
 def branch_table(
-    parts_by_element: Sequence[Sequence[Part]], index: NodeIndex, other_nodes: Sequence[Node]
-) -> BranchTable:
-    """The table of all parts. Their nodes, and then `other_nodes`, are added to `index`."""
-    parts = [part for own in parts_by_element for part in own]
-    terminals = [node for part in parts for node in part.nodes]
-    terminal_node = index.add(terminals)
-    index.add(other_nodes)
-    part_counts = np.array([len(own) for own in parts_by_element], np.intp)
-    heights = np.array([len(part.branches.matrix) for part in parts], np.intp)
-    widths = np.array([len(part.nodes) for part in parts], np.intp)
-    part_owner = np.repeat(np.arange(len(part_counts)), part_counts)
-    coils = np.array([_coil_count(part.branches) for part in parts], np.intp)
-    first_coils = np.array([part.first_coil for part in parts], np.intp) - _starts(coils)[:-1]
-    count = heights.sum()
+    parts_by_element: Sequence[Sequence[Part]], other_nodes: Iterable[Node]
+) -> tuple[BranchTable, NodeIndex]:
+    """Return the table of all parts, and the numbers of their nodes and then of `other_nodes`."""
+    parts = list(chain.from_iterable(parts_by_element))
+    ends, kinds, scales, first_coils = zip(*parts, strict=True)
+    terminals = list(chain.from_iterable(ends))
+    index = NodeIndex(chain(terminals, other_nodes))
+    part_counts = np.fromiter(map(len, parts_by_element), np.intp, len(parts_by_element))
+    numbers = {kind: k for k, kind in enumerate(dict.fromkeys(kinds))}
+    shapes = np.array([(*kind.incidence.shape, _coil_count(kind)) for kind in numbers], np.intp)
+    heights, widths, coils = shapes[list(map(numbers.__getitem__, kinds))].T
+    part_owner, count = np.repeat(np.arange(len(part_counts)), part_counts), heights.sum()
     table = BranchTable(
         terminals=terminals,
-        terminal_node=terminal_node,
+        terminal_node=index.of(terminals),
         terminal_owner=np.repeat(part_owner, widths),
         node_count=len(index.nodes),
         to_terminals=_blocks(heights, widths, float),
         to_coils=_blocks(heights, coils, float),
         coil_owner=np.repeat(part_owner, coils),
-        coil_number=np.arange(coils.sum()) + np.repeat(first_coils, coils),
-        matrix=_blocks(heights, heights, complex),
-        admittance=_blocks(heights, heights, complex),
+        coil_number=np.arange(coils.sum()) + np.repeat(first_coils - _starts(coils)[:-1], coils),
+        matrix=(matrix := _blocks(heights, heights, complex)),
+        admittance=_with_data(matrix, matrix.data.copy()),
+        stamps=_blocks(widths, widths, complex),
         drive=np.zeros(count, complex),
         owner=np.repeat(part_owner, heights),
         role=np.zeros(count, np.intp),
         is_impedance=np.zeros(count, bool),
         is_stiff=np.zeros(count, bool),
         first_branch=_starts(heights),
+        first_terminal=_starts(widths),
         first_part=_starts(part_counts),
-        kinds=[part.branches for part in parts],
-        scales=np.ones(len(parts)),
+        kinds=list(kinds),
+        scales=np.array(scales, float),
     )
-    table._fill(parts, np.arange(len(parts)))
-    return table
+    table._fill(np.arange(len(parts)))
+    return table, index
+
+
+def _with_data(blocks: Sparse, data: Any) -> Sparse:
+    """Return an array of the same pattern, which it shares."""
+    other = copy(blocks)
+    other.data = data
+    return other
+
+
+def _stamps(incidence: Reals, siemens: Complexes) -> Complexes:
+    return np.asarray(incidence.transpose(0, 2, 1) @ siemens @ incidence)
 
 
 def _coil_count(branches: Branches) -> int:
@@ -279,20 +311,21 @@ def admittances(
     """
     if not is_impedance:
         return matrices, np.zeros(len(matrices), bool)
-    singular = (
-        np.abs(
-            np.linalg.det(
-                matrices / np.maximum(np.abs(matrices).max(axis=(1, 2), keepdims=True), 1e-100)
-            )
-        )
-        == 0
-    )
-    singular |= np.abs(matrices).max(axis=(1, 2)) < 1e-100
-    siemens = np.asarray(
-        np.linalg.inv(np.where(singular[:, None, None], np.eye(matrices.shape[1]), matrices)),
-        complex,
-    )
-    reach = np.abs(incidence).max(axis=2) ** 2 * np.abs(siemens).max(axis=2)
-    stiff = was_stiff | singular | ~(reach.max(axis=1) <= STIFF_SIEMENS)
+    siemens, reach = _inverses(matrices, incidence)
+    stiff = was_stiff | ~(reach <= STIFF_SIEMENS)
     siemens[stiff] = 0
     return siemens, stiff
+
+
+def _inverses(ohms: Complexes, incidence: Reals) -> tuple[Complexes, Reals]:
+    """Return the inverse of each of a stack of impedances, and the most that it would put into Y.
+
+    That is infinite for one that has no inverse.
+    """
+    largest = np.abs(ohms).max(axis=(1, 2))
+    singular = np.abs(np.linalg.det(ohms / np.maximum(largest, 1e-100)[:, None, None])) == 0
+    singular |= largest < 1e-100
+    regular = np.where(singular[:, None, None], np.eye(ohms.shape[1]), ohms)
+    siemens = np.asarray(np.linalg.inv(regular), complex)
+    reach = np.abs(incidence).max(axis=2) ** 2 * np.abs(siemens).max(axis=2)
+    return siemens, np.where(singular, np.inf, reach.max(axis=1))

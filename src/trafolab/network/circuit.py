@@ -22,14 +22,17 @@ from trafolab.network.branch_table import BranchTable
 from trafolab.network.leg_table import IMPEDANCE_RESPONSE, LegTable
 from trafolab.network.network import Network
 from trafolab.network.nodes import Nodes
-from trafolab.network.stamps import Quantity, Stamp
+from trafolab.network.pattern import Pattern
+from trafolab.network.stamps import Stamp
 from trafolab.numerics.arrays import Complexes, Flags, Indices, Sparse
 from trafolab.numerics.factors import Factors
 from trafolab.numerics.null_space import null_space, selection
 
 STRUCTURE = ("conducting_rows", "modes", "is_cut_off")
 """The derived properties of a circuit that follow from which of its branches conduct."""
-BRANCH_EQUATIONS = ("size", "stamp", "driven_amps", "ideal_loops", "legs")
+PATTERN = ("size", "legs", "pattern")
+"""The derived properties that follow from which of its branches are stiff."""
+BRANCH_EQUATIONS = (*PATTERN, "stamp", "driven_amps", "ideal_loops")
 """The derived properties that the values of its branches decide, whatever its legs draw."""
 SYSTEM = ("grounding", "matrix", "rhs", "factors", "no_load", "floating_balance")
 """The derived properties that also depend on which legs draw anything, and on `leg_shunt`."""
@@ -70,7 +73,7 @@ class Circuit:
 
         Its sources drive nothing. It is for solving, and takes no edit.
         """
-        kept = [*STRUCTURE, "size", "legs", "loads"]
+        kept = [*STRUCTURE, *PATTERN, "loads", "ideal_loops"]
         if self.fixed_legs is not None and np.array_equal(siemens != 0, self.fixed_legs != 0):
             kept.append("grounding")
         for name in kept:
@@ -178,10 +181,15 @@ class Circuit:
     def driven_amps(self) -> Complexes:
         """The current that its source drives through each branch when all unknowns are zero."""
         table = self.branches
+        if not table.drive.any():
+            return table.drive
         return np.where(table.is_impedance, -(table.admittance @ table.drive), table.drive)
 
     def branch_amps(self, state: Complexes) -> Complexes:
-        return np.asarray(self.stamp.amps @ state + self.driven_amps)
+        table, count = self.branches, len(self.nodes)
+        amps: Complexes = table.admittance @ (table.incidence @ state[:count]) + self.driven_amps
+        amps[table.is_stiff] += state[count:]
+        return amps
 
     def leg_amps(self, state: Complexes, va: Complexes) -> Complexes:
         leg_volts = self.legs @ state
@@ -190,13 +198,15 @@ class Circuit:
         return np.asarray(self.loads.admittance(leg_volts, va) * leg_volts)
 
     @cached_property
+    def pattern(self) -> Pattern:
+        return Pattern(self.branches, self.rated_legs)
+
+    @cached_property
     def matrix(self) -> Sparse:
-        matrix = self.stamp.map_to(Quantity.EQUATIONS)
+        matrix = self.pattern.matrix(self.branches, self.leg_shunt)
         if self.ideal_loops.shape[1]:
             loops = self.stamp.own[self.branches.is_stiff].T @ self.ideal_loops
             matrix = matrix - loops @ loops.T
-        if self.leg_shunt.any():
-            matrix = matrix + self.legs.T @ sparse.diags_array(self.leg_shunt) @ self.legs
         if self.grounding.references.shape[0]:
             references = self.widened(self.grounding.references)
             matrix = matrix + structure.reference_admittance(references, np.abs(matrix.diagonal()))
@@ -206,13 +216,14 @@ class Circuit:
     def rhs(self) -> Complexes:
         table = self.branches
         forced = table.drive * ~table.is_impedance
-        across = table.incidence @ self.grounding.free
-        stranded = np.abs(across.T @ forced) > 1e-9 * (abs(across).T @ np.abs(forced))
-        if stranded.any():
-            culprits = table.owner[structure.support(across[:, stranded]) & (forced != 0)]
-            raise NoSolutionError(
-                f"{self.names_of(culprits)} drives a current that has no return path."
-            )
+        if forced.any():
+            across = table.incidence @ self.grounding.free
+            stranded = np.abs(across.T @ forced) > 1e-9 * (abs(across).T @ np.abs(forced))
+            if stranded.any():
+                culprits = table.owner[structure.support(across[:, stranded]) & (forced != 0)]
+                raise NoSolutionError(
+                    f"{self.names_of(culprits)} drives a current that has no return path."
+                )
         return np.concatenate(
             [-(table.incidence.T @ self.driven_amps), table.drive[table.is_stiff]]
         )
@@ -220,7 +231,7 @@ class Circuit:
     @cached_property
     def factors(self) -> Factors:
         try:
-            return Factors(self.matrix)
+            return Factors(self.matrix, self.pattern.ordering)
         except np.linalg.LinAlgError as error:
             raise NoSolutionError(
                 "the network has no unique solution: a lossless inductance and capacitance are in "
@@ -291,6 +302,8 @@ class Circuit:
         table = self.branches
         stiff = np.flatnonzero(table.is_stiff)
         ideal = np.flatnonzero(~structure.support(table.matrix[stiff]))
+        if not len(ideal):
+            return sparse.csr_array((len(stiff), 0))
         loops = selection(ideal, len(stiff)).T @ null_space(table.incidence[stiff[ideal]].T)
         emf = table.drive[stiff]
         driven = np.abs(loops.T @ emf) > 1e-9 * (abs(loops).T @ np.abs(emf))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from trafolab.equipment.loads.damping import Damping
-from trafolab.equipment.loads.load import Generator, Load, PowerDevice
+from trafolab.equipment.loads.load import Generator, Load
 from trafolab.errors import listing
 from trafolab.network.circuit import Circuit
 from trafolab.network.spectra import Spectra
@@ -34,17 +34,16 @@ class LegDamping:
             owners.tolist(), firsts.tolist(), counts.tolist(), strict=True
         ):
             device, own = circuit.elements[owner], range(first, first + count)
-            if not isinstance(device, PowerDevice):
-                continue  # The legs of a V-I characteristic stand for iron.
-            model = device.damping
-            if model is None and device.spectrum and not spectra.is_emf(device):
-                model = _NONE
-            if isinstance(device, Generator):
-                self._rating[own] = device._rating_va(legs.va[own]) / count
-                model = model or device._as_machine()
-            elif isinstance(device, Load):
+            if isinstance(device, Load):
+                model = device.damping or (_NONE if device.spectrum else None)
                 model = for_loads if for_loads and (model is None or model.scale) else model
                 self._loads[model].append(device)
+            elif isinstance(device, Generator):
+                self._rating[own] = device._rating_va(legs.va[own]) / count
+                is_machine = not device.spectrum or spectra.is_emf(device)
+                model = device.damping or (device._as_machine() if is_machine else _NONE)
+            else:
+                continue  # The legs of a V-I characteristic stand for iron.
             groups[model].extend(own)
         self._parallel, self._series = np.zeros((2, len(drawn)), complex)
         self._capacitive = np.zeros(len(drawn))

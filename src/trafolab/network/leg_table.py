@@ -80,8 +80,8 @@ def leg_table(legs_by_element: Sequence[Sequence[Leg]], index: NodeIndex) -> Leg
     response = [rows.setdefault(id(leg.response), (len(rows), leg.response))[0] for leg in legs]
     edges, terms, exponents, cutoff = zip(*(row for _, row in rows.values()), strict=True)
     return LegTable(
-        start=index.add([leg.start for leg in legs]),
-        end=index.add([leg.end for leg in legs]),
+        start=index.of([leg.start for leg in legs]),
+        end=index.of([leg.end for leg in legs]),
         owner=np.repeat(np.arange(len(legs_by_element)), [len(own) for own in legs_by_element]),
         va=np.array([leg.va for leg in legs], complex),
         volts=np.array([leg.volts for leg in legs], float),

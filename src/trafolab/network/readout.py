@@ -26,7 +26,8 @@ class Readout:
         """Return the phasors in one solved state."""
         phasors = 0 if self.of_nodes is None else self.of_nodes @ state[: len(circuit.nodes)]
         if self.weights is not None:
-            volts, amps = circuit.stamp.volts @ state, circuit.branch_amps(state)
+            volts = circuit.branches.incidence @ state[: len(circuit.nodes)]
+            amps = circuit.branch_amps(state)
             phasors = phasors + self.weights @ circuit.stamp.derive(self.quantity, volts, amps)
         return np.asarray(phasors)
 

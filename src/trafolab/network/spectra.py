@@ -5,11 +5,12 @@ Rows are those of the branch table, and then the legs.
 
 from collections import defaultdict
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from trafolab.equipment.loads.load import Generator, PowerDevice
+from trafolab.equipment.parts import Role
 from trafolab.equipment.sources.source import CurrentSource, PhasorSource
 from trafolab.equipment.sources.spectrum import TYPICAL, Spectrum, typical_spectrum
 from trafolab.errors import InputError, listing, suggestion
@@ -43,23 +44,25 @@ class Spectra:
         self._multipliers: dict[str, Mapping[float, complex]] = {}
         self._devices: defaultdict[str, list[Emitter]] = defaultdict(list)
         table, legs = circuit.branches, circuit.loads
-        row_owners = np.append(table.owner, len(circuit.elements) + legs.owner)
-        firsts = np.searchsorted(row_owners, np.arange(2 * len(circuit.elements) + 1)).tolist()
         starts: defaultdict[Kind, list[int]] = defaultdict(list)
-        for owner, device in enumerate(circuit.elements):
-            if not (isinstance(device, Emitter) and (name := device.spectrum)):
-                continue
+        alike: defaultdict[tuple[Any, ...], list[int]] = defaultdict(list)
+        for owner in np.union1d(table.owner[table.role == Role.SOURCE], legs.owner).tolist():
+            device: Any = circuit.elements[owner]
+            if name := getattr(device, "spectrum", None):
+                alike[name, type(device), device.connection, len(device.conductors)].append(owner)
+        for (name, *_), owners in alike.items():
+            device = circuit.elements[owners[0]]
             record = self._record(device, name)
             if (record.implied and not with_implied) or not self._multipliers[name]:
                 continue
             is_source = isinstance(device, PhasorSource)
-            place = owner if is_source else len(circuit.elements) + owner
-            width, is_emf = firsts[place + 1] - firsts[place], self.is_emf(device)
+            width, is_emf = len(device._pairs()), self.is_emf(device)
             is_delta = device.connection == "delta" and width == 3 and record.follows != "legs"
             gives = isinstance(device, CurrentSource | Generator) and not is_emf
             kind = Kind(name, width, is_source, is_delta, is_emf, -1 if gives else 1)
-            starts[kind].append(firsts[place])
-            self._devices[name].append(device)
+            firsts = np.searchsorted(table.owner if is_source else legs.owner, owners)
+            starts[kind] += (firsts + len(table.owner) * (not is_source)).tolist()
+            self._devices[name] += [cast(Emitter, circuit.elements[owner]) for owner in owners]
         self._rows: dict[Kind, Indices] = {
             kind: np.array(own)[:, None] + np.arange(kind.width) for kind, own in starts.items()
         }

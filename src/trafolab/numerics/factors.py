@@ -6,31 +6,68 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from trafolab.numerics.arrays import Reals, Sparse
+from trafolab.numerics.arrays import Indices, Reals, Sparse
 
 _PIVOT_THRESHOLD = 0.01
 _MOST_WEAK_PIVOTS = 100
 _MOST_WEAK_SHARE = 0.05
+_LEAST_ORDERED = 500
+"""The size from which it pays to keep an ordering."""
 
 
-def equilibrated(matrix: Sparse) -> tuple[Sparse, Reals]:
+def equilibrated(matrix: Sparse, start: Reals | None = None) -> tuple[Sparse, Reals]:
     """D·matrix·D and the diagonal of D, chosen so that each row's largest entry is near 1.
 
     Ruiz's iteration, for a matrix with a symmetric pattern. D holds powers of two, so scaling
-    adds no rounding error.
+    adds no rounding error. From the `start` of a like matrix, one sweep does.
     """
     scaled = sparse.csc_array(matrix, copy=True)
     counts = np.diff(scaled.indptr)
-    columns = np.repeat(np.arange(len(counts)), counts)
-    sizes, scale = np.abs(scaled.data), np.ones(len(counts))
-    for _ in range(3 if scaled.nnz else 0):
+    sizes, scale, rows = np.abs(scaled.data), np.ones(len(counts)), scaled.indices.astype(np.intp)
+    starts = scaled.indptr[:-1][counts > 0]
+    scale, sweeps = (scale, 3) if start is None else (start.copy(), 1)
+    for _ in range(sweeps if scaled.nnz else 0):
         largest = np.ones(len(counts))
-        entries = sizes * scale[scaled.indices] * scale[columns]
-        largest[counts > 0] = np.maximum.reduceat(entries, scaled.indptr[:-1][counts > 0])
+        largest[counts > 0] = np.maximum.reduceat(sizes * scale[rows], starts) * scale[counts > 0]
         scale /= np.sqrt(np.where(largest > 0, largest, 1))
     scale = np.exp2(np.round(np.log2(scale)))
-    scaled.data *= scale[scaled.indices] * scale[columns]
+    scaled.data *= scale[rows] * np.repeat(scale, counts)
     return scaled, scale
+
+
+class Ordering:
+    """An ordering remembers the order of elimination of the last pattern that was factored with it.
+
+    That order depends on the pattern alone, so it saves time and changes only rounding errors.
+    """
+
+    def __init__(self) -> None:
+        self._known: tuple[Sparse, Indices] | None = None
+        self._places: Sparse | None = None
+        self.scale: Reals | None = None
+        """The scale that its first matrix had, in that order."""
+
+    def remember(self, matrix: Sparse, place: Indices, scale: Reals) -> None:
+        self._known, self._places = (matrix, order := np.argsort(place)), None
+        self.scale = scale[order]
+
+    def applied(self, matrix: Sparse) -> tuple[Sparse, Indices] | None:
+        """Return the transposed matrix in that order, and the order; None for another pattern."""
+        if self._known is None:
+            return None
+        (known, order), places = self._known, self._places
+        if not all(
+            np.array_equal(getattr(known, k), getattr(matrix, k)) for k in ("indptr", "indices")
+        ):
+            return None
+        if places is None:
+            numbered = np.arange(1, matrix.nnz + 1), matrix.indices, matrix.indptr
+            places = sparse.csr_array(numbered, matrix.shape)[order][:, order]
+            places.sort_indices()
+            places.data -= 1
+            self._places = places
+        stored = matrix.data[places.data], places.indices, places.indptr
+        return sparse.csc_array(stored, matrix.shape), order
 
 
 class Factors:
@@ -38,18 +75,28 @@ class Factors:
 
     Pivots off the diagonal undo a symmetric ordering, and many of them fill the factors with the
     square of the size. Such a matrix is ordered by COLAMD, whose bound holds for any row pivots.
+    A matrix that comes with an `ordering` is stored by rows and has a symmetric pattern. If it is
+    large, `lu` is of its transpose, since SuperLU solves the transposed equations faster.
 
     Raises `numpy.linalg.LinAlgError` if the matrix is singular.
     """
 
-    def __init__(self, matrix: Sparse) -> None:
-        scaled, self.scale = equilibrated(matrix)
+    def __init__(self, matrix: Sparse, ordering: Ordering | None = None) -> None:
+        ordering = ordering if matrix.shape[0] >= _LEAST_ORDERED else None
+        known = ordering.applied(matrix) if ordering else None
+        self._order, self._is_transposed = known[1] if known else None, ordering is not None
+        scaled, self._scale = (
+            equilibrated(known[0], ordering.scale)
+            if ordering and known
+            else equilibrated(matrix.T if ordering else matrix)
+        )
         weak = np.abs(scaled.diagonal()) < _PIVOT_THRESHOLD
         is_symmetric = bool(weak.sum() <= _MOST_WEAK_PIVOTS + _MOST_WEAK_SHARE * len(weak))
+        method = "MMD_AT_PLUS_A" if self._order is None else "NATURAL"
         try:
             self.lu = splu(
                 scaled,
-                permc_spec="MMD_AT_PLUS_A" if is_symmetric else "COLAMD",
+                permc_spec=method if is_symmetric else "COLAMD",
                 diag_pivot_thresh=_PIVOT_THRESHOLD,
                 relax=1,
                 panel_size=1,
@@ -57,8 +104,40 @@ class Factors:
             )
         except RuntimeError as error:
             raise np.linalg.LinAlgError(str(error)) from error
+        if ordering and self._order is None and is_symmetric:
+            ordering.remember(matrix, self.lu.perm_c, self._scale)
+
+    @property
+    def scale(self) -> Reals:
+        return np.asarray(self._unordered(self._scale))
+
+    @property
+    def ranks(self) -> tuple[Indices, Indices]:
+        """The row of `lu` that each equation has, and the column that each unknown has."""
+        rows, columns = (
+            self._unordered(own).astype(np.intp) for own in (self.lu.perm_r, self.lu.perm_c)
+        )
+        return (columns, rows) if self._is_transposed else (rows, columns)
+
+    @property
+    def triangles(self) -> tuple[Sparse, Sparse]:
+        """L, whose diagonal is 1, and U of the scaled matrix in those `ranks`."""
+        lower, upper = self.lu.L, self.lu.U
+        if not self._is_transposed:
+            return lower, upper
+        pivots = upper.diagonal()
+        return upper.T @ sparse.diags_array(1 / pivots), sparse.diags_array(pivots) @ lower.T
 
     def solve(self, rhs: Any, *, transposed: bool = False) -> Any:
         """matrix⁻¹·rhs, for a vector or for columns."""
-        scale = self.scale if rhs.ndim == 1 else self.scale[:, None]
-        return scale * self.lu.solve(scale * rhs, "T" if transposed else "N")
+        scale = self._scale if rhs.ndim == 1 else self._scale[:, None]
+        rhs = rhs if self._order is None else rhs[self._order]
+        way = "N" if transposed == self._is_transposed else "T"
+        return self._unordered(scale * self.lu.solve(scale * rhs, way))
+
+    def _unordered(self, values: Any) -> Any:
+        if self._order is None:
+            return values
+        found = np.empty_like(values)
+        found[self._order] = values
+        return found

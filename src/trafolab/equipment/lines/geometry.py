@@ -3,6 +3,7 @@
 import cmath
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Literal
 
 import numpy as np
@@ -183,12 +184,12 @@ class LineGeometry(LineType, frozen=True, kw_only=True):
         return 1e3 * kron_reduced(ohms, keep), 1e3 * farads[:keep, :keep]
 
     def _law(self, frequency_hz: float, count: int) -> Callable[[float], Complexes]:
-        def law(order: float) -> Complexes:
-            hertz = order * frequency_hz
-            ohms = self._ohms_per_m(hertz, by_gmr=hertz < SKIN_HZ or frequency_hz >= SKIN_HZ)
-            return 1e3 * kron_reduced(ohms, self.keep or len(self.wires))
+        return partial(self._at_order, frequency_hz)
 
-        return law
+    def _at_order(self, frequency_hz: float, order: float) -> Complexes:
+        hertz = order * frequency_hz
+        ohms = self._ohms_per_m(hertz, by_gmr=hertz < SKIN_HZ or frequency_hz >= SKIN_HZ)
+        return 1e3 * kron_reduced(ohms, self.keep or len(self.wires))
 
     def _spans(self) -> tuple[Reals, Reals, Reals]:
         """Return the distance between each two wires, its horizontal part, and the sum of their heights."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cache
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -124,14 +124,9 @@ class LineCode(LineType, frozen=True, kw_only=True):
     def _law(self, frequency_hz: float, count: int) -> Callable[[float], Complexes] | None:
         if self.earth_ohm is None:
             return None
-        unreduced, (r, x) = cache(self._ohms), self.earth_ohm
-
-        def law(order: float) -> Complexes:
-            ohms, earth = unreduced(count), complex(r * (order - 1), -x * order * math.log(order))
-            ohms = ohms.real + 1j * order * ohms.imag + earth
-            return kron_reduced(ohms, self.keep or len(ohms)) / KM_PER[self.per]
-
-        return law
+        ohms, (r, x) = self._ohms(count), self.earth_ohm
+        terms = np.dstack(np.broadcast_arrays(ohms.real - r, 1j * ohms.imag + r, -1j * x))
+        return partial(_with_earth, terms / KM_PER[self.per], self.keep or len(ohms))
 
     def _caveats(self) -> Iterable[Caveat]:
         return _FIXED_EARTH if self.earth_ohm is None else ()
@@ -147,6 +142,11 @@ class LineCode(LineType, frozen=True, kw_only=True):
             nanofarads = phase_matrix(self.c1_nf, zero, len(ohms)).real
         keep, km = self.keep or len(ohms), KM_PER[self.per]
         return kron_reduced(ohms, keep) / km, 1e-9 * nanofarads[:keep, :keep] / km
+
+
+def _with_earth(terms: Complexes, keep: int, order: float) -> Complexes:
+    """Return the reduced matrix whose entries are these factors on 1, h and h·ln h."""
+    return kron_reduced(terms.dot((1, order, order * math.log(order))), keep)
 
 
 class Link(Element, frozen=True, kw_only=True):

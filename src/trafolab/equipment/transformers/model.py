@@ -1,7 +1,7 @@
 """The coils and branches of a type of transformer, wherever it is placed."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +21,7 @@ from trafolab.equipment.transformers.vector_group import Connection, parse_group
 from trafolab.equipment.transformers.wiring import STAR, Terminal, WiredCoil, halves, wire
 from trafolab.equipment.transformers.zero_sequence import ZeroSequence, zero_sequence
 from trafolab.errors import InputError
-from trafolab.numerics.arrays import Reals
+from trafolab.numerics.arrays import Complexes, Reals
 
 
 class Design(NamedTuple):
@@ -116,7 +116,7 @@ def transformer_model(design: Design) -> TransformerModel:
         coils, incidence, ohms, per_ampere, limb_rows / limb_volts if inner_core else None
     )
     if design.constant_x_over_r:
-        series = replace(series, law=series.matrix.__mul__)
+        series = replace(series, law=partial(np.multiply, series.matrix))
     branches = series, Branches(limb_rows, siemens, False, Role.CORE, to_coils=to_coils), *stray
     caveats = (*map(Caveat, _nameplate_assumptions(plate)), *zero.caveats)
     if any(side[3] for side in design.sides):
@@ -246,7 +246,15 @@ def _antifloat(
         for end in (placed.start, placed.end):
             siemens[terminals.index(end)] += half * (2 if end[1] == STAR and counts_twice else 1)
     matrix = np.diag(siemens)
-    return [Branches(np.eye(len(terminals)), matrix, False, Role.STRAY, law=lambda _: matrix)]
+    return [
+        Branches(
+            np.eye(len(terminals)), matrix, False, Role.STRAY, law=partial(_at_any_order, matrix)
+        )
+    ]
+
+
+def _at_any_order(matrix: Complexes, order: float) -> Complexes:
+    return matrix
 
 
 def _nameplate_assumptions(plate: Nameplate) -> list[str]:

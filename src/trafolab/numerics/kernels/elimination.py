@@ -38,9 +38,7 @@ def pivots_of(matrix: Sparse, factors: Factors) -> Pivots:
 
     The fill stays the same, and a row then mostly reads what the rows just before it wrote.
     """
-    row_rank, column_rank = (
-        order.astype(np.intp) for order in (factors.lu.perm_r, factors.lu.perm_c)
-    )
+    row_rank, column_rank = factors.ranks
     entries, count = matrix.tocoo(), matrix.shape[0]
     ends = np.array([row_rank[entries.row], column_rank[entries.col]])
     order = np.argsort(ends.max(axis=0), kind="stable")

@@ -25,8 +25,9 @@ class LUFactors(NamedTuple):
 
 def lu_of(factors: Factors) -> LUFactors:
     """Return the factors that SuperLU has found, with its scaling taken out."""
-    lu, upper = factors.lu, factors.lu.U
-    equations, place = np.argsort(lu.perm_r), lu.perm_c.astype(np.intp)
+    lower, upper = factors.triangles
+    row_rank, place = factors.ranks
+    equations = np.argsort(row_rank)
     unknown_scale = factors.scale[np.argsort(place)]
     row_scale = unknown_scale / upper.diagonal()
 
@@ -39,5 +40,5 @@ def lu_of(factors: Factors) -> LUFactors:
 
     reciprocals = row_scale * factors.scale[equations]
     return LUFactors(
-        rows(lu.L, row_scale), rows(upper, unknown_scale), equations, reciprocals, place
+        rows(lower, row_scale), rows(upper, unknown_scale), equations, reciprocals, place
     )

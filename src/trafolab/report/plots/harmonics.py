@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator
 
 from trafolab.report.plots import maps, style
 from trafolab.report.plots.layout import Layout
@@ -126,6 +127,10 @@ def _plot_scan(result: ImpedanceScan, ax: Axes) -> Axes:
             label=None if k else "order of a\nspectrum",
         )
     ax.set(xlim=(1, result._orders[-1]), yscale="log")
+    low, high = ax.get_ylim()
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1e3 * low else (1,)))
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.yaxis.set_minor_formatter("")
     ax.grid(axis="x", visible=not driven)
     style.legend(ax)
     return ax
@@ -145,5 +150,5 @@ def figures(result: Harmonics | ImpedanceScan) -> list[style.Plot]:
         for letter in letters
         for plot in (_plot_spectrum, _plot_waves)
     ]
-    has_map = result.thd_percent > _LEAST_THD and len(result._distortion.circuit.nodes.buses) > 2
+    has_map = result.thd_percent > _LEAST_THD and len(result._distortion.circuit.nodes.buses) > 3
     return [*plots, *[partial(_plot_map, result)] * has_map]

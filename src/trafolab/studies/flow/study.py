@@ -12,10 +12,9 @@ from trafolab.equipment.caveats import Study
 from trafolab.errors import InputError, counted, listing, suggestion
 from trafolab.network.assembly import compile_network
 from trafolab.network.bases import base_volts
-from trafolab.network.caveats import notes_for
+from trafolab.network.caveats import Notes, notes_for
 from trafolab.network.cores import saturation_warnings
 from trafolab.network.network import Network
-from trafolab.numerics.arrays import Reals
 from trafolab.results import diagnosis
 from trafolab.results.measurements import Account
 from trafolab.results.overloads import MOST_NAMED, loading_findings
@@ -45,10 +44,7 @@ def power_flow(
     check_tolerance(tolerance)
     circuit = compile_network(network)
     settled = Settling(Controls(circuit), method, tolerance, controls)
-    no_load = circuit.no_load
-    bases = base_volts(circuit, no_load[: len(circuit.nodes)])
-    misfits = diagnosis.no_load_warnings(circuit)
-    return PowerFlow(settled, bases, misfits, tolerance, controls)
+    return PowerFlow(settled, tolerance, controls)
 
 
 def check_tolerance(tolerance: float) -> None:
@@ -63,17 +59,12 @@ class PowerFlow(Result):
     converged = True
     """The currents balance at every node. A study that gets no further raises instead."""
 
-    def __init__(
-        self,
-        settled: Settling,
-        bases: Reals,
-        misfits: list[str],
-        tolerance: float,
-        automatic: bool,
-    ) -> None:
+    def __init__(self, settled: Settling, tolerance: float, automatic: bool) -> None:
         circuit, state, va, method, iterations = settled.solution
         self._settled, self._controls = settled, settled.controls.controllers
         self._tolerance, self._automatic = tolerance, automatic
+        start = settled.controls.circuit
+        bases = base_volts(start, start.no_load[: len(start.nodes)])
         self._state = StateTables(circuit, bases, state, va)
         self._subject = circuit.network.name
         self.method: str = method
@@ -85,15 +76,31 @@ class PowerFlow(Result):
         """The losses in lines, transformers and series devices; shunt capacitors and reactors are loads."""
         supply = complex(-kva[Account.SUPPLY])
         self.source_kw, self.source_kvar = supply.real, supply.imag
-        left_out, self.assumptions = notes_for(circuit.network, Study.FLOW)
-        self._saturation = saturation_warnings(circuit, state)
-        self._diagnoses = (
-            *diagnosis.structural_warnings(circuit),
-            *misfits,
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:  # type: ignore[override]
+        return (*self._saturation, *self._caveats.warnings, *self._diagnoses)
+
+    @cached_property
+    def assumptions(self) -> tuple[str, ...]:  # type: ignore[override]
+        return self._caveats.assumptions
+
+    @cached_property
+    def _caveats(self) -> Notes:
+        return notes_for(self._state.circuit.network, Study.FLOW)
+
+    @cached_property
+    def _saturation(self) -> list[str]:
+        return saturation_warnings(self._state.circuit, self._state.state)
+
+    @cached_property
+    def _diagnoses(self) -> tuple[str, ...]:
+        return (
+            *diagnosis.structural_warnings(self._state.circuit),
+            *diagnosis.no_load_warnings(self._settled.controls.circuit),
             *diagnosis.solution_warnings(self._state),
             *self._control_warnings(),
         )
-        self.warnings = (*self._saturation, *left_out, *self._diagnoses)
 
     @cached_property
     def network(self) -> Network:
@@ -219,7 +226,7 @@ class PowerFlow(Result):
             ("loading_percent", state.transformers["loading_percent"], np.max),
         ):
             finite = values[np.isfinite(values)]
-            extremes[name] = float(pick(finite)) if len(finite) else None
+            extremes[name] = round(float(pick(finite)), 12) if len(finite) else None
         return extremes
 
     def _out_of_band(self) -> tuple[int, int]:
@@ -243,9 +250,10 @@ class PowerFlow(Result):
 
     def _findings(self) -> list[tuple[str, str]]:
         state, findings = self._state, []
-        pu, (low, high) = state.service_pu, NORMAL_BAND_PU
+        # A tap gives values such as 1.06875, whose printed digits must not hang on the last bit.
+        pu, (low, high) = state.service_pu.round(9), NORMAL_BAND_PU
         if np.isfinite(pu).any():
-            lowest, highest = int(np.nanargmin(pu.round(9))), int(np.nanargmax(pu.round(9)))
+            lowest, highest = int(np.nanargmin(pu)), int(np.nanargmax(pu))
             counts = *self._out_of_band(), np.isfinite(pu).sum()
             findings += [
                 (

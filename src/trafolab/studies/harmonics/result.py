@@ -1,6 +1,6 @@
 """The result of a harmonic power flow."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -41,7 +41,7 @@ class Harmonics(Result):
         distortion: Distortion,
         verdict: Verdict,
         sources: Sequence[Element],
-        notes: Notes,
+        notes: Callable[[], Notes],
     ) -> None:
         self._flow, self._distortion, self._verdict, self._sources = (
             flow,
@@ -49,7 +49,7 @@ class Harmonics(Result):
             verdict,
             sources,
         )
-        self._units, nodes = TransformerTables(distortion), distortion.circuit.nodes
+        self._find_notes, nodes = notes, distortion.circuit.nodes
         self._subject = flow._subject
         self.orders = whole_if_can_be(distortion.orders)
         """The order of each row of `volts`; the first is 1."""
@@ -59,8 +59,22 @@ class Harmonics(Result):
         """The highest THD of the voltage that equipment sees."""
         self.bus = verdict.bus
         """The bus of the verdicts."""
-        self.warnings = (*self._doubts(), *notes.warnings)
-        self.assumptions = (*notes.assumptions, *self._on_limits(), *self._units.assumptions())
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:  # type: ignore[override]
+        return (*self._doubts(), *self._caveats.warnings)
+
+    @cached_property
+    def assumptions(self) -> tuple[str, ...]:  # type: ignore[override]
+        return (*self._caveats.assumptions, *self._on_limits(), *self._units.assumptions())
+
+    @cached_property
+    def _caveats(self) -> Notes:
+        return self._find_notes()
+
+    @cached_property
+    def _units(self) -> TransformerTables:
+        return TransformerTables(self._distortion)
 
     @cached_property
     def nodes(self) -> list[Node]:

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from functools import partial
 
 import numpy as np
 
 from trafolab.equipment.caveats import Study
 from trafolab.equipment.loads.damping import Damping
+from trafolab.equipment.magnetics.flux_paths import CoreBranches
 from trafolab.equipment.sources.spectrum import HIGHEST_ORDER
 from trafolab.errors import InputError, listing
 from trafolab.network.caveats import Notes, notes_for
@@ -55,7 +57,7 @@ def harmonics(
     bus = bus if bus is None else circuit.nodes.find_bus(bus)
     solved, present, warnings = {1.0: model.first}, set(linear.spectra.orders), []
     iron = makers = np.zeros(0, np.intp)
-    if any(element._has_iron for element in circuit.elements):
+    if any(isinstance(kind, CoreBranches) for kind in set(circuit.branches.kinds)):
         from trafolab.studies.harmonics.iron import IronBalance
 
         balance = IronBalance(flow, linear, asked or [])
@@ -76,7 +78,7 @@ def harmonics(
     if left := [f"{order:g}" for order in sorted(present - set(shown))]:
         warnings.append(f"The orders {listing(left)} are left out, so every total is too low.")
     distortion = Distortion(flow._state, np.array(shown, float), volts, amps, iron)
-    notes = _notes(model, makers, warnings + [_NO_SOURCE] * (not present))
+    notes = partial(_notes, model, makers, warnings + [_NO_SOURCE] * (not present))
     sources = [*linear.spectra.devices, *(circuit.elements[owner] for owner in makers)]
     return Harmonics(flow, distortion, Verdict(distortion, rules, bus, demand_amps), sources, notes)
 

@@ -1,0 +1,63 @@
+"""Where the stamps of parts and legs go in the matrix of a circuit."""
+
+import numpy as np
+from scipy import sparse
+
+from trafolab.network.branch_table import BranchTable
+from trafolab.network.leg_table import LegTable
+from trafolab.numerics.arrays import Complexes, Indices, Sparse
+from trafolab.numerics.factors import Ordering
+
+
+class Pattern:
+    """A pattern adds up the `Stamp` of a whole circuit from its blocks, without sparse products.
+
+    It holds for all values of the parts and legs, for as long as the same branches are stiff.
+    """
+
+    def __init__(self, table: BranchTable, legs: LegTable) -> None:
+        self.ordering, node, stiff = Ordering(), table.terminal_node, np.flatnonzero(table.is_stiff)
+        self._size = size = table.node_count + len(stiff)
+        own = table.node_count + np.cumsum(table.is_stiff) - 1
+        wired, self._wiring = _stored(table.to_terminals, stiff)
+        coupled, self._ohms = _stored(table.matrix, stiff)
+        ends = own[wired], node[table.to_terminals.indices[self._wiring]]
+        entries = [
+            (np.repeat(node, np.diff(table.stamps.indptr)), node[table.stamps.indices]),
+            ends,
+            ends[::-1],
+            (own[coupled], own[table.matrix.indices[self._ohms]]),
+            (legs.start, legs.start),
+            (legs.end, legs.end),
+            (legs.start, legs.end),
+            (legs.end, legs.start),
+        ]
+        rows, columns = (np.concatenate(own) for own in zip(*entries, strict=True))
+        used = np.flatnonzero((rows >= 0) & (columns >= 0))
+        keys = rows[used] * size + columns[used]
+        order = np.argsort(keys, kind="stable")
+        keys = keys[order]
+        firsts = np.flatnonzero(np.diff(keys, prepend=-1))
+        terms = np.ones(len(used), complex), used[order], np.append(firsts, len(used))
+        sums = sparse.csr_array(terms, (len(firsts), len(rows)))
+        self._of_stamps, self._of_others = sums[:, : table.stamps.nnz], sums[:, table.stamps.nnz :]
+        self._indices = (keys[firsts] % size).astype(np.int32)
+        self._indptr = np.searchsorted(keys[firsts], size * np.arange(size + 1)).astype(np.int32)
+
+    def matrix(self, table: BranchTable, siemens: Complexes) -> Sparse:
+        """Return the matrix of the parts of `table`, and of legs that have these admittances."""
+        turns, ohms = table.to_terminals.data[self._wiring], table.matrix.data[self._ohms]
+        others = np.concatenate([turns, turns, -ohms, siemens, siemens, -siemens, -siemens])
+        data = self._of_stamps @ table.stamps.data + self._of_others @ others
+        matrix = sparse.csr_array(
+            (data, self._indices.copy(), self._indptr.copy()), (self._size,) * 2
+        )
+        matrix.eliminate_zeros()
+        return matrix
+
+
+def _stored(matrix: Sparse, rows: Indices) -> tuple[Indices, Indices]:
+    """Return the row of each entry that these rows store, and its place in the data."""
+    counts = np.diff(matrix.indptr)[rows]
+    shift = np.repeat(matrix.indptr[rows] - (np.cumsum(counts) - counts), counts)
+    return np.repeat(rows, counts), np.arange(counts.sum()) + shift
