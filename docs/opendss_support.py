@@ -122,7 +122,7 @@ def support_page() -> str:
     }
     parts = [
         _OPENING,
-        "## What a study leaves out\n\n`trafolab check` lists the warnings of all studies.\n",
+        "## What a study leaves out\n\n`trafolab check` lists the warnings of all studies but harmonics.\n",
         "| In the script | Study | Its result says |\n| --- | --- | --- |",
         "".join(map(_row, OMISSIONS)) + "".join(f"| {' | '.join(row)} |\n" for row in _BY_STATE),
         "## Classes\n\nA disabled object is never refused.\n",
