@@ -15,6 +15,7 @@ STUDIES = {
     "impedance": "harmonics example:resonance --scan plant --highest-order 8",
     "transient": "transient example:rns1",
     "series": "series example:solar-day",
+    "solar": "series example:solar-farm --timers",
     "ageing": "ageing --kva 100 --load-pu 0.5 1.2",
     "fleet": "series example:estate --steps 24 --ambient 25",
     "compare": "compare example:rns2-no-load example:rns2-full-load",

@@ -27,6 +27,8 @@ COMMANDS = STUDIES | {
     "flow": f"flow {EVERY_ELEMENT}",
     "transformer": f"{PLATE} --matrices --hour 3 --parallel-group Dyn11",
     "series": f"{STUDIES['series']} --band prodist",
+    "inverters": f"flow {RELEASES / 'inverters.toml'}",
+    "storage": f"series {RELEASES / 'inverters.toml'} --steps 3",
     "events": f"transient {EVERY_ELEMENT}",
     "compare series": "compare example:estate example:estate --steps 2 --ambient 20",
     "batch": "batch example:two-bus --out out",
@@ -147,3 +149,10 @@ def test_a_file_with_a_spectrum_means_the_same():
     """A fifth of the current of 1 Ω flows into that ohm beside j0.5 Ω."""
     study = tl.harmonics(tl.read(RELEASES / "harmonics.toml"))
     assert study.thd_percent == pytest.approx(20 * abs(0.5j / (1 + 0.5j)))
+
+
+def test_a_file_with_inverters_means_the_same():
+    """Half of the curve's 44 % at 1.05 pu; 8 kW and 1 kW of idle loss at 90 % take 10 kWh an hour."""
+    steps = tl.time_series(tl.read(RELEASES / "inverters.toml"), steps=3).steps
+    assert steps["source_kvar"].tolist() == pytest.approx([22] * 3)
+    assert steps["stored_kwh"].tolist() == pytest.approx([1000, 990, 980])

@@ -5,6 +5,7 @@ from .equipment.compensation import Capacitor as Capacitor
 from .equipment.compensation import Reactor as Reactor
 from .equipment.controls import CapacitorControl as CapacitorControl
 from .equipment.controls import ReverseFlow as ReverseFlow
+from .equipment.controls import StorageControl as StorageControl
 from .equipment.controls import TapChanger as TapChanger
 from .equipment.controls import VoltageRelay as VoltageRelay
 from .equipment.lines.geometry import Cable as Cable
@@ -14,9 +15,12 @@ from .equipment.lines.line import Line as Line
 from .equipment.lines.line import LineCode as LineCode
 from .equipment.lines.line import Switch as Switch
 from .equipment.loads.damping import Damping as Damping
+from .equipment.loads.inverter import Inverter as Inverter
+from .equipment.loads.inverter import SensedVoltage as SensedVoltage
 from .equipment.loads.load import Generator as Generator
 from .equipment.loads.load import Load as Load
 from .equipment.loads.profile import Profile as Profile
+from .equipment.loads.storage import Storage as Storage
 from .equipment.magnetics.magnetic_circuit import Coil as Coil
 from .equipment.magnetics.magnetic_circuit import MagneticBranch as MagneticBranch
 from .equipment.magnetics.magnetic_circuit import MagneticCircuit as MagneticCircuit

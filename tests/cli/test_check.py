@@ -20,7 +20,7 @@ def places(outcome):
 
 def test_all_problems_of_a_script_come_in_the_order_of_its_files(trafolab):
     Path("master.dss").write_text(
-        f"{CIRCUIT}New InvControl.volts\nRedirect loads.dss\nReduce\nNew Line.x a b units=feet\n"
+        f"{CIRCUIT}New ExpControl.volts\nRedirect loads.dss\nReduce\nNew Line.x a b units=feet\n"
     )
     Path("loads.dss").write_text(
         "New Load.p bus1=a kv=0\n\nNew Load.q bus1=a\n~ kwatts=3\n" + "New Lod.x\n" * 20
@@ -39,7 +39,7 @@ def test_all_problems_of_a_script_come_in_the_order_of_its_files(trafolab):
 
 
 def test_lenient_makes_a_warning_of_a_control(trafolab):
-    Path("master.dss").write_text(f"{CIRCUIT}New InvControl.volts")
+    Path("master.dss").write_text(f"{CIRCUIT}New ExpControl.volts")
     outcome = trafolab("check master.dss --lenient --json")
     assert (outcome.status, places(outcome)) == (0, [("master.dss", 2, "warning")])
 
@@ -56,10 +56,10 @@ def test_what_only_the_whole_circuit_shows(trafolab):
 
 
 def test_a_refused_control_does_not_hide_the_rest(trafolab):
-    Path("master.dss").write_text(f"{CIRCUIT}New InvControl.volts\nNew Load.lost bus1=z")
+    Path("master.dss").write_text(f"{CIRCUIT}New ExpControl.volts\nNew Load.lost bus1=z")
     outcome = trafolab("check master.dss")
     assert outcome.status == 2
-    assert "InvControl.volts" in outcome.out
+    assert "ExpControl.volts" in outcome.out
     assert "'lost'" in outcome.out
 
 

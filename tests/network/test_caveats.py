@@ -13,11 +13,8 @@ def test_a_generator_follows_its_daily_shape():
 @pytest.mark.parametrize(
     ("name", "study", "words"),
     [
-        ("duty-shape.dss", lambda net: tl.time_series(net, step_s=1, steps=4), "duty shape"),
         ("tap-delay.dss", tl.time_series, "step of 10 s is shorter than its delay of up to 45 s"),
         ("inrush-linear-core.toml", tl.transient, "its core is linear"),
-        ("inverter-fault.dss", lambda net: tl.fault(net, "m", "slg"), "inverter limits"),
-        ("inverter-fault.dss", tl.fault_scan, "inverter limits"),
     ],
 )
 def test_the_study_that_it_bears_on_warns_and_a_power_flow_does_not(name, study, words):

@@ -25,7 +25,7 @@ from trafolab.studies.ageing.ambient import ambient_of, column_of, is_file
 from trafolab.studies.flow.study import check_tolerance
 from trafolab.studies.series.bands import band_of
 from trafolab.studies.series.options import check_step, check_without_table, thermal_defaults
-from trafolab.studies.series.schedule import CYCLE_S
+from trafolab.studies.series.schedule import CYCLES
 
 MAX_WORKERS = 1024
 MAX_TIME_LIMIT_S = 1e6
@@ -117,7 +117,7 @@ def _check_options(options: dict[str, Any]) -> None:
     profiles, ambient, table = options.get("profiles"), options.get("ambient_c"), None
     thermal_defaults(ambient, options.get("standard"), options.get("paper"))
     reading = {name: options[name] for name in _OF_TABLE if name in options}
-    if profiles in (None, *CYCLE_S):
+    if profiles in (None, *CYCLES):
         check_without_table(options.get("column"), options.get("repair", False), ambient)
     elif _table_for("", str(profiles)) == profiles:
         table = read_profiles(profiles, aside=column_of(ambient), **reading)
@@ -131,7 +131,7 @@ def _check_options(options: dict[str, Any]) -> None:
 
 def _own(options: dict[str, Any], case: str) -> dict[str, Any]:
     """Return the options of one case, with its tables as absolute paths."""
-    tables = ["profiles"] * (options.get("profiles") not in (None, *CYCLE_S))
+    tables = ["profiles"] * (options.get("profiles") not in (None, *CYCLES))
     tables += ["ambient_c"] * is_file(options.get("ambient_c"))
     return options | {k: placed(_table_for(case.removeprefix(PREFIX), options[k])) for k in tables}
 

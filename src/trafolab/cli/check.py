@@ -67,7 +67,7 @@ def _structure(network: "Network") -> list[Finding]:
         circuit = compile_network(replace(network, warnings=()))
         findings += [_placed("warning", text) for text in diagnosis.structural_warnings(circuit)]
         findings += [_placed("warning", text) for text in diagnosis.no_load_warnings(circuit)]
-        Controls(circuit)
+        _ = Controls(circuit).inverters.sensing
     except TrafolabError as error:
         findings.append(_placed("error", str(error)))
     return findings

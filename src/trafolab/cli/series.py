@@ -23,8 +23,8 @@ Profiles = Annotated[
     option(
         "--profiles",
         "FILE",
-        "A CSV, Parquet or Excel table with a column for each load, or one named loads; or daily "
-        "or yearly for the profiles of the case, which otherwise run once. In a batch, {folder} and "
+        "A CSV, Parquet or Excel table with a column for each load, or one named loads; or daily, "
+        "yearly or duty for the profiles of the case, which otherwise run once. In a batch, {folder} and "
         "{name} stand for those of each case.",
     ),
 ]
@@ -58,6 +58,9 @@ Column = Annotated[
 Repair = Annotated[
     bool, option("--repair", None, "Average repeated times and interpolate gaps in the table.")
 ]
+Timers = Annotated[
+    bool, option("--timers", None, "Let the delays of controls run on across steps, as timers.")
+]
 
 
 Ambient = Annotated[
@@ -86,6 +89,7 @@ class SeriesFlags:
     repair: Repair = False
     steps: Steps = None
     step: Step = None
+    timers: Timers = False
     ambient: Ambient = None
     standard: ThermalStandard = None
     paper: Paper = None
@@ -96,7 +100,8 @@ class SeriesFlags:
 
     def arguments(self, study: str = "series") -> dict[str, Any]:
         """Return those that are given, as arguments of `time_series`. Another study takes none."""
-        flags = asdict(self) | {"repair": self.repair or None, "band": _band_from(self.band)}
+        flags = asdict(self) | {"band": _band_from(self.band)}
+        flags |= {name: flags[name] or None for name in ("repair", "timers")}
         given = {name: value for name, value in flags.items() if value is not None}
         if given and study != "series":
             raise InputError(f"--{next(iter(given)).replace('_', '-')} goes with --study series.")

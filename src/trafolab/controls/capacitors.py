@@ -6,13 +6,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from trafolab.controls.controller import Controller, Sensors, State, if_supplied
+from trafolab.controls.controller import HOUR, Controller, Sensors, State, if_supplied
+from trafolab.controls.measuring import measured_element, measured_nodes, picked, profile_cue
 from trafolab.equipment.compensation import Capacitor
-from trafolab.equipment.controls import CapacitorControl
-from trafolab.equipment.parts import GROUND, INNER, Element
-from trafolab.errors import InputError, suggestion
+from trafolab.equipment.controls import CapacitorControl, Timers
+from trafolab.equipment.parts import GROUND, Element
 from trafolab.network.circuit import Circuit
-from trafolab.network.network import KINDS, key_of
 from trafolab.numerics.arrays import Complexes, Reals
 
 
@@ -21,8 +20,8 @@ class StepControl(Controller):
     """A step control's position is the number of steps that are on.
 
     It remembers whether it has opened within the step, since it then waits for its dead time. Its
-    sensors read each voltage to ground, each as the bank sees it, each for the override, and then
-    each current.
+    sensors read each voltage to ground, each as the bank sees it, each for the override, each
+    current, and then the hour or its profile.
     """
 
     KIND: ClassVar[str] = "capacitor"
@@ -33,11 +32,17 @@ class StepControl(Controller):
 
     def wanted(self, readings: Complexes, state: State, step_s: float) -> Reals:
         rule, position = self.settings, state.position
+        cue, readings = readings[-1].real, readings[:-1]
         to_ground, volts, override, amps = readings.reshape(4, -1, readings.shape[1])
         kva = (to_ground * amps.conj()).sum(axis=0) / 1e3
         if rule.measures == "volts":
-            level = _picked(volts, rule.voltage_phase)
+            level = picked(np.abs(volts), rule.voltage_phase)
             on, off = level < rule.on, level > rule.off
+        elif rule.measures == "hour":
+            on = rule._is_on_at(cue)
+            off = ~on & np.isfinite(cue)
+        elif rule.measures == "profile":
+            on, off = cue > rule.on, cue < rule.off
         elif rule.measures == "pf":
             # From 0 (lagging) through 1 to 2 (leading), so that more capacitance raises it.
             factor = np.divide(np.abs(kva.real), np.abs(kva), out=np.ones(len(kva)), where=kva != 0)
@@ -47,10 +52,12 @@ class StepControl(Controller):
             )
             on, off = (level < rule.on % 2) & worth_it, level > rule.off % 2
         else:
-            level = kva.imag if rule.measures == "kvar" else _picked(amps, rule.current_phase)
+            level = (
+                kva.imag if rule.measures == "kvar" else picked(np.abs(amps), rule.current_phase)
+            )
             on, off = level > rule.on, level < rule.off
         move = np.where(off & (position > 0), -1.0, 1.0 * on)
-        guard = _picked(override, rule.voltage_phase)
+        guard = picked(np.abs(override), rule.voltage_phase)
         if position > 0:
             move[guard > (rule.max_volts or math.inf)] = -1
         else:
@@ -67,6 +74,16 @@ class StepControl(Controller):
             return rule.off_delay_s
         return rule.on_delay_s + (rule.dead_time_s if state.memory else 0.0)
 
+    @property
+    def timers(self) -> Timers:
+        return self.settings.timers
+
+    def timed_delay_s(self, position: float, wanted: float, lowered_s: float) -> float:
+        rule = self.settings
+        if wanted < position:
+            return rule.off_delay_s
+        return rule.on_delay_s + max(rule.dead_time_s - lowered_s, 0)
+
     def moved(self, state: State, position: float) -> State:
         return State(position, True if position < state.position else state.memory)
 
@@ -80,26 +97,11 @@ class StepControl(Controller):
 def capacitor_controls(circuit: Circuit, rule: CapacitorControl) -> list[StepControl]:
     """Return the controller of the capacitor that a rule names."""
     position = measured = circuit.position_of(circuit.network.get(Capacitor, rule.capacitor))
-    bank, table = circuit.elements[position], circuit.branches
+    bank = circuit.elements[position]
     assert isinstance(bank, Capacitor)
     if rule.element is not None:
-        kind, _, name = rule.element.partition(".")
-        measured = circuit.network._positions.get(KINDS.get(kind, Element), {}).get(name, -1)
-        if measured < 0:
-            hint = suggestion(rule.element, map(key_of, circuit.elements))
-            raise InputError(f"there is no element '{rule.element}' to measure.{hint}")
-    ends = table.terminals[table.rows_of(measured)[1]]
-    ends = [node for node in dict.fromkeys(ends) if node[0] != INNER and node[1] != GROUND]
-    nodes = [node for node in ends if node[0] == (rule.bus or ends[0][0])]
-    if not nodes:
-        where = f" at bus '{rule.bus}'" if rule.bus else ""
-        raise InputError(
-            f"{circuit.elements[measured].label} has no terminal{where} that can be measured."
-        )
-    nodes = [node for node in nodes if node[1] != "n" and not node[1].endswith(":n")] or nodes
-    for phase in (rule.voltage_phase, rule.current_phase):
-        if isinstance(phase, int) and phase > len(nodes):
-            raise InputError(f"it measures phase {phase} of a terminal with {len(nodes)}.")
+        measured = measured_element(circuit, rule.element)
+    nodes = measured_nodes(circuit, measured, rule.bus, rule.voltage_phase, rule.current_phase)
     to_ground = volts = [(node, (node[0], GROUND)) for node in nodes]
     if bank.connection != "wye" and len(nodes) > 1:
         volts = list(zip(nodes, nodes[1:] + nodes[:1], strict=True))
@@ -109,13 +111,9 @@ def capacitor_controls(circuit: Circuit, rule: CapacitorControl) -> list[StepCon
         override = [((bus, start[1]), (bus, end[1])) for start, end in volts]
         for _, conductor in nodes:
             circuit.nodes.find(bus, conductor)
-    sensors = Sensors([*to_ground, *volts, *override], measured, nodes)
+    cue = HOUR if rule.profile is None else profile_cue(circuit, rule.profile)
+    sensors = Sensors([*to_ground, *volts, *override], measured, nodes, [cue])
     steps, start = bank._step_kvar, State(bank._position)
     return [
         StepControl(bank.name, bank.label, position, start, sensors, rule, len(steps), sum(steps))
     ]
-
-
-def _picked(phasors: Complexes, phase: int | str) -> Reals:
-    sizes = np.abs(phasors)
-    return np.asarray(sizes[phase - 1] if isinstance(phase, int) else getattr(sizes, phase)(axis=0))

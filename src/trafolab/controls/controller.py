@@ -1,11 +1,12 @@
 """What a controller is: sensors, a rule, a state, and an action on one element."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
+from trafolab.equipment.controls import Timers
 from trafolab.equipment.parts import Element, Node
 from trafolab.network.circuit import Circuit
 from trafolab.numerics.arrays import Complexes, Reals
@@ -22,23 +23,37 @@ class State(NamedTuple):
     """The state of a controller at the start of a step."""
 
     position: Position
-    memory: Hashable = None
-    """What it keeps besides, such as a timer or a charge. The circuit does not depend on it."""
+    memory: Any = None
+    """A hashable that it keeps besides, such as a timer or a charge. The circuit does not depend on it."""
+
+
+class Cue(NamedTuple):
+    """A cue is a real number that a step brings with it. It is NaN where the study has none."""
+
+    kind: Literal["hour", "profile", "shape", "command", "output"]
+    """The hours since the first midnight; the value of the profile `of`; that of the daily, yearly
+    or duty profile of the element at position `of`; the kW that a table asks of that storage; or
+    the kW that it gives."""
+    of: int | str = 0
+
+
+HOUR = Cue("hour")
 
 
 @dataclass(frozen=True)
 class Sensors:
-    """The sensors of a controller read these voltages, and then these currents, as rms phasors."""
+    """The sensors of a controller read these voltages and currents as rms phasors, then these cues."""
 
     volts: Sequence[tuple[Node, Node]] = ()
     element: int = 0
     amps: Sequence[Node] = ()
     """The currents flow from these nodes into the element at position `element` of the network."""
+    cues: Sequence[Cue] = ()
 
 
 @dataclass(frozen=True)
 class Controller:
-    """A controller moves one element, whose nodes stay the same, by what its sensors read.
+    """A controller moves an element, whose nodes stay the same, by what its sensors read.
 
     It changes nothing in itself: the loop holds its `State`. Its methods take readings as
     phasors × steps, of consecutive steps `step_s` seconds apart, so that a time series can judge
@@ -61,6 +76,24 @@ class Controller:
     def is_automatic(self) -> bool:
         """Whether it can ever move by itself."""
         return True
+
+    @property
+    def elements(self) -> Sequence[int]:
+        """The positions in the network of all the elements that it moves."""
+        return (self.element,)
+
+    def share(self, position: Position, number: int) -> Position:
+        """Return what a position of its own means for one of its `elements`."""
+        return position
+
+    def in_run(self, automatic: bool, step_s: float) -> "Controller | None":
+        """Return what acts for it with the controls on or off, if anything does."""
+        return self if automatic and self.is_automatic else None
+
+    @property
+    def timers(self) -> Timers | None:
+        """Where its settings make its delays timers; None if it has no delays."""
+        return None
 
     @property
     def longest_delay_s(self) -> float:
@@ -86,6 +119,19 @@ class Controller:
     def rested(self, readings: Complexes, state: State, step_s: float) -> State:
         """Return its state after it has rested through these steps."""
         return state
+
+    def timed_move(self, position: Position, wanted: Position) -> tuple[Position, float | None]:
+        """Return where it goes when its timer runs out, and the time to a further move if that
+        needs no new delay."""
+        return wanted, None
+
+    def timed_delay_s(self, position: Position, wanted: Position, lowered_s: float) -> float:
+        """Return the delay that its timer starts with, `lowered_s` after its last move down."""
+        return self.delay_s(State(position), wanted)
+
+    def shown(self, position: Position) -> str:
+        """Return a position as a message gives it."""
+        return "/".join(f"{value:g}" for value in np.ravel(position))
 
     def hunting_remedy(self, circuit: Circuit) -> str | None:
         """Return the advice for when it hunts, if the circuit shows a cause other than its band."""

@@ -3,12 +3,12 @@
 A snapshot is one step. A time series runs the same loop over many, and differs only in its `Plant`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Protocol
 
 import numpy as np
 
-from trafolab.controls.controller import Position, Positions, State
+from trafolab.controls.controller import Controller, Position, Positions, State
 from trafolab.controls.wiring import Controls
 from trafolab.errors import NoSolutionError
 from trafolab.numerics.arrays import Complexes, Flags, Reals
@@ -39,12 +39,9 @@ class Plant(Protocol):
 class ControlLoop:
     """A control loop holds the states of the controllers, from one run to the next."""
 
-    def __init__(self, controls: Controls, step_s: float, *, automatic: bool) -> None:
-        self._controls, self._step_s = controls, step_s
-        self._acting = {
-            k: c for k, c in enumerate(controls.controllers) if automatic and c.is_automatic
-        }
-        self._rest_at(tuple(controller.start for controller in controls.controllers))
+    def __init__(self, controls: Controls, acting: Mapping[int, Controller], step_s: float) -> None:
+        self._controls, self._acting, self._step_s = controls, acting, step_s
+        self._rest_at(tuple(acting.get(k, c).start for k, c in enumerate(controls.controllers)))
 
     def run(self, plant: Plant, steps: int) -> None:
         """Bring each step to rest. One that fails leaves the controllers where it found them."""
@@ -110,7 +107,7 @@ class ControlLoop:
         visited = {k: sorted({states[k].position for states in cycle}) for k in self._acting}
         hunters = {k: c for k, c in self._acting.items() if len(visited[k]) > 1}
         moves = "; ".join(
-            f"{c.label} hunts between positions {' and '.join(map(_shown, visited[k]))}"
+            f"{c.label} hunts between positions {' and '.join(map(c.shown, visited[k][:4]))}"
             for k, c in hunters.items()
         )
         remedies = filter(
@@ -124,7 +121,3 @@ class ControlLoop:
 
 def _plain(row: Reals) -> Position:
     return tuple(row.tolist()) if row.ndim else row.item()
-
-
-def _shown(position: Position) -> str:
-    return "/".join(f"{value:g}" for value in np.ravel(position))

@@ -8,7 +8,7 @@ from trafolab.controls.wiring import Controls
 from trafolab.errors import NoSolutionError
 from trafolab.network.assembly import edited
 from trafolab.numerics.arrays import Complexes
-from trafolab.solvers.generators import solve_with_generators
+from trafolab.solvers.inverters import solve_with_inverters
 from trafolab.solvers.solve import Method, Solution
 
 
@@ -22,22 +22,29 @@ class Settling:
         self, controls: Controls, method: Method, tolerance: float, automatic: bool
     ) -> None:
         self.controls, self._method, self._tolerance = controls, method, tolerance
-        self._rough = max(tolerance, ROUGH_PU) if automatic and controls.is_automatic else tolerance
-        circuit = controls.circuit
+        self.acting = controls.acting(automatic, 0.0)
+        self._rough = max(tolerance, ROUGH_PU) if self.acting else tolerance
+        self.circuit = circuit = controls.circuit
+        """The circuit at rest, whose legs are rated at what is asked of them."""
         self.solution = Solution(circuit, np.zeros(0, complex), circuit.loads.va, method, 0)
-        ControlLoop(controls, 0.0, automatic=automatic).run(self, 1)
+        ControlLoop(controls, self.acting, 0.0).run(self, 1)
 
     def solve(self, positions: Positions, step: int, precisely: bool) -> tuple[Complexes, bool]:
-        last, controls = self.solution, self.controls
-        may_float = bool(controls.circuit.modes.shape[1] or last.circuit.modes.shape[1])
-        circuit = edited(last.circuit, controls.elements_at(positions), retapped=not may_float)
+        last, controls, inverters = self.solution, self.controls, self.controls.inverters
+        may_float = bool(controls.circuit.modes.shape[1] or self.circuit.modes.shape[1])
+        circuit = edited(self.circuit, controls.elements_at(positions), retapped=not may_float)
         # The generators that hold their voltage keep the reactive power that they have reached.
-        va = np.where(circuit.loads.va == last.circuit.loads.va, last.va, circuit.loads.va)
+        va = np.where(circuit.loads.va == self.circuit.loads.va, last.va, circuit.loads.va)
+        va[inverters.legs] = circuit.loads.va[inverters.legs]
         aim = self._tolerance if precisely else self._rough
-        solution = solve_with_generators(circuit, va, self._method, aim, last.state)
+        solution = solve_with_inverters(circuit, inverters, va, self._method, aim, last.state)
         self.solution = solution._replace(iterations=last.iterations + solution.iterations)
-        self.positions = positions
-        self._readings = controls.sensors.read(circuit, solution.state)[:, None]
+        self.circuit, self.positions = circuit, positions
+        self._readings = controls.joined(
+            controls.sensors.read(circuit, solution.state)[:, None],
+            np.full((len(controls.cues), 1), np.nan),
+            inverters.at_terminals(circuit, solution.state, solution.va).real[:, None],
+        )
         return self._readings, aim > self._tolerance
 
     def keep(self, step: int, count: int) -> None:

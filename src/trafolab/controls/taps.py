@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from trafolab.controls.controller import Controller, Sensors, State, if_supplied
-from trafolab.equipment.controls import ReverseFlow, TapChanger, VoltageRelay
+from trafolab.equipment.controls import ReverseFlow, TapChanger, Timers, VoltageRelay
 from trafolab.equipment.parts import GROUND, Element, Node
 from trafolab.equipment.transformers.bank import Bank
 from trafolab.equipment.transformers.regulator import Regulator
@@ -126,6 +126,14 @@ class TapControl(Controller):
 
     def delay_s(self, state: State, wanted: float) -> float:
         return self.longest_delay_s
+
+    @property
+    def timers(self) -> Timers | None:
+        return self.relay.timers if self.relay else None
+
+    def timed_move(self, position: float, wanted: float) -> tuple[float, float | None]:
+        assert self.relay is not None
+        return position + min(max(wanted - position, -1), 1), self.relay.tap_delay_s
 
     def hunting_remedy(self, circuit: Circuit) -> str | None:
         is_loose, numbers = np.append(support(circuit.modes), False), circuit.nodes.numbers

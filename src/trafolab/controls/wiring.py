@@ -11,21 +11,31 @@ from scipy import sparse
 
 from trafolab.controls.capacitors import capacitor_controls
 from trafolab.controls.controller import Controller, Positions
+from trafolab.controls.sources import source_shapes
+from trafolab.controls.storage import fleet_controls, storage_controls
 from trafolab.controls.taps import regulator_controls, tap_changer_controls
-from trafolab.equipment.controls import CapacitorControl, TapChanger
+from trafolab.controls.timers import timed
+from trafolab.equipment.controls import CapacitorControl, StorageControl, TapChanger
+from trafolab.equipment.loads.load import Generator
 from trafolab.equipment.parts import Element
+from trafolab.equipment.sources.source import CurrentSource, Source
 from trafolab.equipment.transformers.regulator import Regulator
 from trafolab.errors import InputError
 from trafolab.network.circuit import Circuit
+from trafolab.network.inverter_table import InverterTable
 from trafolab.network.readout import Readout
 from trafolab.network.stamps import Quantity
-from trafolab.numerics.arrays import Complexes
+from trafolab.numerics.arrays import Complexes, Indices, Reals
 from trafolab.numerics.null_space import selection
 
 CONTROLLERS: dict[type[Element], Callable[[Circuit, Any], Sequence[Controller]]] = {
     Regulator: regulator_controls,
     TapChanger: tap_changer_controls,
     CapacitorControl: capacitor_controls,
+    StorageControl: fleet_controls,
+    Generator: storage_controls,
+    Source: source_shapes,
+    CurrentSource: source_shapes,
 }
 """The function that makes the controllers of each kind of record."""
 
@@ -35,39 +45,68 @@ class Controls:
 
     def __init__(self, circuit: Circuit) -> None:
         self.circuit, self.controllers = circuit, _controllers_of(circuit)
-        self.is_automatic = any(controller.is_automatic for controller in self.controllers)
+        self.inverters = InverterTable(circuit)
         self.start = tuple(controller.start.position for controller in self.controllers)
         self.sensors = _readout(circuit, self.controllers)
-        """What all sensors read, controller after controller."""
-        counts = [len(own.sensors.volts) + len(own.sensors.amps) for own in self.controllers]
-        self._spans = [slice(*span) for span in pairwise(accumulate(counts, initial=0))]
-        self.movers: dict[int, list[int]] = defaultdict(list)
-        """The numbers of the controllers that move each element, by its position in the network."""
+        """The phasors that all sensors read, controller after controller."""
+        wired = [controller.sensors for controller in self.controllers]
+        self.cues = list(dict.fromkeys(cue for own in wired for cue in own.cues))
+        """The cues that any of them reads. They follow the phasors in the readings."""
+        ends = list(accumulate((len(own.volts) + len(own.amps) for own in wired), initial=0))
+        rows = {cue: k for k, cue in enumerate(self.cues, ends[-1])}
+        self._rows: list[slice | Indices] = [
+            np.array([*range(*span), *map(rows.get, own.cues)]) if own.cues else slice(*span)
+            for own, span in zip(wired, pairwise(ends), strict=True)
+        ]
+        outputs = [(k, cue.of) for k, cue in enumerate(self.cues) if cue.kind == "output"]
+        self._output_rows, owners = np.array(outputs, np.intp).reshape(-1, 2).T
+        self.reads_outputs = bool(outputs)
+        self._output_of = np.searchsorted(self.inverters.owners, owners)
+        self.movers: dict[int, list[tuple[int, int]]] = defaultdict(list)
+        """By the position of each element in the network: the number of each controller that moves
+        it, and its number among the elements of that."""
         for number, controller in enumerate(self.controllers):
-            self.movers[controller.element].append(number)
+            for k, element in enumerate(controller.elements):
+                self.movers[element].append((number, k))
         self._element_at = {
             k: lru_cache(256)(
-                partial(_applied, circuit.elements[k], [self.controllers[n] for n in own])
+                partial(_applied, circuit.elements[k], [(self.controllers[n], i) for n, i in own])
             )
             for k, own in self.movers.items()
         }
 
+    def acting(self, automatic: bool, step_s: float, timers: bool = False) -> dict[int, Controller]:
+        """Return what acts in a run, by the number of its controller. A snapshot has no `step_s`."""
+        found = (controller.in_run(automatic, step_s) for controller in self.controllers)
+        return {k: timed(own, step_s, timers) for k, own in enumerate(found) if own}
+
+    def joined(self, phasors: Complexes, cues: Reals, watts: Reals) -> Complexes:
+        """Return the readings of some steps: their phasors, and their cues with the outputs of
+        storage filled in from the `watts` per unit of each inverter."""
+        if not self.cues:
+            return phasors
+        readings, own = np.concatenate([phasors, cues + 0j]), self._output_of
+        readings[len(phasors) + self._output_rows] = watts[own] * self.inverters.kva[own, None]
+        return np.asarray(readings, complex)
+
     def split(self, readings: Complexes) -> list[Complexes]:
-        """Return the readings of each controller, from those of all sensors (phasors × steps)."""
-        return [readings[span] for span in self._spans]
+        """Return the readings of each controller, from those of all (readings × steps)."""
+        return [readings[rows] for rows in self._rows]
 
     def elements_at(self, positions: Positions) -> dict[int, Element]:
         """Return each controlled element at these positions, by its position in the network."""
         return {
-            element: self._element_at[element](*[positions[number] for number in numbers])
-            for element, numbers in self.movers.items()
+            element: self._element_at[element](
+                *[self.controllers[n].share(positions[n], k) for n, k in own]
+            )
+            for element, own in self.movers.items()
         }
 
 
-def _applied(element: Element, controllers: Sequence[Controller], *positions: Any) -> Element:
-    for controller, position in zip(controllers, positions, strict=True):
-        if position != controller.start.position:
-            element = controller.applied(element, position)
+def _applied(element: Element, movers: Sequence[tuple[Controller, int]], *shares: Any) -> Element:
+    for (controller, k), share in zip(movers, shares, strict=True):
+        if share != controller.share(controller.start.position, k):
+            element = controller.applied(element, share)
     return element
 
 

@@ -1,16 +1,20 @@
 """Settings of the relays that move taps and switch capacitors."""
 
-from collections.abc import Iterable
-from typing import Annotated, Literal
+from collections.abc import Iterable, Sequence
+from typing import Annotated, Any, Literal, Self
 
 from msgspec import Meta
 
 from trafolab.equipment.caveats import Caveat, Study
+from trafolab.equipment.loads.load import Generator
+from trafolab.equipment.loads.storage import Hour, Percent
 from trafolab.equipment.parts import Element
 from trafolab.equipment.record import Conductors, Name, NonNegative, Ordinal, Positive, Real, Record
 
 HELD_IN_TIME = (Caveat("held where the power flow leaves it", Study.DISTORTED),)
 """The caveat of every automatic control."""
+Timers = Literal["off", "series", "always"]
+_ASSUMED_BAND = 1e-3
 
 
 class ReverseFlow(Record, frozen=True, kw_only=True):
@@ -62,6 +66,11 @@ class VoltageRelay(Record, frozen=True, kw_only=True):
     """The most steps in one action. Zero holds the tap."""
     reverse: ReverseFlow | None = None
     """Other settings for reverse power."""
+    tap_delay_s: NonNegative = 2.0
+    """With timers, the time from one tap to the next."""
+    timers: Timers = "off"
+    """Where its delays are timers that run on across steps: in a "series", or "always", so that none
+    runs out in a power flow. With "off" it comes to rest within each step, unless a series asks."""
 
     def _check(self) -> None:
         ways = (self, self.reverse or self)
@@ -108,8 +117,10 @@ class CapacitorControl(Element, frozen=True, kw_only=True):
 
     capacitor: Name
     """The capacitor that it switches."""
-    measures: Literal["volts", "amps", "kvar", "pf"]
-    """The quantity that `on` and `off` are in, on the primary side."""
+    measures: Literal["volts", "amps", "kvar", "pf", "hour", "profile"]
+    """The quantity that `on` and `off` are in, on the primary side. By the "hour" of the day the
+    bank is on from `on` to `off`; by a "profile", above `on` until that falls below `off`. Both
+    leave it as it is in a power flow."""
     on: Real
     """A step goes on below this voltage or power factor, or above this current or kvar."""
     off: Real
@@ -135,7 +146,111 @@ class CapacitorControl(Element, frozen=True, kw_only=True):
     off_delay_s: NonNegative = 15.0
     """The delay for switching off."""
     dead_time_s: NonNegative = 300.0
-    """Added to `on_delay_s` after the bank has opened in the same solution."""
+    """Added to `on_delay_s` after the bank has opened in the same solution. With timers, the
+    time that it stays open at least, before `on_delay_s`."""
+    profile: Name | None = None
+    """The profile that it follows."""
+    timers: Timers = "off"
+    """Where its delays are timers that run on across steps: in a "series", or "always", so that none
+    runs out in a power flow. With "off" it comes to rest within each step, unless a series asks."""
+
+    def _check(self) -> None:
+        if (self.measures == "profile") != (self.profile is not None):
+            self._refuse('measures = "profile" and profile go together; give both or neither.')
+
+    def _is_on_at(self, hour: Any) -> Any:
+        """Return whether the "hour" has the bank on, for one hour or for an array of them."""
+        return (hour - self.on + 1e-9) % 24 < ((self.off - self.on) % 24 or 24)
+
+    def _caveats(self) -> Iterable[Caveat]:
+        return HELD_IN_TIME
+
+
+class StorageControl(Element, frozen=True, kw_only=True):
+    """A storage control dispatches a fleet of storage, in place of the rule that each unit has."""
+
+    generators: tuple[Name, ...] = ()
+    """The generators with storage that it dispatches; all that no other control names if not given."""
+    weights: tuple[Positive, ...] = ()
+    """The share of each in a change of power; equal if not given."""
+    element: Name | None = None
+    """The line or transformer that it measures, as "kind.name" such as "line.feeder"."""
+    bus: Name | None = None
+    """The end at which the power into `element` is measured; its first if not given."""
+    phase: Ordinal | Literal["max", "min", "mean"] = "mean"
+    """Which phase counts. Its power is multiplied by the number of phases."""
+    discharge: Literal["kw", "amps", "follow", "hour", "ramp", "profile"] = "kw"
+    """The fleet discharges to hold the "kw" or the "amps" down to `target`; or to hold the kW that
+    flow at `discharge_hour` ("follow"); or from that "hour" until it is empty; or along a "ramp"
+    from then; or it gives its rating times a "profile", and charges where that is negative."""
+    charge: Literal["none", "kw", "amps", "hour"] = "none"
+    """The fleet charges to hold the "kw" or the "amps" up to `low_target`, or from `charge_hour`
+    until it is full."""
+    target: Real | None = None
+    """The kW or amperes above which it discharges."""
+    low_target: Real | None = None
+    """The kW or amperes below which it charges."""
+    band: NonNegative | None = None
+    """The full width around `target` within which it rests; 0.1 % of that if not given."""
+    low_band: NonNegative | None = None
+    """Likewise around `low_target`."""
+    least_target: Real = 0.0
+    """For "follow": the least kW that it takes as its target."""
+    discharge_hour: Hour | None = None
+    """The hour of the day for "follow", "hour" and "ramp"."""
+    charge_hour: Hour | None = None
+    """The hour of the day at which it starts to charge."""
+    discharge_percent: NonNegative = 100.0
+    """The rate for "hour" and "ramp", in per cent of each unit's kW."""
+    charge_percent: NonNegative = 100.0
+    """The rate of charge from `charge_hour`."""
+    ramp_hours: tuple[NonNegative, NonNegative, NonNegative] = (0.25, 2.0, 0.25)
+    """How long the ramp rises, stays level and falls."""
+    inhibit_hours: NonNegative = 0.0
+    """For so long after `charge_hour`, no target makes it discharge."""
+    reset_percent: Percent = 0.0
+    """Once the fleet has run empty, no target makes it discharge until each unit is this full."""
+    daily: Name | None = None
+    """The profile of a daily time series."""
+    yearly: Name | None = None
+    """That of a yearly time series; `daily` repeats if there is none."""
+    duty: Name | None = None
+    """That of a duty cycle; `daily` serves if there is none."""
+
+    def _check(self) -> None:
+        holds = ("kw", "amps", "follow")
+        for mode, choices, fields in (
+            ("discharge", holds, ("element", "target")),
+            ("charge", holds, ("element", "low_target")),
+            ("discharge", ("follow", "hour", "ramp"), ("discharge_hour",)),
+            ("charge", ("hour",), ("charge_hour",)),
+        ):
+            missing = [field for field in fields if getattr(self, field) is None]
+            if getattr(self, mode) in choices and missing:
+                self._refuse(f'{mode} = "{getattr(self, mode)}" needs {" and ".join(missing)}.')
+        if self.discharge == "profile" and not (self.daily or self.yearly or self.duty):
+            self._refuse('discharge = "profile" needs daily, yearly or duty.')
+        if len(set(self.generators)) < len(self.generators):
+            self._refuse("generators names one of them twice.")
+        if self.weights and len(self.weights) != len(self.generators):
+            self._refuse("weights needs one value for each of its generators.")
+        if self.discharge == self.charge != "hour" and (self.low_target or 0) > (self.target or 0):
+            self._refuse(
+                f"low_target = {self.low_target:g} lies above target = {self.target:g}, so charging "
+                "and discharging would fight."
+            )
+
+    def _fleet(self, generators: Sequence[Generator], controls: Sequence[Self]) -> list[Generator]:
+        """Return those of a network's `generators` that it dispatches, beside these `controls`."""
+        if self.generators:
+            known = {generator.name: generator for generator in generators}
+            return [known[name] for name in self.generators if name in known]
+        named = {name for control in controls for name in control.generators}
+        return [own for own in generators if own.storage and own.name not in named]
+
+    @staticmethod
+    def _band(band: float | None, target: float) -> float:
+        return _ASSUMED_BAND * abs(target) if band is None else band
 
     def _caveats(self) -> Iterable[Caveat]:
         return HELD_IN_TIME

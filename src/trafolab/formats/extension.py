@@ -21,6 +21,9 @@ _NAMING_FIELDS = frozenset(
         "code",
         "daily",
         "yearly",
+        "duty",
+        "signal",
+        "profile",
         "element",
         "transformer",
         "capacitor",
@@ -81,6 +84,7 @@ class Extension:
             warnings=(*base.warnings, *self._parallels(changes["adds"], kept, own)),
             origins={**base.origins, **own.origins},
             files=(*own.files, *base.files),
+            _file_cycle=base._file_cycle,
             _file_caveats=caveats | {EXTENDED: (*caveats.get(EXTENDED, ()), note)},
         )
 

@@ -40,7 +40,7 @@ class LegDamping:
                 self._loads[model].append(device)
             elif isinstance(device, Generator):
                 self._rating[own] = device._rating_va(legs.va[own]) / count
-                is_machine = not device.spectrum or spectra.is_emf(device)
+                is_machine = spectra.is_emf(device) or not (device.spectrum or device._is_inverter)
                 model = device.damping or (device._as_machine() if is_machine else _NONE)
             else:
                 continue  # The legs of a V-I characteristic stand for iron.

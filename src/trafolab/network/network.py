@@ -9,7 +9,7 @@ from typing import Any, Self, TypeVar, cast
 from trafolab.equipment.bus import Bus
 from trafolab.equipment.caveats import Caveat
 from trafolab.equipment.compensation import Capacitor, Reactor
-from trafolab.equipment.controls import CapacitorControl, TapChanger
+from trafolab.equipment.controls import CapacitorControl, StorageControl, TapChanger
 from trafolab.equipment.lines.geometry import LineGeometry
 from trafolab.equipment.lines.line import Line, LineCode, Switch
 from trafolab.equipment.loads.load import Generator, Load
@@ -46,6 +46,7 @@ _ELEMENT_TYPES: tuple[type[Element], ...] = (
     MagneticCircuit,
     Load,
     Generator,
+    StorageControl,
     Profile,
     Spectrum,
     Bus,
@@ -111,6 +112,8 @@ class Network:
     """The absolute path of every file that reading it opened."""
     _file_caveats: Mapping[str, tuple[Caveat, ...]] = field(default_factory=dict, compare=False)
     """What the file states and the records cannot hold, by "kind.name", or "" for the whole."""
+    _file_cycle: str | None = field(default=None, compare=False)
+    """The profiles that its file runs, such as "duty", if a time series should follow those."""
     _positions: Mapping[type[Element], Mapping[str, int]] = field(init=False, compare=False)
     """Where each element stands, by its type and its name."""
     _family: LastCompiled = field(default_factory=LastCompiled, init=False, compare=False)

@@ -35,10 +35,16 @@ class Readout:
         """Return (M, m) such that the phasors are M·x + m, for the unknowns x."""
         if self.weights is None:
             assert self.of_nodes is not None
-            return circuit.widened(self.of_nodes), np.zeros(self.of_nodes.shape[0], complex)
-        stamp, driven = circuit.stamp, circuit.driven_amps
-        matrix = self.weights @ stamp.map_to(self.quantity)
+            return circuit.widened(self.of_nodes), self.offset(circuit)
+        matrix = self.weights @ circuit.stamp.map_to(self.quantity)
         if self.of_nodes is not None:
             matrix = matrix + circuit.widened(self.of_nodes)
-        offset = self.weights @ stamp.derive(self.quantity, 0 * driven, driven)
-        return sparse.csr_array(matrix), offset
+        return sparse.csr_array(matrix), self.offset(circuit)
+
+    def offset(self, circuit: Circuit) -> Complexes:
+        """Return the m of `linear`, which the sources of a circuit give."""
+        if self.weights is None:
+            assert self.of_nodes is not None
+            return np.zeros(self.of_nodes.shape[0], complex)
+        driven = circuit.driven_amps
+        return np.asarray(self.weights @ circuit.stamp.derive(self.quantity, 0 * driven, driven))

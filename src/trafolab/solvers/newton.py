@@ -47,6 +47,11 @@ def newton(circuit: Circuit, va: Complexes, start: Complexes | None, tolerance: 
     return Attempt(state, iteration, False)
 
 
+def response_to(circuit: Circuit, state: Complexes, va: Complexes, amps: Complexes) -> Complexes:
+    """Return unknowns × cases: how the state changes if the legs draw a column of `amps` more."""
+    return _solved(Factors(_jacobian(circuit, state, va)), -(circuit.legs.T @ amps))
+
+
 def voltage_response_to(
     circuit: Circuit, state: Complexes, va: Complexes, extra_va: Complexes
 ) -> Reals:
@@ -55,9 +60,7 @@ def voltage_response_to(
     amps = np.column_stack(
         [circuit.loads.admittance(leg_volts, extra) * leg_volts for extra in extra_va.T]
     )
-    change = circuit.legs @ _solved(
-        Factors(_jacobian(circuit, state, va)), -(circuit.legs.T @ amps)
-    )
+    change = circuit.legs @ response_to(circuit, state, va, amps)
     return np.asarray((change.T * np.exp(-1j * np.angle(leg_volts)) / circuit.loads.volts).real.T)
 
 

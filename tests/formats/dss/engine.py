@@ -9,6 +9,9 @@ from typing import Any
 
 from dss import DSS
 
+ON_THE_CURVE = "VoltageChangeTolerance=1e-9 VarChangeTolerance=1e-8 ActivePChangeTolerance=1e-8"
+"""By default an inverter control stops up to 0.025 pu of its vars short of its curve."""
+
 
 @cache
 def _context() -> Any:
@@ -31,15 +34,30 @@ def solve(
             f'Redirect "{script}"',
             *commands,
             f"Set tolerance={tolerance} maxiterations=1000 maxcontroliter=1000",
-            "Solve",
         ):
             engine.Text.Command = command
+        names = engine.ActiveCircuit.AllElementNames
+        if any(name.startswith("InvControl.") for name in names):
+            engine.Text.Command = f"BatchEdit InvControl..* {ON_THE_CURVE}"
+        engine.Text.Command = "Solve"
     finally:
         os.chdir(folder)
     circuit = engine.ActiveCircuit
     assert circuit.Solution.Converged
     volts = circuit.AllBusVolts.view(complex).tolist()
     return dict(zip(circuit.AllNodeNames, volts, strict=True)), float(circuit.Losses[0]) / 1e3
+
+
+def series(script: Path, mode: str, steps: int, step_s: float) -> list[dict[str, complex]]:
+    """Volts by node in each step from midnight on, in the control mode that the script leaves."""
+    commands = f"Set mode={mode}", f"Set stepsize={step_s} number=1 hour=0 sec=0"
+    found, circuit = [solve(script, *commands)[0]], _context().ActiveCircuit
+    for _ in range(steps - 1):
+        circuit.Solution.Solve()
+        assert circuit.Solution.Converged
+        volts = circuit.AllBusVolts.view(complex).tolist()
+        found.append(dict(zip(circuit.AllNodeNames, volts, strict=True)))
+    return found
 
 
 def schema() -> Any:

@@ -63,6 +63,15 @@ def distance_pu(flow: tl.PowerFlow, expected: dict[str, complex]) -> float:
     )
 
 
+def series_distances(network: tl.Network, script: Path, mode: str, steps: int, step_s: float):
+    """The largest difference in each step of a series, over the highest voltage of its node."""
+    series = tl.time_series(network, mode, steps=steps, step_s=step_s, tolerance=1e-10)
+    names = [f"{bus}.{NODE_NUMBERS.get(own, own)}".lower() for bus, own in series.nodes]
+    rows = engine.series(script, mode, steps, step_s)
+    expected = np.array([[row[name] for name in names] for row in rows])
+    return (np.abs(series.volts - expected) / np.abs(expected).max(axis=0).clip(100)).max(axis=1)
+
+
 def harmonic_distance(study: tl.Harmonics, script: Path) -> float:
     """The largest difference of any order over its largest voltage, without what floats in common."""
     names = [

@@ -18,7 +18,6 @@ TOLERANCE_PU = 2e-7
 """OpenDSS rounds μ0 and the operator a to seven digits; the rest agrees to about 1e-9."""
 WRITTEN_TOLERANCE_PU = 1e-6
 """Jumpers of 1e-7 ohm cost OpenDSS some digits."""
-NOT_EXPRESSED = ("inverters: photovoltaic voltage limits",)
 
 
 CASES = dss_cases()
@@ -52,10 +51,7 @@ def test_snapshot(name: str, folder: Path) -> None:
 def test_written_out(name: str, folder: Path) -> None:
     """Taps and capacitors are written where they came to rest, so that only the writer is tested."""
     flow = tl.power_flow(tl.read(script_of(folder, name)), tolerance=1e-10)
-    warnings = tl.write(flow.network, folder / "out.dss")
-    if name in NOT_EXPRESSED:
-        assert any("OpenDSS has no model" in warning for warning in warnings)
-        return
+    tl.write(flow.network, folder / "out.dss")
     expected = peer.answer(folder / "out.dss").volts
     again = tl.power_flow(tl.read(folder / "out.dss"), tolerance=1e-10)
     assert peer.distance_pu(again, expected) < WRITTEN_TOLERANCE_PU
@@ -94,6 +90,21 @@ def test_over_time(name: str, mode: str, folder: Path) -> None:
         assert peer.distance_pu(flow, answer.volts) < TOLERANCE_PU, hour
 
 
+RUNS = {"curves": ("daily", 8, 10800), "dispatch": ("daily", 96, 1800), "timers": ("duty", 160, 4)}
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if name.startswith(tuple(RUNS))])
+def test_step_by_step(name: str, folder: Path) -> None:
+    mode, steps, step_s = RUNS[name.partition(":")[0]]
+    script = script_of(folder, name)
+    script.write_text(f"{CASES[name]}\nSet mode={mode}\n")
+    network = tl.read(script)
+    assert peer.series_distances(network, script, mode, steps, step_s).max() < TOLERANCE_PU
+    tl.write(network, folder / "out.dss")
+    again = peer.series_distances(network, folder / "out.dss", mode, steps, step_s)
+    assert again.max() < WRITTEN_TOLERANCE_PU
+
+
 def test_every_supported_property_has_a_case(folder: Path, monkeypatch: pytest.MonkeyPatch) -> None:
     used, edit = set(), DssObject.edit
 
@@ -114,8 +125,12 @@ def test_every_supported_property_has_a_case(folder: Path, monkeypatch: pytest.M
         for entry in kind.table
         if entry.support is Support.SUPPORTED
     }
-    # These damage the peer's memory, so test_reader.py holds them to their equivalents instead.
-    assert sorted(supported - used) == ["Fuse.action", "XYCurve.points"]
+    # These damage the peer's memory or are gone from it, so other tests hold them to their equivalents.
+    assert sorted(supported - used) == [
+        "Fuse.action",
+        "InvControl.vv_refreactivepower",
+        "XYCurve.points",
+    ]
 
 
 @pytest.mark.parametrize("kind", SUPPORTED, ids=lambda kind: kind.KIND)

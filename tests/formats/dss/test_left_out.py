@@ -19,6 +19,9 @@ New Load.l bus1=m kv=12.47 kw=2000 pf=.9 daily=d
 UNIT = "New Transformer.t buses=[m o] "
 REGULATOR = f"{UNIT}\nNew RegControl.r transformer=t winding=2 "
 BANK = "New Capacitor.c bus1=m\nNew CapControl.c line.l 1 c "
+CURVED = """New PVSystem.p bus1=m
+New XYCurve.c npts=1 xarray=[1] yarray=[.9]
+New InvControl.c mode=voltvar vvc_curve1=c"""
 STUDIES = {
     "flow": tl.power_flow,
     "series": tl.time_series,
@@ -47,23 +50,40 @@ def saying(network, words, kind):
 @pytest.mark.parametrize(
     ("text", "words", "studies"),
     [
-        ("New PVSystem.p bus1=m duty=sun", "case.dss:6: generator 'p': a time", "series yearly"),
-        ("Load.l.duty=sun", "duty shape", "series yearly"),
-        ("Load.l.duty=sun\nNew Load.k like=l bus1=m\nLoad.l.duty=none", "'k'", "series yearly"),
-        ("Load.l.duty=d", "duty shape", ""),
-        ("New Load.off bus1=m duty=sun enabled=no", "duty shape", ""),
-        ("Vsource.source.daily=d", "does not follow its shape", "series yearly"),
-        ("New Isource.i bus1=m duty=d", "duty shape", "series yearly"),
+        ("Load.l.duty=sun", "load 'l': its duty profile is left out", "series"),
+        ("Load.l.duty=d", "duty", ""),
+        (
+            "New PVSystem.p bus1=m dutystart=2",
+            "case.dss:6: generator 'p': its duty",
+            "series yearly",
+        ),
+        (
+            "New Generator.g bus1=m h=2\nNew Generator.k like=g bus1=m\nGenerator.g.enabled=no",
+            "'k'",
+            "transient",
+        ),
         ("New Spectrum.six numharm=3\nLoad.l.spectrum=six", "fewer values", "transient"),
         ("Load.l.spectrum=linear", "spectrum", ""),
         ("Edit Spectrum.defaultload numharm=3", "by the default one", "transient"),
         ("Solve mode=harmonics\nSet mode=snap", "by the default one", "transient"),
-        ("New PVSystem.p bus1=m irradiance=0", "rotating machine", "fault transient"),
-        ("New Storage.b bus1=m", "rotating machine", "fault transient"),
-        ("New Generator.g bus1=m model=7", "rotating machine", "fault transient"),
         ("New Generator.g bus1=m", "rotating machine", ""),
         ("New Generator.g bus1=m h=2", "speed constant", "transient"),
-        ("New Storage.b bus1=m state=discharging", "no state of charge", "series yearly"),
+        ("New Storage.b bus1=m state=discharging", "runs full or empty", "series yearly"),
+        (
+            f"{CURVED}\nEdit PVSystem.p bus1=m.1.2 phases=1",
+            "against ground",
+            "flow series yearly fault",
+        ),
+        (
+            f"{CURVED} mode=wattpf wattpf_curve=c\nPVSystem.p.%pmpp=80",
+            "other vars",
+            "flow series yearly fault",
+        ),
+        (
+            "New Storage.b bus1=m\nNew StorageController.c line.l %reserve=50",
+            "no effect",
+            "series yearly",
+        ),
         ("New Generator.g bus1=m usefuel=yes", "fuel", "series yearly"),
         ("New Generator.g bus1=m daily=sun", "day and night", "yearly"),
         (
@@ -74,16 +94,15 @@ def saying(network, words, kind):
         ("Load.l.daily=sun", "OpenDSS follows its first", "yearly"),
         ("Load.l.status=exempt\nSet loadmult=.5", "exempt", "yearly"),
         ("LoadShape.d.interpolation=edge", "case.dss:3: LoadShape.d: ", "series yearly"),
-        (f"{REGULATOR}\nSet controlmode=time", "a time series holds it", "series yearly"),
+        (f"{REGULATOR}\nSet controlmode=multirate", "a time series holds it", "series yearly"),
         (
             f"{BANK}\nSet controlmode=time",
-            "CapControl.c: under controlmode=time no",
+            "capacitor 'c': held, since no timer",
             "flow fault transient",
         ),
         ("Set controlmode=time", "controlmode", ""),
-        (f"{BANK}type=time", "on a clock", "series yearly"),
         ("Set mode=daily", "ends in mode", "flow"),
-        ("Set mode=duty", "follows daily or yearly", "series yearly"),
+        ("Set mode=peakday", "follows daily or yearly", "series yearly"),
         (f"{REGULATOR}\nSolve mode=daily", "run is skipped", "flow"),
         ("Next", "case.dss:6: Next", "flow"),
         ("New Fuse.f line.l", "never trip", "fault transient"),
@@ -100,7 +119,7 @@ def test_a_warning_goes_to_the_studies_that_it_bears_on(text, words, studies, sc
     [
         (f"New XfmrCode.c normhkva=900\n{UNIT}xfmrcode=c", "normhkva", "flow series yearly"),
         (f"{UNIT}core=3-leg", "whatever its core", "flow series yearly fault transient"),
-        (f"{REGULATOR}tapdelay=5", "tapdelay", "series yearly"),
+        (f"{REGULATOR}revdelay=5", "revdelay", "series yearly"),
         ("New Generator.g bus1=m xdp=.3", "xdp", "fault transient"),
         ("New Fuse.f line.l", "never trip", "flow series yearly"),
         ("Set stepsize=1h hour=0", "the script's", "series yearly"),
@@ -139,15 +158,10 @@ def test_the_default_run_of_daily_shapes_is_the_daily_run_of_opendss(text, scrip
     assert tl.time_series(tl.read(path)).losses_kwh == pytest.approx(6 * np.sum(losses), rel=1e-5)
 
 
-def test_a_series_with_only_duty_shapes_names_them(script):
-    with pytest.raises(tl.InputError, match="load 'l': a time series leaves out its duty shape"):
-        tl.time_series(tl.read(script("Edit Load.l daily=none duty=d")))
-
-
 def test_a_check_lists_the_warnings_of_every_study(script, trafolab):
-    path = script("New PVSystem.p bus1=m duty=sun usermodel=own")
+    path = script("New PVSystem.p bus1=m dutystart=1 usermodel=own")
     problems = trafolab("check --json", path).json["problems"]
-    assert [(p["severity"], p["line"]) for p in problems] == [("warning", 6)] * 3
+    assert [(p["severity"], p["line"]) for p in problems] == [("warning", 6)] * 2
 
 
 def test_a_meter_that_would_allocate_loads_is_refused(script):

@@ -86,7 +86,7 @@ def test_a_zero_counts_once_its_property_is_in_use(script):
         tl.read(script(control + "~ type=current"))
 
 
-@pytest.mark.parametrize("kind", ["InvControl", "ExpControl", "StorageController"])
+@pytest.mark.parametrize("kind", ["ExpControl", "GenDispatcher"])
 def test_a_control_that_is_not_modelled(kind, script, trafolab):
     without = tl.read(script("New PVSystem.pv bus1=a")).elements
     assert tl.read(script(f"New PVSystem.pv bus1=a\nNew {kind}.x enabled=no")).elements == without

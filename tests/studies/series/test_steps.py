@@ -155,7 +155,7 @@ def test_a_kernel_that_is_wrong_solves_no_step(factor, monkeypatch):
 
     def broken(*arguments):
         outcome = solve_block(*arguments)
-        arguments[4].vector[:] *= factor
+        arguments[5].vector[:] *= factor
         return outcome
 
     monkeypatch.setattr(kernel, "solve_block", broken)

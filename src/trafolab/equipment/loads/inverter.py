@@ -1,112 +1,124 @@
-"""The steady output of an inverter, and of the photovoltaic array or the battery behind it.
+"""The settings of an inverter: its limits, and the curves that it follows."""
 
-Powers are per unit of the inverter's kVA, and positive into the network. The rules are those that
-OpenDSS documents for its PVSystem and Storage.
-"""
+from itertools import pairwise
+from typing import Annotated, Literal
 
-from collections.abc import Hashable
-from typing import NamedTuple, Protocol
+from msgspec import Meta
 
-import numpy as np
+from trafolab.equipment.record import (
+    Conductors,
+    Name,
+    NonNegative,
+    Ordinal,
+    Positive,
+    Real,
+    Record,
+)
 
-from trafolab.numerics.arrays import Flags, Reals
+Points = Annotated[tuple[tuple[Real, Real], ...], Meta(min_length=1, max_length=200)]
+"""The (x, y) of a curve, which is linear between them and level beyond them."""
+Standard = Literal["ieee1547", "ieee1547-a"]
 
+ASSUMED_CURRENT_LIMIT_PU = 1.2
 
-class Curve(Hashable, Protocol):
-    """A curve gives a factor against a power or a temperature."""
+_VOLT_WATT = ((1.06, 1.0), (1.10, 0.2))
+STANDARD_CURVES: dict[tuple[str, str], Points] = {
+    ("volt_var", "ieee1547"): ((0.92, 0.44), (0.98, 0.0), (1.02, 0.0), (1.08, -0.44)),
+    ("volt_var", "ieee1547-a"): ((0.9, 0.25), (1.0, 0.0), (1.1, -0.25)),
+    ("watt_var", "ieee1547"): ((-1.0, 0.44), (-0.5, 0.0), (0.5, 0.0), (1.0, -0.44)),
+    ("watt_var", "ieee1547-a"): ((-1.0, 0.44), (-0.5, 0.0), (0.5, 0.0), (1.0, -0.25)),
+    ("volt_watt", "ieee1547"): _VOLT_WATT,
+    ("volt_watt", "ieee1547-a"): _VOLT_WATT,
+}
+"""The default settings of IEEE 1547-2018, tables 8 to 10, for category B and for category A."""
 
-    def at(self, where: Reals | float) -> Reals: ...
-
-
-class Capability(NamedTuple):
-    """The capability of an inverter is the reactive power asked of it, and the limits P² + Q² ≤ 1."""
-
-    tangent: float | None
-    """kvar over kW, if it holds a power factor."""
-    reactive: float
-    """The reactive power that it holds otherwise."""
-    most_given: float
-    most_absorbed: float
-    no_vars_below: float
-    full_vars_from: float
-    """Below this active power, the reactive limits shrink in proportion."""
-    priority: str
-    """What it keeps at its kVA limit: "watt", "var" or "pf"."""
-    vars_follow: bool
-    """Whether it gives no reactive power while it is off."""
-
-    def output(self, active: Reals, is_on: Flags) -> tuple[Reals, Reals]:
-        """The active and reactive power that the limits leave of `active`."""
-        size = np.abs(active)
-        wanted = active * self.tangent if self.tangent is not None else self.reactive + 0 * active
-        ramp = np.minimum(size / self.full_vars_from, 1) if self.full_vars_from else 1.0
-        reactive = np.clip(wanted, -self.most_absorbed * ramp, self.most_given * ramp)
-        if self.priority == "pf":
-            is_cut = (reactive != wanted) & (size >= self.full_vars_from)
-            active = np.where(is_cut, active * reactive / np.where(is_cut, wanted, 1), active)
-        reactive = reactive * ((size >= self.no_vars_below) & (is_on | (not self.vars_follow)))
-        if self.priority == "pf":
-            excess = np.maximum(np.hypot(active, reactive), 1)
-            return active / excess, reactive / excess
-        if self.priority == "watt":
-            active = np.clip(active, -1, 1)
-            return active, _within_circle(reactive, active)
-        reactive = np.clip(reactive, -1, 1)
-        return _within_circle(active, reactive), reactive
+VAR_CURVES = ("volt_var", "watt_var", "watt_pf")
+CURVES = (*VAR_CURVES, "volt_watt", "volt_watt_charging")
 
 
-def _within_circle(yielding: Reals, kept: Reals) -> Reals:
-    room = np.sqrt(1 - kept**2)
-    return np.asarray(np.clip(yielding, -room, room))
+def with_crossings(points: Points, *levels: float) -> Points:
+    """Return the same curve, with a point wherever it crosses one of these levels."""
+    found = list(points[:1])
+    for (x0, y0), (x1, y1) in pairwise(points):
+        crossed = [y for y in levels if min(y0, y1) < y < max(y0, y1)]
+        found += [*sorted((x0 + (y - y0) / (y1 - y0) * (x1 - x0), y) for y in crossed), (x1, y1)]
+    return tuple(found)
 
 
-class PhotovoltaicArray(NamedTuple):
-    """A photovoltaic array gives P = min(peak·sun·derating(T)·efficiency, ceiling) while it is on."""
+class SensedVoltage(Record, frozen=True, kw_only=True):
+    """A voltage that the curves of an inverter read."""
 
-    peak: float
-    """Its DC power under the stated irradiance, before the effect of temperature."""
-    ceiling: float
-    cut_in: float
-    cut_out: float
-    temperature: float
-    derating: Curve | None
-    efficiency: Curve | None
-    capability: Capability
+    bus: Name
+    """Where it is read."""
+    conductors: Conductors
+    """One conductor against ground, or two against each other."""
+    kv: Positive
+    """The voltage that is 1 pu on the curves."""
 
-    def output(self, sun: Reals, temperature: Reals | float, was_on: bool) -> tuple[Reals, Reals]:
-        direct = self.peak * sun * (self.derating.at(temperature) if self.derating else 1)
-        starts, stops = direct >= self.cut_in, direct < self.cut_out
-        # Between the two thresholds the inverter stays as it last was.
-        last = np.maximum.accumulate(np.where(starts | stops, np.arange(len(sun)), -1))
-        is_on = np.where(last < 0, was_on, ~stops[last])
-        efficiency = self.efficiency.at(direct) if self.efficiency else 1
-        return self.capability.output(np.minimum(direct * efficiency, self.ceiling) * is_on, is_on)
+    def _check(self) -> None:
+        if len(self.conductors) > 2:
+            self._refuse("conductors names one conductor or two; list several voltages instead.")
 
 
-class Battery(NamedTuple):
-    """A battery behind an inverter, at one moment."""
+class Inverter(Record, frozen=True, kw_only=True):
+    """An inverter gives what its limits and curves leave of its generator's kW and kvar."""
 
-    most: float
-    """The most active power, either way."""
-    idling: float
-    """What it draws on its DC side when it neither charges nor discharges."""
-    cut_out: float
-    """The DC power below which the inverter is off."""
-    efficiency: Curve | None
-    capability: Capability
+    priority: Literal["var", "watt", "pf", "none"] = "var"
+    """What it keeps at its kVA limit: the vars, the watts or their ratio. "none" lifts that limit."""
+    volt_var: Points | Standard | None = None
+    """Points of (voltage pu, vars pu), positive into the network; or "ieee1547", the default of
+    IEEE 1547-2018 for category B, or "ieee1547-a" for category A."""
+    volt_watt: Points | Standard | None = None
+    """Points of (voltage pu, the most watts pu), or a name as for `volt_var`."""
+    volt_watt_charging: Points | None = None
+    """Points of (voltage pu, the most watts pu that it draws)."""
+    watt_var: Points | Standard | None = None
+    """Points of (watts pu, vars pu), or a name as for `volt_var`."""
+    watt_pf: Points | None = None
+    """Points of (watts pu, power factor). A negative factor absorbs vars while it gives watts,
+    and between factors of opposite sign the curve passes through 1."""
+    rated_kw: Positive | None = None
+    """The watts that are 1 pu on the curves; the rating of its storage, or its kVA, if not given."""
+    var_base: Literal["kva", "limits", "available"] = "kva"
+    """The vars that are 1 pu on a curve: its kVA, `max_kvar` and `min_kvar`, or √(kVA² − kW²)."""
+    watt_base: Literal["rated", "available"] = "rated"
+    """The watts that are 1 pu on a volt-watt curve: `rated_kw`, or those that it could give."""
+    no_vars_below_kw: NonNegative = 0.0
+    """Below this active power it gives no vars."""
+    full_vars_from_kw: NonNegative = 0.0
+    """Below this active power, its reactive limits shrink in proportion."""
+    sensed: tuple[SensedVoltage, ...] = ()
+    """The voltages that its curves read; those of its own legs if not given."""
+    sensed_phase: Ordinal | Literal["mean", "max", "min"] = "mean"
+    """Which of those voltages counts: one of them, counted from 1, or their mean or extreme."""
+    current_limit_pu: Positive | None = None
+    """The most current that it gives in a fault or a sag, over its rated one; 1.2 is assumed."""
 
-    def output(self, direction: int, size: float) -> complex:
-        """Return P + jQ when it is asked for `size`: to discharge (1), charge (−1) or idle (0)."""
-        active, threshold, capability = direction * size, self.cut_out, self.capability
-        if self.efficiency and threshold:
-            threshold *= float(self.efficiency.at(threshold)) ** (1 if direction > 0 else -1)
-        is_on = abs(active) >= threshold
-        if direction and is_on:
-            active = min(max(active, -self.most), self.most)
-        else:
-            active = -self.idling / (
-                float(self.efficiency.at(self.idling)) if self.efficiency else 1
-            )
-            capability = capability._replace(no_vars_below=0, full_vars_from=0, priority="watt")
-        kw, kvar = capability.output(np.array([active]), np.array([is_on]))
-        return complex(kw[0], kvar[0])
+    def _mistake(self) -> str | None:
+        """Return what is wrong with its curves. Its generator says so, since that has a name."""
+        if len(given := [name for name in VAR_CURVES if getattr(self, name)]) > 1:
+            return f"{' and '.join(given)} both set its vars; give one of them."
+        for name in CURVES:
+            for (before, _), (after, _) in pairwise(self._curve(name) or ()):
+                if after <= before:
+                    axis = "voltages" if name.startswith("volt") else "powers"
+                    return f"the {axis} of {name} must rise, but {after:g} follows {before:g}."
+        if any(not 0 < abs(pf) <= 1 for _, pf in self.watt_pf or ()):
+            return "each power factor of watt_pf must lie between -1 and 1, and not be 0."
+        return None
+
+    def _curve(self, name: str) -> Points | None:
+        curve: Points | str | None = getattr(self, name)
+        return STANDARD_CURVES[name, curve] if isinstance(curve, str) else curve
+
+    @property
+    def _has_curves(self) -> bool:
+        return any(getattr(self, name) for name in CURVES)
+
+    @property
+    def _follows_voltage(self) -> bool:
+        return bool(self.volt_var or self.volt_watt or self.volt_watt_charging)
+
+    @property
+    def _current_limit(self) -> float:
+        return self.current_limit_pu or ASSUMED_CURRENT_LIMIT_PU

@@ -9,6 +9,8 @@ from msgspec import Meta
 from trafolab.equipment import voltage_response as response
 from trafolab.equipment.caveats import Caveat, Study
 from trafolab.equipment.loads.damping import Damping
+from trafolab.equipment.loads.inverter import ASSUMED_CURRENT_LIMIT_PU, Inverter
+from trafolab.equipment.loads.storage import Battery, Storage
 from trafolab.equipment.parts import Leg
 from trafolab.equipment.record import Name, Positive, Real
 from trafolab.equipment.shunt import Shunt
@@ -24,6 +26,7 @@ _TERMS = {
 
 ASSUMED_SUBTRANSIENT_PERCENT = 20.0
 _AS_IMPEDANCE = (Caveat("the impedance that it has in the power flow", Study.TRANSIENT),)
+_PLAIN_INVERTER = Inverter()
 
 
 class PowerDevice(Shunt, frozen=True, kw_only=True):
@@ -49,8 +52,10 @@ class PowerDevice(Shunt, frozen=True, kw_only=True):
     """The profile of a daily time series."""
     yearly: Name | None = None
     """The profile of a yearly time series; `daily` repeats if there is none."""
+    duty: Name | None = None
+    """The profile of a duty cycle, such as of passing clouds; `daily` serves if there is none."""
     fixed: Literal["none", "kvar", "all"] = "none"
-    """What the profiles `daily` and `yearly` leave as it is."""
+    """What its profiles leave as it is."""
     spectrum: Name | None = None
     """The harmonics of its current: the name of a spectrum, or "six-pulse", "six-pulse-choke",
     "six-pulse-ideal" or "single-phase-electronics". Without one it is linear."""
@@ -70,6 +75,11 @@ class PowerDevice(Shunt, frozen=True, kw_only=True):
             self._refuse('model = "exponential" and exponents go together; give both or neither.')
         if isinstance(self.kw, tuple) or isinstance(self.kvar, tuple):
             self._legs()
+
+    @property
+    def _fixed(self) -> str:
+        """What a profile or a scale that is not its own leaves as it is."""
+        return self.fixed
 
     def _response(self) -> VoltageResponse:
         if shares := self.zip_shares:
@@ -115,9 +125,14 @@ class Generator(PowerDevice, frozen=True, kw_only=True):
     voltage_pu: Positive | None = None
     """If given, it holds the mean voltage of its legs here, by its reactive power."""
     min_kvar: Real | None = None
-    """The least reactive power with which it holds the voltage; no limit if not given."""
+    """The least reactive power with which it holds the voltage, or of its inverter."""
     max_kvar: Real | None = None
-    """The most reactive power with which it holds the voltage; no limit if not given."""
+    """The most reactive power with which it holds the voltage, or of its inverter."""
+    inverter: Inverter | None = None
+    """Makes it an inverter of the rating `kva`; `kw` is then what its array or its storage offers.
+    Without this or `storage` it is a rotating machine."""
+    storage: Storage | None = None
+    """Gives it a charge, and an inverter if it has none."""
 
     def _check(self) -> None:
         super()._check()
@@ -127,6 +142,40 @@ class Generator(PowerDevice, frozen=True, kw_only=True):
             and self.min_kvar > self.max_kvar
         ):
             self._refuse(f"min_kvar = {self.min_kvar:g} lies above max_kvar = {self.max_kvar:g}.")
+        if self._is_inverter:
+            self._check_inverter()
+
+    def _check_inverter(self) -> None:
+        own = self._inverter
+        if self.kva is None:
+            self._refuse("an inverter needs kva, its rating.")
+        if isinstance(self.kw, tuple) or isinstance(self.kvar, tuple):
+            self._refuse(
+                "an inverter gives the same power on each leg; give kw and kvar as totals."
+            )
+        if self.voltage_pu is not None:
+            self._refuse("an inverter follows a volt_var curve, and holds no voltage_pu.")
+        if mistake := own._mistake() or (self.storage and self.storage._mistake()):
+            self._refuse(mistake)
+        count = len(own.sensed) or len(self._pairs())
+        if isinstance(own.sensed_phase, int) and own.sensed_phase > count:
+            self._refuse(f"sensed_phase = {own.sensed_phase}, but it senses {count} voltages.")
+
+    @property
+    def _is_inverter(self) -> bool:
+        return self.inverter is not None or self.storage is not None
+
+    @property
+    def _inverter(self) -> Inverter:
+        return self.inverter or _PLAIN_INVERTER
+
+    @property
+    def _battery(self) -> Battery | None:
+        return Battery(self.storage, self.kva or 1.0) if self.storage else None
+
+    @property
+    def _fixed(self) -> str:
+        return "all" if self.storage else self.fixed
 
     def _legs(self) -> Sequence[Leg]:
         return self._legs_drawing(-1.0)
@@ -143,6 +192,14 @@ class Generator(PowerDevice, frozen=True, kw_only=True):
         return Damping(series_percent=0, z_percent=(0, self._reactance_percent))
 
     def _caveats(self) -> Iterable[Caveat]:
+        if self._is_inverter:
+            if self._inverter.current_limit_pu is None:
+                text = f"a current limit of {ASSUMED_CURRENT_LIMIT_PU:g} times its rated current"
+                yield Caveat(text, Study.FAULTS)
+            yield Caveat("the current that it has in the power flow", Study.TRANSIENT)
+            if self.damping is None:
+                yield Caveat("it absorbs no harmonics (set damping)", Study.HARMONICS)
+            return
         as_machine = Study.FAULTS | Study.TRANSIENT
         if self.damping is None and self.spectrum is None:
             as_machine |= Study.HARMONICS

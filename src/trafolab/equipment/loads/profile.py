@@ -36,6 +36,10 @@ class Profile(Element, frozen=True, kw_only=True):
     def _period_s(self) -> float:
         return len(self.values) * self.interval_s if self.hours is None else 3600 * self.hours[-1]
 
+    def _at(self, seconds: Reals) -> Reals:
+        """Return its `values` at these times."""
+        return np.interp(self._places(seconds), np.arange(len(self.values)), self.values)
+
     def _places(self, seconds: Reals) -> Reals:
         """Where these times fall among the values, counted from 0; a fraction lies between two.
 

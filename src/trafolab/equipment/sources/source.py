@@ -34,6 +34,12 @@ class PhasorSource(ShuntOrSeries, frozen=True, kw_only=True):
     """Angle of the first conductor, which the others lag evenly; or one angle for each."""
     spectrum: Name | None = None
     """The name of the spectrum of its voltage or its current. Without one it is sinusoidal."""
+    daily: Name | None = None
+    """The profile that multiplies its voltage or its current in a daily time series."""
+    yearly: Name | None = None
+    """That of a yearly time series; `daily` repeats if there is none."""
+    duty: Name | None = None
+    """That of a duty cycle; `daily` serves if there is none."""
 
     def _check(self) -> None:
         super()._check()

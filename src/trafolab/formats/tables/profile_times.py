@@ -72,6 +72,15 @@ class Clock(NamedTuple):
             return self.first_hour + steps * self.step_h
         return self.first_time + steps * np.timedelta64(round(3.6e9 * self.step_h), "us")
 
+    def hours(self, steps: Indices) -> Reals:
+        """Return the hours from the midnight before the first step to some steps."""
+        first = self.first_hour
+        if self.first_time is not None:
+            first = (self.first_time - self.first_time.astype("datetime64[D]")) / np.timedelta64(
+                1, "h"
+            )
+        return np.asarray(first + steps * self.step_h)
+
     def label(self, step: int) -> str:
         """Return how a message names a step."""
         time = self.times(np.array(step))

@@ -1,4 +1,4 @@
-"""The course of a time series: voltages, losses, taps and capacitors."""
+"""The course of a time series: voltages, losses, taps, capacitors and inverters."""
 
 from functools import partial
 from typing import Any, NamedTuple
@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from trafolab.controls.taps import TapControl
 from trafolab.numerics.arrays import Indices, Reals
 from trafolab.report.plots import fleet, style
+from trafolab.results.digits import significant
 from trafolab.studies.series.study import TimeSeries
 
 _MOST_POINTS = 1500
@@ -29,7 +30,9 @@ class _Spans(NamedTuple):
 
 
 def figures(result: TimeSeries) -> list[style.Plot]:
-    plots = [plot_envelope, plot_losses, *[plot_taps] * (len(result._seen.track[0]) > 1)]
+    plots: list[Any] = [plot_envelope, plot_losses, *[plot_taps] * (len(result._seen.track[0]) > 1)]
+    if "inverter_kw" in (steps := result._seen.steps):
+        plots += [_plot_inverters, *[_plot_charge] * ("stored_kwh" in steps)]
     return [partial(plot, result) for plot in plots] + fleet.figures(result)
 
 
@@ -56,17 +59,15 @@ def plot_envelope(result: TimeSeries, ax: Axes | None = None) -> Axes:
 
 def plot_losses(result: TimeSeries, ax: Axes | None = None) -> Axes:
     """The load losses over time, on top of the no-load losses."""
-    steps, spans = result._seen.steps, _spans(result)
+    spans = _spans(result)
     title = f"Mean losses{spans.each}" if spans.each else "Losses"
     ax = _time_axes(result, ax, title, "Losses (kW)")
-    solved = np.add.reduceat(steps["converged"].astype(float), spans.first)
-    solved[solved == 0] = np.nan
     floor = np.zeros(len(spans.edges))
     for name, trace, colour in (
         ("no-load", "no_load_loss_kw", style.LIMIT_COLOUR),
         ("load", "load_loss_kw", style.OTHER_COLOURS[2]),
     ):
-        top = floor + _held(np.add.reduceat(np.nan_to_num(steps[trace]), spans.first) / solved)
+        top = floor + _held(_means(result, spans, trace))
         label = f"{name}: {result._seen.energy_kwh(trace):z,.1f} kWh"
         ax.fill_between(
             spans.edges, floor, top, step="post", color=colour, linewidth=0, label=label
@@ -100,6 +101,47 @@ def plot_taps(result: TimeSeries, ax: Axes | None = None) -> Axes:
     ax.locator_params(axis="y", integer=True, min_n_ticks=1)
     style.legend(ax)
     return ax
+
+
+def _plot_inverters(result: TimeSeries, ax: Axes | None) -> Axes:
+    spans = _spans(result)
+    ax = _time_axes(result, ax, f"Inverters{spans.each and ', mean' + spans.each}", "kW, kvar")
+    names = ("inverter_kw", "curtailed_kw", "inverter_kvar", "source_kw")
+    kw, curtailed, kvar, supply = (_held(_means(result, spans, name)) for name in names)
+    if np.nansum(curtailed):
+        label = f"curtailed: {significant(result._seen.energy_kwh('curtailed_kw'))} kWh"
+        ax.fill_between(
+            spans.edges,
+            kw,
+            kw + curtailed,
+            step="post",
+            color=_HIGH_COLOUR,
+            alpha=0.4,
+            linewidth=0,
+            label=label,
+        )
+    ax.step(spans.edges, kw, where="post", color=_LOW_COLOUR, label="kW")
+    if np.nanmax(np.abs(kvar), initial=0) > 1e-6:
+        ax.step(spans.edges, kvar, where="post", color=style.OTHER_COLOURS[2], label="kvar")
+    ax.step(spans.edges, supply, "--", where="post", color=style.LIMIT_COLOUR, label="supply, kW")
+    style.legend(ax)
+    return ax
+
+
+def _plot_charge(result: TimeSeries, ax: Axes | None) -> Axes:
+    spans = _spans(result)
+    ax = _time_axes(result, ax, f"Stored energy{spans.each and ', mean' + spans.each}", "kWh")
+    ax.plot(spans.edges[1:], _means(result, spans, "stored_kwh"), color=_LOW_COLOUR)
+    ax.set_ylim(bottom=0)
+    return ax
+
+
+def _means(result: TimeSeries, spans: _Spans, trace: str) -> Reals:
+    """Return the mean of a column of the steps over the solved ones of each span."""
+    steps = result._seen.steps
+    solved = np.add.reduceat(steps["converged"].astype(float), spans.first)
+    solved[solved == 0] = np.nan
+    return np.asarray(np.add.reduceat(np.nan_to_num(steps[trace]), spans.first) / solved)
 
 
 def _plot_operations(result: TimeSeries, ax: Axes | None) -> Axes:

@@ -24,6 +24,7 @@ from trafolab.numerics.kernels.lanes import (
     where,
 )
 from trafolab.numerics.kernels.lu import LUFactors
+from trafolab.solvers.blocks.steering import Steering, open_steering, steer
 from trafolab.solvers.fixed_point import MAX_ITERATIONS
 
 _LEAST_SQUARE = 1e-24
@@ -43,6 +44,8 @@ class Legs(NamedTuple):
     per_square: Reals
     """The reciprocal of the square of each leg's rated voltage."""
     shunt: Complexes
+    least_square: Reals
+    """The square of the least admittance that a change of each leg's current is held against."""
     first: Places
     """The legs of each response lie together, from here up to those of the next."""
     squared_edges: Reals
@@ -74,7 +77,7 @@ class Block(NamedTuple):
 
     vector: Reals
     multipliers: Reals
-    """The multipliers: one row for each column of the schedule, then a row of ones."""
+    """The multipliers: one row for each column of the schedule, those of the steering, and ones."""
     levels: Reals
 
 
@@ -84,6 +87,7 @@ def solve_block(
     floating: Floating,
     legs: Legs,
     demand: Demand,
+    steering: Steering | None,
     block: Block,
     needed: int,
     tolerance: float,
@@ -95,12 +99,17 @@ def solve_block(
     mismatch at its nodes. A lane is solved when the error that the largest one leaves, at the
     present rate of convergence, is below `tolerance` per unit.
     """
+    if steering is not None:
+        open_steering(steering, block.multipliers)
     _draw_currents(legs, demand, block)
     last, milestone = spread(np.inf), spread(np.inf)
     solved = hopeless = 0
     for iteration in range(MAX_ITERATIONS):
         substitute(lu, block.vector)
-        mismatch = _draw_currents(legs, demand, block)
+        off_curve = spread(0.0)
+        if steering is not None:
+            off_curve = steer(steering, block.vector, block.multipliers)
+        mismatch = lanes.larger(_draw_currents(legs, demand, block), off_curve)
         rate = lanes.smaller(lanes.larger(_LEAST_RATE, mismatch / last), 0.99)
         rate = rate if iteration else spread(0.9)
         # A lane that waits for the others goes on into rounding error, where the rate is noise.
@@ -147,7 +156,7 @@ def _draw_response(
         g = rated.real * lanes.load(block.multipliers, demand.g_column[leg])
         b = rated.imag * lanes.load(block.multipliers, demand.b_column[leg])
         square = lanes.larger((real * real + imag * imag) * per_square, _LEAST_SQUARE)
-        size = g * g + (b * b + (shunt.real * shunt.real + shunt.imag * shunt.imag + 1e-60))
+        size = g * g + (b * b + legs.least_square[leg])
         both = 1.0 / (square * size)  # One division gives both reciprocals.
         inverse, weight = both * size, both * square * per_square
         if not is_polynomial:

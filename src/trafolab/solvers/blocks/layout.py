@@ -1,8 +1,8 @@
 """A circuit in the form that the kernels read, under any edit of its movable elements."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -13,17 +13,18 @@ from trafolab.errors import NoSolutionError
 from trafolab.network.assembly import edited, rated_va
 from trafolab.network.circuit import Circuit
 from trafolab.network.grounding import support
+from trafolab.network.inverter_table import InverterTable
 from trafolab.network.readout import Readout
 from trafolab.network.stamps import Quantity
-from trafolab.numerics.arrays import Complexes
+from trafolab.numerics.arrays import Complexes, Indices, Reals
 from trafolab.numerics.kernels.elimination import eliminate, pivots_of
 from trafolab.numerics.kernels.lane_rows import Rows, rows_from
 from trafolab.numerics.kernels.lu import LUFactors
 from trafolab.numerics.null_space import exact_product, selection
 from trafolab.solvers.blocks.kernel import Floating, Legs, unsigned
 from trafolab.solvers.blocks.spot_check import SpotCheck
+from trafolab.solvers.blocks.steered import Steered
 from trafolab.solvers.blocks.updates import Update, UpdatedRows, Updates
-from trafolab.solvers.generators import voltage_holders
 from trafolab.solvers.solve import legs_without_return, voltageless_legs
 
 
@@ -33,8 +34,12 @@ class BlockLayout:
     Its maps follow edits of the `movable` elements, given by their position in the network.
     """
 
-    def __init__(self, circuit: Circuit, movable: Iterable[int] = ()) -> None:
-        self.circuit, self._updates = circuit, Updates(circuit, movable)
+    def __init__(
+        self, circuit: Circuit, inverters: InverterTable, movable: Iterable[int] = ()
+    ) -> None:
+        self.circuit, self._inverters = circuit, inverters
+        self._updates = Updates(circuit, movable)
+        self._factorised = lru_cache(4)(self._factorise)
         self._readouts: dict[Readout, UpdatedRows] = {}
         self.pivots = pivots_of(circuit.matrix, circuit.factors)
         self.place = self.pivots.place
@@ -45,11 +50,14 @@ class BlockLayout:
         """The number of entries in the vector of a block."""
         edges = np.pad(loads.edges**2, [(0, 0), (1, 1)], constant_values=(0, np.inf))
         edges[:, 1:] = np.maximum(edges[:, 1:], 1e-24)
+        self.steered = Steered(circuit, inverters, self.place)
+        least = np.abs(circuit.leg_shunt) + np.abs(self.steered.leg_va) / loads.volts**2
         self.legs = Legs(
             unsigned(start[order]),
             unsigned(end[order]),
             loads.volts[order] ** -2,
             circuit.leg_shunt[order],
+            least[order] ** 2 + 1e-60,
             unsigned(np.searchsorted(loads.response[order], np.arange(len(edges) + 1))),
             edges,
             loads.terms.astype(float),
@@ -60,7 +68,7 @@ class BlockLayout:
         is_awkward = legs_without_return(circuit) | voltageless_legs(
             circuit, circuit.no_load, np.ones_like(loads.va)
         )
-        self.suits_kernel = not voltage_holders(circuit) and not is_awkward.any()
+        self.suits_kernel = self.steered.can_hold and not is_awkward.any()
         """Whether the kernel may solve it. If not, every step needs a single power flow."""
         touching = exact_product(loads.incidence(len(circuit.nodes)), circuit.modes)
         self.earthing_legs = np.flatnonzero(support(touching))
@@ -106,6 +114,22 @@ class BlockLayout:
     def spot_check(self) -> SpotCheck:
         return SpotCheck(self.circuit, self.system.at(None), self.place, self.leg_order)
 
+    def inverter_power(self, vector: Reals) -> Complexes:
+        """Return inverters × lanes: the power per unit at the terminals of each, in a solved block."""
+        inverters, legs = self._inverters, self._inverter_legs
+        start, end, excess = (
+            vector[places, 0] + 1j * vector[places, 1]
+            for places in (self.legs.start[legs], self.legs.end[legs], self.circuit.size + 1 + legs)
+        )
+        drawn = (start - end) * (excess + self.legs.shunt[legs, None] * (start - end)).conj()
+        return np.asarray(
+            np.add.reduceat(drawn, inverters.first_leg) / (-1e3 * inverters.kva[:, None])
+        )
+
+    @cached_property
+    def _inverter_legs(self) -> Indices:
+        return np.argsort(self.leg_order)[self._inverters.legs]
+
     def unedited(self) -> "OperatingPoint":
         """Return the operating point of the circuit as it stands."""
         lu = eliminate(self.system.at(None), self.pivots)
@@ -114,16 +138,30 @@ class BlockLayout:
                 "the equations of the network are too near to singular for a time series. Look for "
                 "a lossless resonance, or for impedances that cancel."
             )
-        return OperatingPoint(self, {}, self.circuit.loads.va, None, lu)
+        spot = self.spot_check.of(self.system.at(None))
+        return OperatingPoint(self, {}, self.circuit.loads.va, None, None, lu, spot)
 
     def at(self, elements: Mapping[int, Element]) -> "OperatingPoint":
         """Return the operating point with these movable elements: by new LU factors alone if that
         can be, and otherwise with a layout of its own."""
-        update, va = self._updates.of(elements), rated_va(self.circuit, elements)
-        lu = None if update is None else eliminate(self.system.at(update), self.pivots)
-        if lu is None or va is None:
-            return BlockLayout(edited(self.circuit, elements)).unedited()
-        return OperatingPoint(self, elements, va, update, lu)
+        shared = self._factorised(*[(k, elements[k]) for k in self._updates.stamped])
+        va = rated_va(self.circuit, elements)
+        if shared is None or va is None:
+            return BlockLayout(edited(self.circuit, elements), self._inverters).unedited()
+        return replace(shared, elements=elements, va=va)
+
+    def _factorise(self, *stamped: tuple[int, Element]) -> "OperatingPoint | None":
+        """Return the point that all share which differ in their injections alone."""
+        elements = dict(stamped)
+        if (update := self._updates.of(elements)) is None:
+            return None
+        system, driven = self.system.at(update), self._updates.driven(elements)
+        if driven is not None:
+            system = system._replace(offset=-driven.rhs[self.pivots.equations])
+        if (lu := eliminate(system, self.pivots)) is None:
+            return None
+        spot = self.spot_check.of(system)
+        return OperatingPoint(self, elements, self.circuit.loads.va, update, driven, lu, spot)
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,20 +173,22 @@ class OperatingPoint:
     va: Complexes
     """The rated power of each leg."""
     update: Update | None
+    driven: Circuit | None
+    """The circuit of the layout with the sources of this point, if those differ."""
     lu: LUFactors
+    spot_values: tuple[Complexes, Complexes]
+    """What the spot check reads of the system."""
     _rows: dict[Readout, Rows] = field(default_factory=dict)
 
     @cached_property
     def circuit(self) -> Circuit:
         return edited(self.layout.circuit, self.elements, retapped=True)
 
-    @cached_property
-    def spot_values(self) -> Complexes:
-        """The entries of the system that the spot check reads."""
-        return self.layout.system.at(self.update).values[self.layout.spot_check.entries]
-
     def rows(self, readout: Readout) -> Rows:
         """Return a readout as rows over the vector of a block."""
         if readout not in self._rows:
-            self._rows[readout] = self.layout.rows(readout).at(self.update)
+            rows = self.layout.rows(readout).at(self.update)
+            if self.driven is not None:
+                rows = rows._replace(offset=readout.offset(self.driven).astype(complex))
+            self._rows[readout] = rows
         return self._rows[readout]

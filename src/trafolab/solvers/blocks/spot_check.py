@@ -23,11 +23,10 @@ class SpotCheck:
         is_leg = system.columns > circuit.size
         rows = np.unique(row_of_entry[is_leg] if is_leg.any() else row_of_entry)
         rows = np.unique(rows[np.linspace(0, len(rows) - 1, _SAMPLE).astype(np.intp)])
-        self.entries = np.flatnonzero(np.isin(row_of_entry, rows))
-        """The entries of the system that lie in the rows of the sample."""
-        self._firsts = np.searchsorted(row_of_entry[self.entries], rows)
-        self._offset, self._is_leg = system.offset[rows], is_leg[self.entries]
-        columns = system.columns[self.entries].astype(np.intp)
+        self._entries = np.flatnonzero(np.isin(row_of_entry, rows))
+        self._firsts = np.searchsorted(row_of_entry[self._entries], rows)
+        self._rows, self._is_leg = rows, is_leg[self._entries]
+        columns = system.columns[self._entries].astype(np.intp)
         self.legs = legs = leg_order[columns[self._is_leg] - circuit.size - 1]
         """The legs that draw from the sample."""
         self._loads = replace(loads, volts=loads.volts[legs], response=loads.response[legs])
@@ -36,11 +35,18 @@ class SpotCheck:
         ends = with_ground[loads.start[legs]], with_ground[loads.end[legs]]
         self._places = np.concatenate([columns, *ends])
 
-    def is_balanced(self, values: Complexes, lane: Reals, va: Complexes, tolerance: float) -> bool:
+    def of(self, system: Rows) -> tuple[Complexes, Complexes]:
+        """Return the entries and the offsets that a system has in the rows of the sample."""
+        return system.values[self._entries], system.offset[self._rows]
+
+    def is_balanced(
+        self, sample: tuple[Complexes, Complexes], lane: Reals, va: Complexes, tolerance: float
+    ) -> bool:
         """Whether the state in a `lane` meets the test of `fixed_point.is_balanced` at the sample.
 
-        `values` are those of `entries` at the present taps, and `va` the rated power of `legs`.
+        The `sample` is that of the present taps, and `va` the rated power of `legs`.
         """
+        values, offset = sample
         picked, count = lane[self._places].view(complex)[:, 0], len(values)
         state, (starts, ends) = picked[:count], picked[count:].reshape(2, -1)
         leg_volts, volts = starts - ends, self._loads.volts
@@ -50,5 +56,5 @@ class SpotCheck:
         allowed[self._is_leg] += (
             100 * tolerance * (np.abs(va) / volts + np.abs(self._shunt) * volts)
         )
-        residual = np.add.reduceat(terms, self._firsts) + self._offset
+        residual = np.add.reduceat(terms, self._firsts) + offset
         return bool((np.abs(residual) <= np.add.reduceat(allowed, self._firsts) + 1e-12).all())

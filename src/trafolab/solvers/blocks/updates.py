@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.linalg import block_diag
 
 from trafolab.equipment.parts import Element, Role
+from trafolab.equipment.sources.source import PhasorSource
 from trafolab.network.branch_table import admittances
 from trafolab.network.circuit import Circuit
 from trafolab.network.grounding import support
@@ -40,7 +41,17 @@ class Updates:
     def __init__(self, circuit: Circuit, movable: Iterable[int]) -> None:
         self._circuit = circuit
         found = {element: _footprint(circuit, element) for element in movable}
-        self._footprints = {k: own for k, own in found.items() if len(own.branches)}
+        self._sources = {
+            k: own.branches
+            for k, own in found.items()
+            if isinstance(circuit.elements[k], PhasorSource)
+        }
+        """The branches of each movable source, of which only the emf or the current may change."""
+        self._footprints = {
+            k: own for k, own in found.items() if len(own.branches) and k not in self._sources
+        }
+        self.stamped = [*self._footprints, *self._sources]
+        """The movable elements that have branches."""
         self._stamp = {
             k: lru_cache(256)(partial(_stamp, circuit, own)) for k, own in self._footprints.items()
         }
@@ -58,6 +69,16 @@ class Updates:
         if not self._keeps_structure or None in stamps:
             return None
         return [new - old for new, old in zip(_joined(stamps), self._unedited, strict=True)]
+
+    def driven(self, elements: Mapping[int, Element]) -> Circuit | None:
+        """Return the circuit with the sources of these movable elements; None if they are its own."""
+        circuit, drive = self._circuit, None
+        for k in self._sources:
+            if elements[k] is not circuit.elements[k]:
+                drive = circuit.branches.drive.copy() if drive is None else drive
+                ((_, own, *_),) = circuit.parts_of(elements[k])
+                drive[self._sources[k]] = own.drive
+        return None if drive is None else circuit.with_drive(drive)
 
     @cached_property
     def _unedited(self) -> Update:

@@ -1,6 +1,6 @@
 """The network just before a fault, made linear."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, Self, get_args
 
@@ -17,7 +17,9 @@ from trafolab.network.clock_hours import clash_warnings
 from trafolab.network.network import Network
 from trafolab.numerics.arrays import Complexes, Reals
 from trafolab.results import diagnosis
+from trafolab.results.digits import significant
 from trafolab.results.state_tables import StateTables
+from trafolab.studies.faults.inverters import LimitedCurrents, limited_currents
 from trafolab.studies.flow.study import PowerFlow, power_flow
 
 Loads = Literal["impedance", "none"]
@@ -48,12 +50,26 @@ class Prefault:
     """The warnings on the network and on its power flow."""
     saturation: tuple[str, ...]
     """The warnings on iron that is saturated, which only phasor studies take as linear."""
+    inverters: LimitedCurrents
 
     def notes(self, *, to_ground: bool, bus: str | None = None) -> Notes:
         """What a study of faults says, at `bus` or anywhere, that do or do not go `to_ground`."""
         left_out, assumed = notes_for(self.circuit.network, Study.FAULTS)
         earthing = self.earthing_warnings(bus) if to_ground else []
         return Notes((*self.saturation, *left_out, *self.diagnoses, *earthing), assumed)
+
+    def notes_of_many(self) -> Notes:
+        """What a study of faults everywhere says. It does not find the currents of inverters anew."""
+        warnings, assumed = self.notes(to_ground=True)
+        own = self.inverters
+        if not len(own.legs):
+            return Notes(warnings, assumed)
+        kva = np.abs(own.amps) * self.circuit.loads.volts[own.legs] @ np.abs(own.most - 1) / 1e3
+        text = (
+            "inverters keep the current that they have in the power flow. A single fault takes them "
+            f"up to their limit, which is the current of {significant(float(kva))} kVA more in all"
+        )
+        return Notes(warnings, (text, *assumed))
 
     def earthing_warnings(self, bus: str | None = None) -> list[str]:
         """Warn where the star points of loads carry the earth fault of a weakly earthed network.
@@ -87,6 +103,19 @@ class Prefault:
     def tables(self, state: Complexes) -> StateTables:
         return StateTables(self.circuit, self.bases, state, self.circuit.loads.va)
 
+    def with_limited_currents(self, disturbed: Callable[[Complexes], Complexes]) -> Self:
+        """Return it with the currents that its inverters give in a disturbance.
+
+        `disturbed` turns the state that some currents of the legs leave into that of the disturbance.
+        """
+        if not len(self.inverters.legs):
+            return self
+        circuit = self.circuit
+        amps = self.inverters.settled(
+            circuit, self.leg_amps, lambda own: disturbed(linear_state(circuit, own))
+        )
+        return replace(self, leg_amps=amps, state=linear_state(circuit, amps))
+
     def rebuilt(self, elements: Sequence[Element]) -> Self:
         """The same legs in a network of `elements`, which must keep them in their order."""
         old = self.circuit
@@ -107,14 +136,20 @@ def prefault(network: Network, loads: Loads) -> Prefault:
 
 
 def frozen(flow: PowerFlow, loads: Loads) -> Prefault:
-    """Freeze a power flow: each load as the impedance that draws its current, and each generator as
-    the emf behind its subtransient reactance that gives its current."""
+    """Freeze a power flow: each load as the impedance that draws its current, each machine as the
+    emf behind its subtransient reactance that gives its current, and each inverter as that current."""
     circuit, state, va, *_ = flow._settled.solution
     table, leg_volts = circuit.loads, circuit.legs @ state
     drawn = table.admittance(leg_volts, va)
     fixed = drawn * (loads == "impedance")
     leg_amps = np.zeros(len(fixed), complex)
-    generators = [(k, e) for k, e in enumerate(circuit.elements) if isinstance(e, Generator)]
+    inverters = limited_currents(flow._settled, drawn * leg_volts)
+    fixed[flow._settled.controls.inverters.legs], leg_amps[inverters.legs] = 0, inverters.amps
+    generators = [
+        (k, e)
+        for k, e in enumerate(circuit.elements)
+        if isinstance(e, Generator) and not e._is_inverter
+    ]
     first, last = (
         np.searchsorted(table.owner, [k for k, _ in generators], side) for side in ("left", "right")
     )
@@ -126,12 +161,20 @@ def frozen(flow: PowerFlow, loads: Loads) -> Prefault:
     description = _STARTING_STATES[loads] + (
         " and generators behind their subtransient reactance" * bool(generators)
     )
+    description += "; inverters as currents" * bool(len(inverters.legs))
     warnings = flow._diagnoses
     if loads == "none":
         warnings = (*diagnosis.structural_warnings(linear), *clash_warnings(linear))
     state = linear_state(linear, leg_amps)
     return Prefault(
-        linear, leg_amps, state, flow._state.bases, description, warnings, (*flow._saturation,)
+        linear,
+        leg_amps,
+        state,
+        flow._state.bases,
+        description,
+        warnings,
+        (*flow._saturation,),
+        inverters,
     )
 
 

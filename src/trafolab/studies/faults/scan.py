@@ -130,7 +130,7 @@ class FaultScan(Result):
         self._before, self._batches, self._ohms = before, batches, ohms
         self._subject = before.circuit.network.name
         self.starting_state = before.starting_state
-        notes = before.notes(to_ground=True)
+        notes = before.notes_of_many()
         self.warnings, self.assumptions = (*warnings, *notes.warnings), notes.assumptions
 
     @cached_property

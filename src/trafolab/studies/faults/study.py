@@ -1,5 +1,6 @@
 """One fault, with every voltage and current."""
 
+from collections import defaultdict
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -7,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from trafolab.equipment.lines.line import Line
+from trafolab.equipment.loads.load import Generator
+from trafolab.equipment.parts import INNER, Node
 from trafolab.errors import InputError, NoSolutionError
 from trafolab.network.network import Network
 from trafolab.numerics.arrays import Complexes
@@ -56,29 +59,35 @@ def fault(
     conductors = next(
         (c for c in choices if all((bus, name) in nodes.numbers for name in c)), choices[0]
     )
-    faulted = np.array([nodes.find(bus, conductor) for conductor in conductors])
+    touched = np.array([nodes.find(bus, conductor) for conductor in conductors])
 
-    picks = selection(faulted, circuit.size)
+    picks = selection(touched, circuit.size)
     response = circuit.factors.solve(picks.T.toarray().astype(complex))
     modes = circuit.grounding.free
-    shifts = (modes @ (selection(faulted, len(nodes)) @ modes).T).toarray()
-    overlap = selection(faulted, len(nodes)) @ shifts
-    solution = solve_faults(
-        kind, (picks @ response)[None], (picks @ before.state)[None], overlap[None], ohms
-    )
-    if not solution.is_finite[0]:
-        raise NoSolutionError(
-            f"bus '{bus}' is held by an ideal source, so a solid fault there draws an infinite "
-            "current. Give the source its short_circuit_mva, or the fault some ohms."
-        )
-    state = before.state - response @ solution.amps[0]
-    state[: len(nodes)] += shifts @ solution.shift[0]
+    shifts = (modes @ (selection(touched, len(nodes)) @ modes).T).toarray()
+    overlap = selection(touched, len(nodes)) @ shifts
+
+    def faulted(state: Complexes) -> tuple[Complexes, Complexes]:
+        """Return the state in the fault and its currents, from the state without it."""
+        volts = (picks @ state)[None]
+        solution = solve_faults(kind, (picks @ response)[None], volts, overlap[None], ohms)
+        if not solution.is_finite[0]:
+            raise NoSolutionError(
+                f"bus '{bus}' is held by an ideal source, so a solid fault there draws an infinite "
+                "current. Give the source its short_circuit_mva, or the fault some ohms."
+            )
+        state = state - response @ solution.amps[0]
+        state[: len(nodes)] += shifts @ solution.shift[0]
+        return state, solution.amps[0]
+
+    before = before.with_limited_currents(lambda state: faulted(state)[0])
+    state, amps = faulted(before.state)
     return Fault(
         before,
         state,
         bus,
         kind,
-        dict(zip(conductors, solution.amps[0].tolist(), strict=True)),
+        dict(zip(conductors, amps.tolist(), strict=True)),
         ohms,
     )
 
@@ -136,8 +145,36 @@ class Fault(Result):
 
     @cached_property
     def branches(self) -> "pd.DataFrame":
-        """A row per terminal of each element: current and power."""
-        return frame_of(self._state.branches)
+        """A row per terminal of each element, generators too: current and power."""
+        return frame_of(self._branches)
+
+    @cached_property
+    def _branches(self) -> Columns:
+        state, circuit = self._state, self._state.circuit
+        legs, amps = circuit.loads, circuit.leg_amps(state.state, state.va) + self._before.leg_amps
+        into: dict[tuple[int, Node], complex] = defaultdict(complex)
+        for owner, generator in enumerate(circuit.elements):
+            if isinstance(generator, Generator):
+                first = int(np.searchsorted(legs.owner, owner))
+                for leg, (start, end) in enumerate(generator._pairs(), first):
+                    into[owner, start] += amps[leg]
+                    into[owner, end] -= amps[leg]
+        ends = [key for key in into if key[1][0] != INNER]
+        if not ends:
+            return state.branches
+        phasors = np.array([into[key] for key in ends])
+        kva = state.volts[[circuit.nodes.numbers[node] for _, node in ends]] * phasors.conj() / 1e3
+        rows = {
+            **state.naming(np.array([owner for owner, _ in ends])),
+            "bus": [bus for _, (bus, _) in ends],
+            "conductor": [conductor for _, (_, conductor) in ends],
+            "amps": np.abs(phasors),
+            "angle_deg": angles_deg(phasors),
+            "kw": kva.real,
+            "kvar": kva.imag,
+            "loading_percent": np.full(len(ends), np.nan),
+        }
+        return {name: [*state.branches[name], *own] for name, own in rows.items()}
 
     def _currents(self) -> Columns:
         amps = np.array(list(self.amps.values()))
@@ -148,10 +185,11 @@ class Fault(Result):
         }
 
     def _tables(self) -> dict[str, Columns]:
-        names = ("voltages", "line_voltages", "branches")
+        names = ("voltages", "line_voltages")
         return {
             "fault_currents": self._currents(),
             **{name: getattr(self._state, name) for name in names},
+            "branches": self._branches,
         }
 
     def _json(self) -> dict[str, Any]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from trafolab.controls.snapshot import Settling
 from trafolab.controls.taps import TapControl
+from trafolab.controls.timers import Timed
 from trafolab.controls.wiring import Controls
 from trafolab.equipment.caveats import Study
 from trafolab.errors import InputError, counted, listing, suggestion
@@ -23,6 +24,7 @@ from trafolab.results.state_tables import StateTables, top_rows
 from trafolab.solvers.fixed_point import mismatch
 from trafolab.solvers.solve import Method
 from trafolab.studies.flow.compensator import compensator_settings
+from trafolab.studies.flow.inverters import inverter_columns, inverter_finding
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -105,7 +107,7 @@ class PowerFlow(Result):
     @cached_property
     def network(self) -> Network:
         """The network with its taps and capacitors where they came to rest."""
-        circuit = self._state.circuit
+        circuit = self._settled.circuit
         return circuit.network.replace(*circuit.elements)
 
     @cached_property
@@ -158,6 +160,11 @@ class PowerFlow(Result):
         """A row per controlled capacitor: the steps that are on."""
         return frame_of(self._capacitors)
 
+    @cached_property
+    def inverters(self) -> "pd.DataFrame":
+        """A row per inverter: the kW that it could give, its kW and kvar, and the voltage it senses."""
+        return frame_of(inverter_columns(self._settled))
+
     def compensator_settings(self, regulator: str, load_centre: str) -> "pd.DataFrame":
         """R and X in volts with which a regulator or tap changer holds the bus `load_centre`.
 
@@ -190,11 +197,17 @@ class PowerFlow(Result):
         return {"name": list(steps), "steps_on": list(steps.values())}
 
     def _control_warnings(self) -> list[str]:
+        waiting = [own for own in self._settled.acting.values() if isinstance(own, Timed)]
+        held = {own.name for own in waiting if own.inner.KIND == "tap"}
+        labels = [own.label for own in waiting if own.inner.longest_delay_s]
         return [
+            f"{listing(labels, most=3)}: held, since no timer runs out in a power flow. To let it act, "
+            'set timers = "series", or end a .dss script with Set controlmode=static.'
+        ] * bool(labels) + [
             f"Regulator '{tap['name']}' rests outside its band at {tap['relay_volts']:.1f} V, on position "
             f"{tap['position']}{', its limit.' if tap['at_limit'] else '; is its band narrower than a step?'}"
             for tap in records_of(self._taps)
-            if self._automatic and tap["in_band"] is False
+            if self._automatic and tap["in_band"] is False and tap["name"] not in held
         ]
 
     def _json(self) -> dict[str, Any]:
@@ -226,7 +239,7 @@ class PowerFlow(Result):
             ("loading_percent", state.transformers["loading_percent"], np.max),
         ):
             finite = values[np.isfinite(values)]
-            extremes[name] = round(float(pick(finite)), 12) if len(finite) else None
+            extremes[name] = float(pick(finite)) if len(finite) else None
         return extremes
 
     def _out_of_band(self) -> tuple[int, int]:
@@ -246,7 +259,10 @@ class PowerFlow(Result):
             "loads",
         )
         tables = {name: getattr(self._state, name) for name in names}
-        return tables | {"taps": self._taps, "capacitors": self._capacitors}
+        tables |= {"taps": self._taps, "capacitors": self._capacitors}
+        if len(self._settled.controls.inverters):
+            tables["inverters"] = inverter_columns(self._settled)
+        return tables
 
     def _findings(self) -> list[tuple[str, str]]:
         state, findings = self._state, []
@@ -273,6 +289,8 @@ class PowerFlow(Result):
             ("Losses", f"{self.losses_kw:z,.3f} kW, of which {no_load:z,.3f} kW no-load"),
             ("Supply", f"{self.source_kw:z,.1f} kW, {self.source_kvar:z,.1f} kvar"),
         ]
+        if len(self._settled.controls.inverters):
+            findings.append(inverter_finding(inverter_columns(self._settled)))
         if names := self._taps["name"]:
             taps = map("{} {}".format, names, self._taps["position"])
             findings.append(("Taps", listing(taps, most=12)))

@@ -165,7 +165,7 @@ class VulnerableArea(Result):
         already = [f"The load has only {kept_pu:.3f} pu before any fault."] * bool(
             kept_pu < found.thresholds.max()
         )
-        notes = before.notes(to_ground=True)
+        notes = before.notes_of_many()
         self.warnings = (*already, *ideal_source_warnings(before, ideal), *notes.warnings)
         self.assumptions = (*assumed, *notes.assumptions)
 

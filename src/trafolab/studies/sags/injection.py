@@ -52,7 +52,7 @@ def inject_sag(
             f"bus '{bus}' is tied to an ideal source by ideal switches or regulators, so no other "
             "voltage can be imposed on it. Impose the sag at the bus of that source."
         ) from None
-    return InjectedSag(before, during, bus, sag)
+    return InjectedSag(before, during.with_limited_currents(lambda state: state), bus, sag)
 
 
 class InjectedSag(Result):

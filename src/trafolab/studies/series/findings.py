@@ -26,7 +26,8 @@ def findings(tables: SeriesTables, band: str) -> list[Finding]:
     if not solved:
         return [steps]
     units = [*_loading(tables), *_ageing(tables), *_oversized(tables)]
-    return [steps, *_voltages(tables, band), *units, *_energies(tables), *_moves(tables)]
+    powers = [*_energies(tables), *_inverters(tables)]
+    return [steps, *_voltages(tables, band), *units, *powers, *_moves(tables)]
 
 
 def highlights(tables: SeriesTables) -> dict[str, Columns]:
@@ -150,6 +151,28 @@ def _energies(tables: SeriesTables) -> list[Finding]:
         ("Losses", f"{load + no_load:z,.2f} kWh, of which {no_load:z,.2f} kWh no-load"),
         ("Supply", f"{supply:,.1f} kWh; at most {kw[peak]:,.1f} kW, {tables.clock.label(peak)}"),
     ]
+
+
+def _inverters(tables: SeriesTables) -> list[Finding]:
+    if tables.log is None:
+        return []
+    table, found = tables.inverters, []
+    stores = np.isfinite(table["last_stored_kwh"])
+    if not stores.all():
+        given, curtailed = (table[name] * ~stores for name in ("given_kwh", "curtailed_kwh"))
+        text = f"{np.sum(~stores):,} gave {significant(given.sum())} kWh; "
+        if curtailed.any():
+            share, most = 100 * curtailed.sum() / (given + curtailed).sum(), curtailed.argmax()
+            text += f"{significant(curtailed.sum())} kWh curtailed ({share:.1f} %)"
+            text += f", most of it by {table['name'][most]}" * bool(np.count_nonzero(curtailed) > 1)
+        found.append(("Inverters", text + "none curtailed" * (not curtailed.any())))
+    if stores.any():
+        given, drawn, held = (
+            significant(table[name][stores].sum())
+            for name in ("given_kwh", "drawn_kwh", "last_stored_kwh")
+        )
+        found.append(("Storage", f"gave {given} kWh and drew {drawn} kWh; it ends with {held} kWh"))
+    return found
 
 
 def _moves(tables: SeriesTables) -> list[Finding]:

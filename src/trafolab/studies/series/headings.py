@@ -14,7 +14,7 @@ from trafolab.network.network import key_of
 from trafolab.numerics.arrays import Reals
 from trafolab.studies.series.model import SeriesModel
 from trafolab.studies.series.schedule import Binding, Schedule, bound, rows_of
-from trafolab.studies.series.shapes import unscheduled
+from trafolab.studies.series.shapes import Follower, is_cued, unscheduled
 
 
 class _Unit(NamedTuple):
@@ -77,6 +77,12 @@ def tabled(model: SeriesModel, table: ProfileTable) -> Schedule:
     columns = list(map(directory.look_up, table.headings or ("loads",), table.units))
     bindings = _bindings(model, table.name, columns)
     values = _in_base_units(table, columns)
+    given = {
+        column.target.key.removeprefix("profile."): values[:, place]
+        for place, column in enumerate(columns)
+        if column.target.rank == _PROFILE and column.unit.base != "kvar"
+    }
+    shapes = _shapes(model, table.name, columns, given)
     schedule = Schedule(
         table.name,
         len(values),
@@ -85,7 +91,14 @@ def tabled(model: SeriesModel, table: ProfileTable) -> Schedule:
         *bound(model, bindings),
         clock=table.clock,
         assumptions=(*table.assumptions, *unscheduled(model, bindings), *_energies(columns)),
-        warnings=(*table.warnings, *_suspicions(table, columns), *_unfollowed(model, bindings)),
+        warnings=(
+            *table.warnings,
+            *_suspicions(table, columns),
+            *_unfollowed(model, bindings),
+            *_unshaped(model, {*shapes, *bindings}),
+        ),
+        shapes=shapes,
+        given=given,
     )
     # The kW come first, since the kvar of a device may follow them.
     for base in ("kw", "kvar"):
@@ -93,6 +106,40 @@ def tabled(model: SeriesModel, table: ProfileTable) -> Schedule:
             if column.is_total and column.unit.base == base:
                 schedule = _shared_out(model, schedule, place, column)
     return schedule
+
+
+def _shapes(
+    model: SeriesModel, name: str, columns: list[_Column], given: dict[str, Reals]
+) -> dict[int, Reals]:
+    """Return the columns that stand for the profiles of sources, storage and its controls."""
+    shapes, units = {}, {column.target.key: column.unit.base for column in columns}
+    for position, own in enumerate(model.circuit.elements if given else ()):
+        if isinstance(own, Follower) and is_cued(own):
+            for profile in filter(
+                given.__contains__, (own.duty or "", own.daily or "", own.yearly or "")
+            ):
+                if units[f"profile.{profile}"] == "kw":
+                    raise InputError(
+                        f"{name}: {own.label} takes profile '{profile}' per unit, not in kW."
+                    )
+                shapes[position] = given[profile]
+    return shapes
+
+
+def _unshaped(model: SeriesModel, driven: set[int]) -> list[str]:
+    """The warning that a source or some storage does not follow its profile under a table."""
+    labels = [
+        own.label
+        for cue in model.controls.cues
+        if cue.kind == "shape"
+        and cue.of not in driven
+        and isinstance(own := model.circuit.elements[int(cue.of)], Follower)
+        and (own.daily or own.yearly or own.duty)
+    ]
+    return [
+        f"{listing(labels, most=3)}: its profile is left out, since the table takes the place of the "
+        "case's own profiles and has no column of that name."
+    ] * bool(labels)
 
 
 def _bindings(model: SeriesModel, name: str, columns: list[_Column]) -> dict[int, Binding]:
@@ -214,8 +261,8 @@ def _unfollowed(model: SeriesModel, bindings: dict[int, Binding]) -> list[str]:
         for position in model.generators.tolist()
         if isinstance(device := model.circuit.elements[position], PowerDevice)
         and position not in bindings
-        and (device.daily or device.yearly)
-        and device.fixed != "all"
+        and (device.daily or device.yearly or device.duty)
+        and device._fixed != "all"
     ]
     return [
         f"{listing(labels, most=3)}: at rated power day and night, since the table takes the place "
@@ -226,7 +273,7 @@ def _unfollowed(model: SeriesModel, bindings: dict[int, Binding]) -> list[str]:
 def _fixed(model: SeriesModel, position: int) -> str:
     device = model.circuit.elements[position]
     assert isinstance(device, PowerDevice)
-    return device.fixed
+    return device._fixed
 
 
 class _Directory:
@@ -235,13 +282,17 @@ class _Directory:
     def __init__(self, model: SeriesModel, table: ProfileTable) -> None:
         self._table = table
         self._targets: dict[str, list[_Target]] = defaultdict(list)
-        followers = defaultdict(list)
+        followers: dict[str, list[int]] = defaultdict(list)
         for position, device in enumerate(model.circuit.elements):
             if isinstance(device, PowerDevice):
                 self._add(device.name, _Target(_DEVICE, key_of(device), [position]))
-                for name in {device.daily, device.yearly}:
+            if isinstance(device, Follower):
+                for name in {device.daily, device.yearly, device.duty}:
                     if name is not None:
-                        followers[name].append(position)
+                        followers[name] += [position] * isinstance(device, PowerDevice)
+        for cue in model.controls.cues:
+            if cue.kind == "profile":
+                followers.setdefault(str(cue.of), [])
         for name, devices in followers.items():
             self._add(name, _Target(_PROFILE, f"profile.{name}", devices))
         for name, members in (("loads", model.loads), ("generators", model.generators)):

@@ -29,7 +29,7 @@ class SeriesModel:
     def __init__(self, network: Network) -> None:
         self.circuit = circuit = compile_network(network)
         self.controls = Controls(circuit)
-        self.layout = BlockLayout(circuit, self.controls.movers)
+        self.layout = BlockLayout(circuit, self.controls.inverters, self.controls.movers)
         self.start = self.layout.unedited()
         self.shown_places = unsigned(self.layout.place[circuit.nodes.visible])
         self.hidden_places = unsigned(np.delete(self.layout.place, circuit.nodes.visible))
@@ -75,7 +75,7 @@ class SeriesModel:
     @cached_property
     def fixed_legs(self) -> Flags:
         """(kW, kvar) × legs: what no shared profile changes."""
-        fixed = np.array([getattr(element, "fixed", "none") for element in self.circuit.elements])
+        fixed = np.array([getattr(element, "_fixed", "none") for element in self.circuit.elements])
         return np.array([fixed == "all", fixed != "none"])[:, self.circuit.loads.owner]
 
     def _positions_of(self, kind: type) -> Indices:

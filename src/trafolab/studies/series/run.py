@@ -17,6 +17,7 @@ from trafolab.numerics.arrays import Complexes, Flags, Reals
 from trafolab.numerics.kernels.lanes import WIDTH
 from trafolab.results.progress import progress_bar
 from trafolab.studies.series.fleet import Fleet
+from trafolab.studies.series.inverter_log import InverterLog
 from trafolab.studies.series.stepper import BlockStepper, Chunk, SeriesTask
 from trafolab.studies.series.tally import TRACES, Tally
 
@@ -43,6 +44,8 @@ class SeriesRun:
     """Takes the first step and the volts of each chunk, in order."""
     fleet: Fleet | None = None
     """Takes what heats the tanks, likewise."""
+    inverters: InverterLog | None = None
+    """Takes what the inverters give, likewise."""
 
     tally: Tally | None = None
     traces: Reals | None = None
@@ -117,6 +120,8 @@ class SeriesRun:
             self.sink(chunk.first, chunk.volts)
         if self.fleet is not None and chunk.heat is not None:
             self.fleet.absorb(chunk.first, chunk.converged, chunk.heat)
+        if self.inverters is not None and chunk.outputs is not None:
+            self.inverters.absorb(chunk.first, chunk.converged, chunk.outputs)
         self.checksums.append(chunk.checksum)
         self.moves += chunk.moves
         self.first_failure = self.first_failure or chunk.first_failure

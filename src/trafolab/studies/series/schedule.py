@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from trafolab.equipment.loads.load import Generator, PowerDevice
+from trafolab.equipment.loads.profile import Profile
 from trafolab.equipment.record import LARGEST
 from trafolab.errors import InputError
 from trafolab.formats.tables.profile_times import ASSUMED_STEP_S, Clock
@@ -16,7 +17,8 @@ from trafolab.studies.series.model import SeriesModel
 
 MAX_STEPS = 10_000_000
 _NO_CLOCK = Clock()
-CYCLE_S = {"daily": 24 * 3600.0, "yearly": 8760 * 3600.0}
+CYCLES = ("daily", "yearly", "duty")
+"""The names of the profiles that a network brings with it."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,11 @@ class Schedule:
     clock: Clock = _NO_CLOCK
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    shapes: Mapping[int, Profile | Reals] = field(default_factory=dict)
+    """What sources, storage and its controls follow, by their position in the network: a profile,
+    or a value for each step."""
+    given: Mapping[str, Reals] = field(default_factory=dict)
+    """The value for each step that a table gives in place of a profile, by the name of that."""
 
     def va_at(self, multipliers: Reals, legs: Indices | slice = slice(None)) -> Complexes:
         """The rated power of the `legs`, for the multipliers of one step or of several."""

@@ -1,4 +1,4 @@
-"""The schedule of the daily and yearly profiles that a network brings with it."""
+"""The schedule of the daily, yearly and duty profiles that a network brings with it."""
 
 import math
 from collections import defaultdict
@@ -6,25 +6,40 @@ from collections import defaultdict
 import numpy as np
 
 from trafolab.equipment.caveats import Study
-from trafolab.equipment.loads.load import PowerDevice
+from trafolab.equipment.controls import CapacitorControl, StorageControl
+from trafolab.equipment.loads.load import Generator, PowerDevice
 from trafolab.equipment.loads.profile import Profile
+from trafolab.equipment.parts import Element
+from trafolab.equipment.sources.source import PhasorSource
 from trafolab.errors import InputError, listing, suggestion
 from trafolab.formats.tables.profile_times import ASSUMED_STEP_S, Clock
 from trafolab.network.caveats import Notes, notes_for
 from trafolab.numerics.arrays import Reals
 from trafolab.studies.series.model import SeriesModel
-from trafolab.studies.series.schedule import CYCLE_S, Binding, Schedule, bound
+from trafolab.studies.series.schedule import Binding, Schedule, bound
+
+Follower = PowerDevice | PhasorSource | StorageControl
+"""What may have a daily, a yearly and a duty profile."""
+_CYCLE_S = {"daily": 24 * 3600.0, "yearly": 8760 * 3600.0}
 
 
 def shaped(
     model: SeriesModel, cycle: str | None, steps: int | None, step_s: float | None
 ) -> Schedule:
-    """A day or a year; without `cycle`, the longest of the profiles once, the yearly ones first.
+    """A day, a year or a duty cycle; without `cycle`, the longest of the profiles once: the yearly
+    ones first, and those of a duty cycle if its file says so or there are no others.
 
     The step is the shortest interval of the profiles. As in OpenDSS, the first step lies one step
     after midnight.
     """
-    followed = _followed(model, cycle)
+    network, elements = model.circuit.network, model.circuit.elements
+    followers = {k: own for k, own in enumerate(elements) if isinstance(own, Follower)}
+    duties = [own for own in followers.values() if own.duty]
+    has_others = any(own.daily or own.yearly for own in followers.values())
+    if cycle is None and duties and (network._file_cycle == "duty" or not has_others):
+        cycle = "duty"
+    followed = _followed(model, followers, cycle)
+    shapes = {k: followed.pop(k) for k in list(followed) if is_cued(followers[k])}
     profiles = {profile.name: profile for profile in followed.values()}
     columns, groups = _stacked(list(profiles.values()))
     bindings, is_yearly = {}, cycle == "yearly"
@@ -36,16 +51,30 @@ def shaped(
         reactive = -1 if device.fixed == "kvar" else reactive
         is_kvar = profile.actual and reactive not in (-1, active)
         bindings[position] = Binding(active, reactive, profile.actual, is_kvar)
-    finest = min(map(_interval_s, profiles.values()))
+    named = [
+        network.get(Profile, str(cue.of)) for cue in model.controls.cues if cue.kind == "profile"
+    ]
+    every = [*profiles.values(), *shapes.values(), *named]
+    finest = min(map(_interval_s, every), default=ASSUMED_STEP_S)
     step = step_s or finest
-    span_s = CYCLE_S[cycle] if cycle else max(profile._period_s for profile in profiles.values())
+    spanning = [own for own in every if cycle == "duty" and own.name in {d.duty for d in duties}]
+    span_s = _CYCLE_S.get(cycle or "") or max(
+        (own._period_s for own in spanning or every), default=_CYCLE_S["daily"]
+    )
 
     def multipliers(first: int, last: int) -> Reals:
         seconds = step * np.arange(first + 1.0, last + 1.0)
-        return np.hstack([_between(table, lead._places(seconds)) for lead, table in groups])
+        traces = (_between(table, lead._places(seconds)) for lead, table in groups)
+        return np.hstack([np.zeros((last - first, 0)), *traces])
 
     notes = notes_for(model.circuit.network, Study.YEARLY) if is_yearly else Notes((), ())
     assumptions = [*unscheduled(model, bindings), *notes.assumptions]
+    passed = [
+        own.label for own in duties if cycle is None and own.duty not in (own.daily, own.yearly)
+    ]
+    warnings = [
+        f"{listing(passed, most=3)}: its duty profile is left out. Ask for --profiles duty to run that."
+    ] * bool(passed)
     if step > 1.5 * finest:
         assumptions.append(f"profiles of {finest:g} s are sampled every {step:g} s, not averaged")
     return Schedule(
@@ -56,18 +85,29 @@ def shaped(
         *bound(model, bindings),
         clock=Clock(step, step / 3600),
         assumptions=tuple(assumptions),
-        warnings=notes.warnings,
+        warnings=(*notes.warnings, *warnings),
+        shapes=shapes,
     )
+
+
+def is_cued(element: Element) -> bool:
+    """Return whether a controller reads the profile of an element, which then multiplies no legs."""
+    if isinstance(element, Generator):
+        return element.storage is not None
+    return isinstance(element, PhasorSource | StorageControl)
 
 
 def unscheduled(model: SeriesModel, bindings: dict[int, Binding]) -> list[str]:
     """The assumption about the loads and generators that follow nothing."""
     devices = [*model.loads.tolist(), *model.generators.tolist()]
-    labels = [model.circuit.elements[k].label for k in devices if k not in bindings]
+    others = (model.circuit.elements[k] for k in devices if k not in bindings)
+    labels = [device.label for device in others if not is_cued(device)]
     return [f"{listing(labels, most=3)}: no profile, so the rated power throughout"] * bool(labels)
 
 
-def _followed(model: SeriesModel, cycle: str | None) -> dict[int, Profile]:
+def _followed(
+    model: SeriesModel, followers: dict[int, Follower], cycle: str | None
+) -> dict[int, Profile]:
     """The profile of each device that has one, by its position in the network.
 
     Without `cycle`, a yearly profile that is only the value 1 gives way to a daily one.
@@ -76,9 +116,9 @@ def _followed(model: SeriesModel, cycle: str | None) -> dict[int, Profile]:
     known = {profile.name: profile for profile in network.all(Profile)}
     flat = {name for name, own in known.items() if own.values == (1.0,) and not cycle}
     followed = {}
-    for position, device in enumerate(model.circuit.elements):
-        if isinstance(device, PowerDevice) and device.fixed != "all":
-            name = device.daily if cycle == "daily" else device.yearly or device.daily
+    for position, device in followers.items():
+        if getattr(device, "fixed", "none") != "all":
+            name = getattr(device, cycle or "yearly") or device.daily
             if name in flat:
                 name = device.daily or name
             if name is not None and name not in known:
@@ -86,10 +126,22 @@ def _followed(model: SeriesModel, cycle: str | None) -> dict[int, Profile]:
                 raise InputError(f"{network._place(device)}: there is no profile '{name}'.{hint}")
             if name is not None:
                 followed[position] = known[name]
+                if known[name].actual and is_cued(device):
+                    raise InputError(
+                        f"{network._place(device)}: it takes profile '{name}' per unit, but that is actual."
+                    )
     if followed:
         return followed
-    if cycle == "daily" and any(device.yearly for device in network.all(PowerDevice)):
-        raise InputError("no load or generator has a daily profile. Ask for the yearly ones.")
+    for other in ("yearly", "duty"):
+        if cycle not in (None, other) and any(getattr(own, other) for own in followers.values()):
+            raise InputError(
+                f"no load or generator has a {cycle} profile. Ask for the {other} ones."
+            )
+    rules = network.all(CapacitorControl)
+    if any(own.storage for own in network.all(Generator)) or any(
+        r.measures in ("hour", "profile") for r in rules
+    ):
+        return followed
     raise InputError(
         "no load or generator of the network has a daily or yearly profile. Give a table of "
         "profiles, or in Python an array as load_scale."

@@ -1,21 +1,24 @@
 """Solves the steps of a series, a block at a time, under the control loop."""
 
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 
 import numpy as np
 
-from trafolab.controls.controller import Positions
+from trafolab.controls.controller import Controller, Positions
 from trafolab.controls.loop import ControlLoop
 from trafolab.errors import NoSolutionError
-from trafolab.numerics.arrays import Complexes, Flags, Reals
+from trafolab.numerics.arrays import Complexes, Flags, Indices, Reals
 from trafolab.numerics.kernels.lanes import ALL, WIDTH, lane_array
 from trafolab.solvers.blocks import kernel
 from trafolab.solvers.blocks.kernel import Block, Demand, unsigned
 from trafolab.solvers.blocks.layout import BlockLayout, OperatingPoint
-from trafolab.solvers.generators import solve_with_generators
+from trafolab.solvers.blocks.steering import ASKED, ROWS, SENSED, WATTS
+from trafolab.solvers.inverters import solve_with_inverters
 from trafolab.solvers.newton import newton
+from trafolab.studies.series.cues import Cues
 from trafolab.studies.series.model import SeriesModel
 from trafolab.studies.series.schedule import Schedule
 from trafolab.studies.series.tally import Tally
@@ -31,15 +34,16 @@ _FULL_SEARCHES = 3
 class SeriesTask:
     model: SeriesModel
     schedule: Schedule
-    automatic: bool
-    """Whether there are controls that act."""
+    cues: Cues
+    acting: Mapping[int, Controller]
+    """The controllers that act, by their number."""
     tolerance: float
     is_checked: bool
     """The steps may be solved a second time, so a change in the caller's arrays must show."""
 
     @property
     def is_sequential(self) -> bool:
-        return self.automatic or not self.model.layout.suits_kernel
+        return bool(self.acting) or not self.model.layout.suits_kernel
 
 
 @dataclass
@@ -58,6 +62,8 @@ class Chunk:
     heaters: Heaters | None = None
     heat: Reals | None = None
     """What heats the tanks in each step, if the heaters are read."""
+    outputs: Reals | None = None
+    """The traces of `InverterLog` × inverters × steps."""
     checksum: int = 0
     """The CRC of the chunk's multipliers."""
     moves: list[tuple[int, Positions]] = field(default_factory=list)
@@ -78,9 +84,7 @@ class BlockStepper:
 
     def __init__(self, task: SeriesTask) -> None:
         self._task, model = task, task.model
-        self._loop = ControlLoop(
-            model.controls, 3600 * task.schedule.clock.step_h, automatic=task.automatic
-        )
+        self._loop = ControlLoop(model.controls, task.acting, 3600 * task.schedule.clock.step_h)
         kept = max(2, _KEPT_ENTRIES // (model.layout.pivots.room + 2000))
         self._point_at = lru_cache(maxsize=kept)(partial(_point_at, model))
         self._positions = self._kept_positions = model.controls.start
@@ -97,6 +101,9 @@ class BlockStepper:
         self._open(chunk)
         if not self._task.is_sequential:
             self._spoilt = ALL
+        if count := len(self._task.model.controls.inverters):
+            chunk.outputs = np.zeros((5, count, len(chunk)))
+        self._cues = self._task.cues.at(chunk.first, table)
         for offset in range(0, len(chunk), WIDTH):
             self._offset, self._table = offset, table[offset : offset + WIDTH]
             self._solved = self._tried = 0
@@ -128,12 +135,17 @@ class BlockStepper:
             self._solve_alone(self._table[step], step)
             self._solved |= 1 << step
         end = next((lane for lane in range(step, count) if not self._solved >> lane & 1), count)
-        if not self._task.automatic:
+        if not self._task.acting:
             return np.empty((0, end - step), complex), False
-        sensors = self._point.rows(self._task.model.controls.sensors)
+        controls = self._task.model.controls
+        sensors = self._point.rows(controls.sensors)
         readings = np.empty((len(sensors.offset), end - step), complex)
         kernel.read_out(sensors, self._block.vector, step, readings)
-        return readings, False
+        watts = np.zeros((0, WIDTH))
+        if controls.reads_outputs:
+            watts = self._layout.inverter_power(self._block.vector).real
+        cues = self._cues[:, self._offset + step : self._offset + end]
+        return controls.joined(readings, cues, watts[:, step:end]), False
 
     def keep(self, step: int, count: int) -> None:
         chunk, first, vector = self._chunk, self._offset + step, self._block.vector
@@ -145,6 +157,10 @@ class BlockStepper:
             kernel.copy_out(vector, self._shown, step, chunk.volts[rows])
         if chunk.hidden is not None:
             kernel.copy_out(vector, self._task.model.hidden_places, step, chunk.hidden[rows])
+        if chunk.outputs is not None:
+            chunk.outputs[:, :, rows] = self._outputs(chunk.outputs.shape[1])[
+                :, :, step : step + count
+            ]
         self._read_meters(list(range(step, step + count)))
 
     def give_up(self, step: int, error: NoSolutionError) -> None:
@@ -175,10 +191,11 @@ class BlockStepper:
         self._layout = layout
         self._block = Block(
             lane_array(layout.length, 2),
-            lane_array(self._task.schedule.width + 1),
+            lane_array(self._task.schedule.width + layout.steered.rows + 1),
             lane_array(len(layout.floating.levels.offset), 2),
         )
         self._block.multipliers[-1] = 1
+        self._steered = self._block.multipliers[self._task.schedule.width : -1]
         self._places = unsigned(layout.place)
         self._shown = self._places[layout.circuit.nodes.visible]
         self._spoilt = ALL
@@ -187,13 +204,28 @@ class BlockStepper:
 
     def _set_demand(self) -> None:
         """Take the schedule, with the rated power that controllers have given to any legs."""
-        schedule, order, va = self._task.schedule, self._layout.leg_order, self._point.va
+        schedule, layout, va = self._task.cues.schedule, self._layout, self._point.va
         self._schedule = replace(
             schedule, va=np.where(va == self._task.model.start.va, schedule.va, va)
         )
-        columns = unsigned(schedule.columns[:, order] % (schedule.width + 1))
-        siemens = self._layout.circuit.loads.rated_admittance(self._schedule.va)[order]
+        asked = schedule.width, self._schedule.va, schedule.columns % len(self._block.multipliers)
+        self._steering = layout.steered.steering(*asked)
+        self._va, self._columns = layout.steered.redirected(*asked)
+        siemens = layout.circuit.loads.rated_admittance(self._va)[layout.leg_order]
+        columns = unsigned(self._columns[:, layout.leg_order])
         self._demand = Demand(siemens, *np.ascontiguousarray(columns))
+
+    def _given_va(self, legs: Indices, lanes: int | slice) -> Complexes:
+        """Return the rated power that some legs have in some lanes of the block, lanes first."""
+        active, reactive = self._block.multipliers[self._columns[:, legs], lanes]
+        return np.asarray(self._va[legs].real * active.T + 1j * self._va[legs].imag * reactive.T)
+
+    def _outputs(self, count: int) -> Reals:
+        """Return the traces of `InverterLog` × inverters × lanes."""
+        rows = self._steered[: ROWS * count].reshape(count, ROWS, WIDTH)
+        power = self._layout.inverter_power(self._block.vector)
+        curtailed = np.maximum(rows[:, ASKED] - np.maximum(rows[:, WATTS], 0), 0)
+        return np.array([rows[:, ASKED], power.real, power.imag, curtailed, rows[:, SENSED]])
 
     def _iterate(self, table: Reals, first_lane: int, end: int) -> int:
         """Iterate all lanes until those up to `end` are done; return the mask of the solved."""
@@ -202,6 +234,9 @@ class BlockStepper:
             return 0
         if self._spoilt:
             kernel.fill_lanes(layout.circuit.no_load, self._places, self._spoilt, block.vector)
+            if self._steering is not None:
+                lanes = [lane for lane in range(WIDTH) if self._spoilt >> lane & 1]
+                self._steered[:, lanes] = layout.steered.fresh_values()[:, None]
         kernel.load_multipliers(table, block)
         needed = (1 << end) - (1 << first_lane)
         solved, hopeless = kernel.solve_block(
@@ -209,48 +244,58 @@ class BlockStepper:
             layout.floating,
             layout.legs,
             self._demand,
+            self._steering,
             block,
             needed,
             self._task.tolerance,
         )
-        solved &= ~self._regrounded(table)
-        if solved & needed and not self._is_balanced(table, solved & needed):
+        solved &= ~self._regrounded()
+        if solved & needed and not self._is_balanced(solved & needed):
             solved, hopeless = 0, ALL
         self._spoilt = (needed | hopeless) & ~solved
         return solved
 
-    def _is_balanced(self, table: Reals, lanes: int) -> bool:
+    def _is_balanced(self, lanes: int) -> bool:
         """Whether the currents add up at the nodes in the last of `lanes`."""
         lane, check, task = lanes.bit_length() - 1, self._layout.spot_check, self._task
-        va = self._schedule.va_at(table[lane], check.legs)
+        va = self._given_va(check.legs, lane)
         state = self._block.vector[:, :, lane]
         return check.is_balanced(self._point.spot_values, state, va, task.tolerance)
 
-    def _regrounded(self, table: Reals) -> int:
+    def _regrounded(self) -> int:
         """The lanes in which other legs tie the ungrounded sections down than the factors assume."""
         legs = self._layout.earthing_legs
         if not len(legs):
             return 0
-        idle = self._schedule.va_at(table, legs) == 0
+        idle = self._given_va(legs, slice(None)) == 0
         differs = (idle != (self._layout.circuit.loads.va[legs] == 0)).any(axis=1)
         return _mask(np.flatnonzero(differs).tolist())
 
     def _solve_alone(self, multipliers: Reals, lane: int) -> None:
         """Put into a lane what a single power flow finds, or raise its `NoSolutionError`."""
         circuit, tolerance = self._point.circuit, self._task.tolerance
-        va = self._schedule.va_at(multipliers)
+        va, inverters = self._schedule.va_at(multipliers), self._task.model.controls.inverters
         if len(self._layout.earthing_legs):
             # Which legs conduct decides how the ungrounded sections settle.
             circuit = circuit.with_injections(va)
         self._chunk.retried += self._layout.suits_kernel
         with np.errstate(all="ignore"):
-            if self._failures >= _FULL_SEARCHES and self._layout.suits_kernel:
+            is_plain = self._layout.suits_kernel and self._steering is None
+            if self._failures >= _FULL_SEARCHES and is_plain:
                 self._guess, _, converged = newton(circuit, va, None, tolerance)
                 if not converged:
                     raise NoSolutionError("Newton's method finds no solution.")
-            state = solve_with_generators(circuit, va, "auto", tolerance, self._guess).state
+            solution = solve_with_inverters(circuit, inverters, va, "auto", tolerance, self._guess)
+        layout, state = self._layout, solution.state
         self._guess = None if self._layout.suits_kernel else state
         kernel.copy_in(state[None], self._places, lane, self._block.vector)
+        if layout.steered.rows:
+            self._steered[:, lane] = layout.steered.values(va, solution.va, state)
+            excess = circuit.leg_amps(state, solution.va) - layout.circuit.leg_shunt * (
+                circuit.legs @ state
+            )
+            places = unsigned(np.arange(layout.circuit.size + 1, layout.length))
+            kernel.copy_in(excess[None, layout.leg_order], places, lane, self._block.vector)
 
     def _read_meters(self, lanes: list[int]) -> None:
         chunk, offset = self._chunk, self._offset

@@ -24,14 +24,16 @@ from trafolab.results.result import Columns, Result, dated_records_of, frame_of,
 from trafolab.studies.ageing.ambient import ambient_of, column_of
 from trafolab.studies.ageing.words import STANDARDS
 from trafolab.studies.flow.study import check_tolerance
-from trafolab.studies.series import findings
+from trafolab.studies.series import findings, remarks
 from trafolab.studies.series.bands import Band, band_of
+from trafolab.studies.series.cues import Cues
 from trafolab.studies.series.fleet import Fleet
 from trafolab.studies.series.headings import tabled
+from trafolab.studies.series.inverter_log import MAX_ROWS, InverterLog
 from trafolab.studies.series.model import model_of
 from trafolab.studies.series.options import check_step, check_without_table, thermal_defaults
 from trafolab.studies.series.run import SeriesRun
-from trafolab.studies.series.schedule import CYCLE_S, combined, scaled
+from trafolab.studies.series.schedule import CYCLES, combined, scaled
 from trafolab.studies.series.shapes import shaped
 from trafolab.studies.series.stepper import BlockStepper, SeriesTask
 from trafolab.studies.series.tables import SeriesTables
@@ -71,17 +73,19 @@ def time_series(
     ambient_c: "ArrayLike | PathLike | None" = None,
     standard: Standard | None = None,
     paper: Paper | None = None,
+    timers: bool = False,
 ) -> "TimeSeries":
     """Solve a power flow at every step of a profile, or for every scenario.
 
     `profiles` is a table (CSV, Parquet, Excel or a data frame) whose headings name loads and
-    generators, or "daily" or "yearly" for the network's own. `load_scale` and `generation_scale`
+    generators, or "daily", "yearly" or "duty" for the network's own. `load_scale` and `generation_scale`
     multiply the power: one value for each step, or steps × devices in the order they were defined.
     With none of the three, the network's own profiles run once. `decimal`, `day_first` and `sheet`
     settle what a file leaves open. With `column`, that column alone drives all loads, scaled so
     that its peak is their rated power. `repair` averages repeated times and interpolates gaps.
 
-    With `controls`, taps and capacitors act at each step from where the last one left them.
+    With `controls`, taps, capacitors and storage controls act at each step from where the last one
+    left them. With `timers`, their delays run on across steps; else they rest within each step.
     `band` is "ansi-a", "ansi-b", "prodist" or limits per unit. All voltages are streamed to
     `volts_file`, a Parquet file, and `keep_volts` holds them in memory, as is done unasked up to
     256 MiB. A step without a solution is flagged and left out; it raises nothing.
@@ -93,7 +97,7 @@ def time_series(
     check_tolerance(tolerance)
     check_step(steps, step_s)
     limits, threads = band_of(band), _thread_count(threads)
-    is_cycle = isinstance(profiles, str) and profiles in CYCLE_S
+    is_cycle = isinstance(profiles, str) and profiles in CYCLES
     if is_cycle or profiles is None:
         check_without_table(column, repair, ambient_c)
     defaults, read = thermal_defaults(ambient_c, standard, paper), None
@@ -120,9 +124,11 @@ def time_series(
     schedule = combined(parts, steps, step_s)
     if keep_volts is None:
         keep_volts = volts_file is None and 16 * schedule.steps * model.circuit.size <= KEPT_BYTES
-    automatic = controls and model.controls.is_automatic
-    task = SeriesTask(model, schedule, automatic, tolerance, is_checked=not keep_volts)
+    acting = model.controls.acting(controls, 3600 * schedule.clock.step_h, timers)
+    task = SeriesTask(model, schedule, Cues(model, schedule), acting, tolerance, not keep_volts)
     run = SeriesRun(task, threads, progress, np.zeros(schedule.steps, bool))
+    if len(model.controls.inverters):
+        run.inverters = InverterLog(model.controls.inverters, schedule.steps, schedule.clock)
     if ambient_c is not None:
         ambient = ambient_of(ambient_c, schedule.steps, schedule.clock, read, **reading)
         run.fleet = Fleet(model, ambient, schedule.clock, defaults)
@@ -166,7 +172,9 @@ class TimeSeries(Result):
             *self._failures(),
             *thermal.warnings,
             *self._schedule.warnings,
-            *self._dropped_delays(),
+            *run.task.cues.warnings,
+            *remarks.delay_warnings(run),
+            *remarks.storage_warnings(run),
             *self._model.warnings,
         )
         self.assumptions = (
@@ -254,6 +262,22 @@ class TimeSeries(Result):
         return frame_of(self._seen.positions)
 
     @cached_property
+    def inverters(self) -> "pd.DataFrame":
+        """A row per inverter: the energy given, drawn and curtailed, its extremes, and its charge."""
+        return frame_of(self._seen.inverters)
+
+    @cached_property
+    def inverter_steps(self) -> "pd.DataFrame":
+        """A row per step and inverter: kW, kvar, its voltage, and its charge at the end of the step."""
+        columns = self._run.inverters.by_step() if self._run.inverters else {}
+        if columns is None:
+            raise InputError(
+                f"the steps of each inverter are kept up to {MAX_ROWS:,} rows. Take fewer steps, or "
+                "read their totals in `steps` and `inverters`."
+            )
+        return frame_of(columns)
+
+    @cached_property
     def _limits(self) -> Reals:
         defined = self._model.measurements
         bases = defined.bases[defined.circuit.nodes.bus[defined.phases]]
@@ -281,6 +305,7 @@ class TimeSeries(Result):
             self._limits,
             self._band.is_graded,
             run.fleet,
+            run.inverters,
         )
 
     def _room_for_volts(self) -> Complexes:
@@ -312,24 +337,6 @@ class TimeSeries(Result):
         return [
             f"{len(failed):,} of {self._schedule.steps:,} steps have no solution and count in no "
             f"result: step {listing(map(str, failed))}. At {self._schedule.clock.label(first)}: {reason}"
-        ]
-
-    def _dropped_delays(self) -> list[str]:
-        """Warn of the controls that have operated although their delay outlasts a step."""
-        step_s, moves = self._schedule.clock.step_s, self._run.moves
-        if not (step_s and moves):
-            return []
-        delays = {
-            controller.label: controller.longest_delay_s
-            for k, controller in enumerate(self._model.controls.controllers)
-            if controller.longest_delay_s > step_s and len({own[k] for _, own in moves}) > 1
-        }
-        if not delays:
-            return []
-        return [
-            f"{listing(delays, most=3)}: the step of {step_s:g} s is shorter than its delay of up to "
-            f"{max(delays.values()):g} s. Controls come to rest within every step, so they operate "
-            "sooner and more often than they would."
         ]
 
     def _require_a_solution(self) -> None:
@@ -364,12 +371,19 @@ class TimeSeries(Result):
         }
 
     def _json(self) -> dict[str, Any]:
-        tables = {name: dated_records_of(columns) for name, columns in self._tables().items()}
+        tables = {
+            k: dated_records_of(own) for k, own in self._tables().items() if k != "inverter_steps"
+        }
         return {"converged": self.converged, **self._totals(), "band": self._band.title, **tables}
 
     def _tables(self) -> dict[str, Columns]:
         names = "steps voltages unbalance losses transformers taps capacitors positions"
-        return {name: getattr(self._seen, name) for name in names.split()}
+        tables = {name: getattr(self._seen, name) for name in names.split()}
+        if (log := self._run.inverters) is not None:
+            tables["inverters"] = self._seen.inverters
+            if (by_step := log.by_step()) is not None:
+                tables["inverter_steps"] = by_step
+        return tables
 
     def _findings(self) -> list[tuple[str, str]]:
         return findings.findings(self._seen, self._band.title)
@@ -389,6 +403,6 @@ class TimeSeries(Result):
             ("Band", self._band.title),
             *thermal,
             ("Tolerance", f"{task.tolerance:g} pu"),
-            ("Controls", "automatic" if task.automatic else "held"),
+            ("Controls", remarks.control_mode(task)),
             ("Steps retried singly", f"{self._run.retried:,}"),
         ]

@@ -12,6 +12,7 @@ from trafolab.numerics.arrays import Flags, Indices, Reals
 from trafolab.results.measurements import Account
 from trafolab.results.result import Columns, columns_of
 from trafolab.studies.series.fleet import Fleet
+from trafolab.studies.series.inverter_log import InverterLog
 from trafolab.studies.series.model import SeriesModel
 from trafolab.studies.series.schedule import Schedule
 from trafolab.studies.series.tally import TRACES, Tally
@@ -34,6 +35,7 @@ class SeriesTables:
     """Voltage gauges × the four limits of the band, per unit."""
     is_graded: bool
     fleet: Fleet | None
+    log: InverterLog | None
 
     @property
     def clock(self) -> Clock:
@@ -57,7 +59,12 @@ class SeriesTables:
             "no_load_loss_kw": seen["no_load_loss_w"] / 1e3,
             "source_kw": seen["source_w"] / 1e3,
             "source_kvar": seen["source_var"] / 1e3,
+            **(self.log.totals() if self.log else {}),
         }
+
+    @cached_property
+    def inverters(self) -> Columns:
+        return (self.log or InverterLog(self.model.controls.inverters, 0, self.clock)).columns()
 
     @cached_property
     def voltages(self) -> Columns:
@@ -130,7 +137,9 @@ class SeriesTables:
         first = int(self.converged.argmax())
         track = {first: self.model.controls.start} | dict(self.moves)
         positions = [[own[k] for k in self.listed] for own in track.values()]
-        return np.array(list(track)), np.array(positions).reshape(len(track), -1)
+        table = np.array(positions).reshape(len(track), -1)
+        moves = np.append(True, np.diff(table, axis=0).any(axis=1))
+        return np.array(list(track))[moves], table[moves]
 
     @cached_property
     def listed(self) -> dict[int, Controller]:

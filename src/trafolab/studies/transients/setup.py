@@ -7,7 +7,7 @@ import numpy as np
 
 from trafolab.equipment.caveats import Study
 from trafolab.equipment.loads.load import Generator
-from trafolab.equipment.simulation import Probe, ShortCircuit, Start
+from trafolab.equipment.simulation import Probe, ShortCircuit, Start, Switching
 from trafolab.equipment.sources.source import PhasorSource
 from trafolab.errors import NoSolutionError, listing
 from trafolab.network.caveats import Notes, notes_for
@@ -115,6 +115,13 @@ class Setup:
                 f"{circuit.names_of(owners)}: a negative resistance, or one that differs between "
                 "the sequences, has no passive circuit. A fixed source makes up the difference, "
                 "which is exact only in the state of the power flow."
+            )
+        if len(before.inverters.legs) and any(
+            own.action == "open" for own in network.all(Switching)
+        ):
+            warnings.append(
+                f"{circuit.names_of(circuit.loads.owner[before.inverters.legs])}: an inverter keeps its "
+                "current and never trips, so the voltage of an island that it feeds means nothing."
             )
         if len(self._stopped) and has_poles:
             assumed += (f"{circuit.names_of(self._stopped)}: dead at the start, so it stays off",)

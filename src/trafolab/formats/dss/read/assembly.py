@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable
+from typing import Any
 
 from trafolab.equipment.caveats import Caveat
 from trafolab.equipment.lines.geometry import LineGeometry
@@ -25,6 +26,8 @@ class Assembly:
         self.shared: dict[Hashable, Element] = {}
         self.spectra: dict[Hashable, tuple[str | None, list[Caveat]]] = {}
         """The record that each use of a spectrum has become, and the caveats of that use."""
+        self.steering: dict[Defined, Any] = {}
+        """The InvControl of each PVSystem and Storage that has one."""
         self._origins: dict[str, str] = {}
         self._caveats: defaultdict[Caveat, dict[Defined, None]] = defaultdict(dict)
         self._names: defaultdict[type[Element], set[str]] = defaultdict(set)

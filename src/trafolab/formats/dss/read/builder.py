@@ -92,6 +92,7 @@ class Builder(Assembly):
             warnings=tuple(first_of(self.problems.lines("warning"), most=10)),
             origins=self._origins,
             _file_caveats=self._file_caveats(),
+            _file_cycle="duty" if self.options.mode == "dutycycle" else None,
             files=tuple(sorted(str(file.resolve()) for file in self.circuit.files.read)),
         )
 

@@ -10,12 +10,14 @@ from trafolab.formats.dss.read.elements import (
     controls,
     generators,
     impedances,
-    inverters,
+    inverter_controls,
     lines,
     loads,
+    photovoltaics,
     shapes,
     sources,
     spectra,
+    storage,
     switching,
     transformers,
 )
@@ -43,9 +45,12 @@ SUPPORTED: tuple[type[DssObject], ...] = (
     impedances.DssFault,
     loads.DssLoad,
     generators.DssGenerator,
-    inverters.DssPhotovoltaic,
-    inverters.DssStorage,
+    photovoltaics.DssPhotovoltaic,
+    storage.DssStorage,
+    inverter_controls.DssInverterControl,
+    storage.DssStorageControl,
     shapes.DssLoadShape,
+    shapes.DssPriceShape,
     shapes.DssTemperatureShape,
     shapes.DssCurve,
     shapes.DssGrowthShape,
@@ -56,11 +61,9 @@ SUPPORTED: tuple[type[DssObject], ...] = (
     switching.DssRelay,
 )
 METERS = "EnergyMeter Monitor FMonitor Sensor"
-UNREAD = "TCC_Curve PriceShape DynamicExp"
+UNREAD = "TCC_Curve DynamicExp"
 IGNORED = f"{METERS} {UNREAD}"
-UNMODELLED_CONTROLS = (
-    "InvControl ExpControl StorageController GenDispatcher UPFCControl ESPVLControl"
-)
+UNMODELLED_CONTROLS = "ExpControl GenDispatcher UPFCControl ESPVLControl"
 REFUSED = "IndMach012 UPFC VCCS VSConverter GICLine GICsource GICTransformer WindGen Generic5"
 _REBUILDING = {("EnergyMeter", "action", initial) for initial in "ar"}
 """The actions Allocate and Reduce."""

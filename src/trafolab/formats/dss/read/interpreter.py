@@ -8,8 +8,8 @@ from trafolab.errors import InputError
 from trafolab.formats.dss.read.classes import BUILT_IN, CLASSES
 from trafolab.formats.dss.read.commands import ACTS_ON, command_of
 from trafolab.formats.dss.read.elements.controls import DssCapacitorControl, DssRegulatorControl
-from trafolab.formats.dss.read.elements.inverters import DssStorage
 from trafolab.formats.dss.read.elements.sources import DssVoltageSource
+from trafolab.formats.dss.read.elements.storage import DssStorage
 from trafolab.formats.dss.read.language import syntax
 from trafolab.formats.dss.read.language.arrays import Files
 from trafolab.formats.dss.read.language.patterns import matching

@@ -27,28 +27,28 @@ class Omission(NamedTuple):
     """The values, besides "none", with which there is nothing to leave out."""
 
 
-AS_MACHINE = warning(
-    DISTURBED,
-    "an inverter limits its current, but in faults, sags and transients it is taken as a rotating "
-    "machine, even when dark or idle. Its current is overstated; disable it for the other bound.",
-)
 _BANDED = Study.FLOW | Study.SERIES
-_DEVICES = "Load Generator PVSystem Storage Vsource Isource"
 _UNITS = "Transformer AutoTrans XfmrCode"
 
 OMISSIONS = (
     Omission(
-        _DEVICES,
-        "duty tduty",
-        warning(
-            Study.SERIES,
-            "a time series leaves out its duty shape. Name that as daily to have it followed.",
-        ),
+        "Generator PVSystem",
+        "dutystart",
+        warning(Study.SERIES, "its duty shape begins with the series, not at its dutystart."),
+        harmless="0",
     ),
     Omission(
-        "Vsource Isource",
-        "daily yearly",
-        warning(Study.SERIES, "a time series keeps it constant and does not follow its shape."),
+        "StorageController",
+        "dispfactor",
+        Caveat(
+            "whole corrections, so it may rest elsewhere in its band than with dispfactor", STEADY
+        ),
+        harmless="1",
+    ),
+    Omission(
+        "StorageController",
+        "seasontargets seasontargetslow",
+        warning(STEADY, "it holds kwtarget and kwtargetlow in every season."),
     ),
     Omission("Load", "vminnorm", Caveat("the band of the study, not its vminnorm", _BANDED), "0"),
     Omission(
@@ -93,8 +93,8 @@ OMISSIONS = (
     ),
     Omission(
         "RegControl",
-        "tapdelay revdelay",
-        Caveat("no wait between taps or before reversing (tapdelay, revdelay)", Study.SERIES),
+        "revdelay",
+        Caveat("no wait before reversing (revdelay)", Study.SERIES),
         harmless="0",
     ),
     Omission(

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from trafolab.equipment.caveats import Caveat, Study
 from trafolab.errors import InputError
 from trafolab.formats.dss.read.elements.loads import DssLoad
+from trafolab.formats.dss.read.elements.shapes import DssLoadShape, DssPriceShape
 from trafolab.formats.dss.read.language import syntax
 from trafolab.formats.dss.read.left_out import SNAPSHOT, warning
 from trafolab.formats.dss.read.objects import DssObject, Support, reset_controls
@@ -13,7 +14,7 @@ from trafolab.formats.dss.read.state import ScriptState
 from trafolab.formats.text import find_file
 
 _NO_CHANGE = ("mode", "voltagebases", "datapath", "allowduplicates", "earthmodel", "neglectloady")
-_OTHER_SERIES = ("peakday", "dutycycle", "time", "ld1", "ld2", "m1", "m2", "m3", "mf")
+_OTHER_SERIES = ("peakday", "time", "ld1", "ld2", "m1", "m2", "m3", "mf")
 _HARMONIC_MODES = ("harmonic", "harmonict")
 _DYNAMIC = warning(
     Study.TRANSIENT,
@@ -31,8 +32,8 @@ class Options(Settings, DssObject):
         -circuit -editor -tolerance -maxiterations -h loadmodel loadmult -normvminpu -normvmaxpu
         -emergvminpu -emergvmaxpu -%mean -%stddev -ldcurve %growth -genkw -genpf -capkvar -addtype
         allowduplicates -zonelock -ueweight -lossweight -ueregs -lossregs voltagebases -algorithm
-        -trapezoidal -autobuslist controlmode -tracecontrol genmult -defaultdaily -defaultyearly
-        allocationfactors cktmodel pricesignal -pricecurve -terminal basefrequency -harmonics
+        -trapezoidal -autobuslist controlmode -tracecontrol genmult defaultdaily defaultyearly
+        allocationfactors cktmodel pricesignal pricecurve -terminal basefrequency -harmonics
         -maxcontroliter -bus datapath -keeplist -reduceoption -demandinterval -%normal -diverbose
         -casename -markercode -nodewidth -log -recorder -overloadreport -voltexceptionreport
         cfactors -showexport -numallociterations defaultbasefrequency -markswitches
@@ -72,18 +73,33 @@ class Options(Settings, DssObject):
 
     def changes_answer(self, pairs: syntax.Pairs) -> bool:
         """Whether these assignments may change a solution."""
-        for name, _ in pairs:
+        for name, text in pairs:
             entry = next((e for e in self.table if e.name.startswith(name.lower())), None)
+            if entry and entry.name == "mode" and syntax.word(text)[:2] in ("da", "du", "y", "ye"):
+                return True  # A series starts from where the controls rest.
             if entry and entry.support is Support.SUPPORTED and entry.name not in _NO_CHANGE:
                 return True
         return False
 
     def on_mode(self, text: str) -> None:
         self.hour, self.sec = 0, 0.0
+        self.is_timed_by_mode = self.mode == "dutycycle"
         reset_controls(self.circuit)
         self.circuit.solves_harmonics |= self.mode in _HARMONIC_MODES
         if self.mode == "dynamic":
             self.circuit.caveats.setdefault(_DYNAMIC, self.circuit.origin)
+
+    def on_controlmode(self, text: str) -> None:
+        self.is_timed_by_mode = False
+
+    def on_defaultdaily(self, text: str) -> None:
+        self.defaultdaily = self.optional(DssLoadShape, text)
+
+    def on_defaultyearly(self, text: str) -> None:
+        self.defaultyearly = self.optional(DssLoadShape, text)
+
+    def on_pricecurve(self, text: str) -> None:
+        self.pricecurve = self.optional(DssPriceShape, text)
 
     def on_time(self, text: str) -> None:
         hour, self.sec, *_ = [*self.numbers(text), 0.0, 0.0]

@@ -1,7 +1,8 @@
 """The values of the options of a script, which its objects read."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
+from trafolab.equipment.controls import Timers
 from trafolab.formats.dss.read.language import syntax
 from trafolab.formats.dss.read.language.values import EarthModel, Flag, Integer, Number, Positive
 
@@ -33,6 +34,12 @@ class Settings:
     longlinecorrection: Flag = False
     neglectloady: Flag = False
     voltagebases: tuple[float, ...] = ()
+    defaultdaily: Any = None
+    """The shape of the load level, if it is not the one named "default"."""
+    defaultyearly: Any = None
+    pricecurve: Any = None
+    is_timed_by_mode = False
+    """A duty cycle has turned the time control mode on, and nothing has set another since."""
 
     @property
     def growth(self) -> float:
@@ -43,6 +50,13 @@ class Settings:
     def controls_act(self) -> bool:
         """Under the modes that follow a clock, no delay runs out in a snapshot."""
         return self.controlmode in ("static", "event")
+
+    @property
+    def timers(self) -> Timers:
+        """Where the delays of regulators and capacitors are timers."""
+        return (
+            "always" if self.controlmode == "time" else "series" if self.is_timed_by_mode else "off"
+        )
 
     @property
     def hour_of_day(self) -> float:

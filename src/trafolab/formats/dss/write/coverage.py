@@ -11,17 +11,15 @@ from trafolab.equipment.record import Record, kind_of
 _SHUNT = "bus conductors connection neutral"
 _TWO_TERMINAL = f"{_SHUNT} to_bus to_conductors"
 _LINK = "from_bus to_bus conductors to_conductors amps"
-_POWER = (
-    f"{_SHUNT} kv kw kvar pf model zip_shares exponents limits daily yearly fixed spectrum damping"
-)
+_POWER = f"{_SHUNT} kv kw kvar pf model zip_shares exponents limits daily yearly duty fixed spectrum damping"
 _NAMEPLATE = """kva z_percent x_percent load_loss_kw r_percent x_over_r pair_kva short_circuit_test
     temperature no_load_loss_kw excitation_percent open_circuit_test"""
 _COMPENSATION = "volts band_volts r_volts x_volts z_volts"
 
 WRITTEN = {
     "source": f"""{_TWO_TERMINAL} angle_deg kv pu z1_ohm z0_ohm z2_ohm short_circuit_mva
-        x_over_r spectrum""",
-    "current_source": f"{_TWO_TERMINAL} angle_deg amps spectrum",
+        x_over_r spectrum daily yearly duty""",
+    "current_source": f"{_TWO_TERMINAL} angle_deg amps spectrum daily yearly duty",
     "line_code": "amps per r_ohm x_ohm c_nf b_us z1_ohm z0_ohm c1_nf c0_nf keep earth_ohm",
     "line_geometry": "amps wires keep earth earth_ohm_m",
     "wire": """x_m height_m diameter_mm gmr_mm r_ohm_per_km r_dc_ohm_per_km capacitance_diameter_mm
@@ -44,14 +42,24 @@ WRITTEN = {
     "regulator": """from_bus to_bus conductors connection neutral type position relay ganged
         max_position step_percent z_ohm amps""",
     "voltage_relay": f"""{_COMPENSATION} pt_ratio ct_amps limit_volts bus conductors delay_s max_steps
-        reverse""",
+        reverse tap_delay_s timers""",
     "reverse_flow": f"{_COMPENSATION} threshold_kw holds",
     "capacitor": f"{_TWO_TERMINAL} kv kvar steps_on r_ohm x_ohm tuned_order",
     "capacitor_control": """capacitor measures on off element bus voltage_phase current_phase
-        min_volts max_volts override_bus min_kvar_share on_delay_s off_delay_s dead_time_s""",
+        min_volts max_volts override_bus min_kvar_share on_delay_s off_delay_s dead_time_s profile
+        timers""",
+    "storage_control": """generators weights element bus phase discharge charge target low_target band
+        low_band least_target discharge_hour charge_hour discharge_percent charge_percent ramp_hours
+        inhibit_hours reset_percent daily yearly duty""",
     "reactor": f"{_TWO_TERMINAL} r_ohm x_ohm kvar kv parallel_ohm amps z2_ohm",
     "load": _POWER,
-    "generator": f"{_POWER} kva subtransient_percent voltage_pu min_kvar max_kvar",
+    "generator": f"{_POWER} kva subtransient_percent voltage_pu min_kvar max_kvar inverter storage",
+    "inverter": """priority volt_var volt_watt volt_watt_charging watt_var watt_pf rated_kw var_base
+        watt_base no_vars_below_kw full_vars_from_kw sensed sensed_phase current_limit_pu""",
+    "sensed_voltage": "bus conductors kv",
+    "storage": """kwh kw stored_percent reserve_percent charge_efficiency_percent
+        discharge_efficiency_percent idle_percent inverter_efficiency least_kw idle_vars dispatch signal
+        discharge_above charge_below charge_hour discharge_percent charge_percent whole_steps""",
     "voltage_limits": "min_pu max_pu low_pu cutoff_pu edge_exponents zip_below zip_above",
     "profile": "values reactive_values interval_s hours actual",
     "spectrum": "orders percent angles_deg file follows emf implied",

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from trafolab.equipment.loads.load import Generator, Load, PowerDevice
 from trafolab.equipment.phasors import SQRT3
 from trafolab.equipment.voltage_response import VoltageLimits
-from trafolab.formats.dss.read.elements.generators import generator_model
+from trafolab.formats.dss.read.elements.generators import LIMITED, generator_model
 from trafolab.formats.dss.read.elements.loads import load_model
 from trafolab.formats.dss.read.elements.power_devices import Fields
 from trafolab.formats.dss.write import spectra
@@ -28,20 +28,37 @@ class Behaviour(NamedTuple):
     is_single_delta: bool
 
 
-def write_device(script: Script, device: PowerDevice, actual: set[str]) -> None:
-    """`actual` names the profiles in kW that have no reactive values."""
-    is_generator = isinstance(device, Generator)
-    behaviour = Behaviour(
+def _behaviour(device: PowerDevice) -> Behaviour:
+    return Behaviour(
         device.model,
         device.zip_shares,
         device.exponents,
         device.limits,
-        device.fixed == "kvar",
+        device.fixed == "kvar" and not getattr(device, "_is_inverter", False),
         device.connection != "wye" and len(device.conductors) == 2,
     )
-    kind, model, is_exact = _nearest_model(behaviour, is_generator)
+
+
+def is_current_limited(generator: Generator) -> bool:
+    """Return whether it is OpenDSS's Generator of model 7."""
+    _, model, is_exact = _nearest_model(_behaviour(generator), "Generator")
+    return is_exact and model["model"] == 7
+
+
+def nearest_model(script: Script, device: PowerDevice, kind: str) -> tuple[str, dict[str, Any]]:
+    """Return the class and the properties of its model as a "Load", "Generator" or "Inverter"."""
+    kind, model, is_exact = _nearest_model(_behaviour(device), kind)
     if not is_exact:
         script.say(device, "OpenDSS has no model that equals its own at all voltages and times.")
+    return kind, model
+
+
+def write_device(script: Script, device: PowerDevice, actual: set[str]) -> None:
+    """`actual` names the profiles in kW that have no reactive values."""
+    is_generator = isinstance(device, Generator)
+    kind, model = nearest_model(script, device, "Generator" if is_generator else "Load")
+    if isinstance(device, Generator) and device._is_inverter and model.get("model") != 7:
+        script.say(device, "no PVSystem can do as it does, so it is no inverter in the script.")
     legs, sign = device._legs(), -1 if kind == "Generator" else 1
     own: dict[str, Any] = {}
     if isinstance(device, Generator) and kind == "Generator":
@@ -61,7 +78,7 @@ def write_device(script: Script, device: PowerDevice, actual: set[str]) -> None:
         nodes = [*(leg.start for leg in group), group[-1].end][: 3 if is_delta else None]
         kva = sign * sum(leg.va for leg in group) / 1e3
         size: dict[str, Any] = {"kw": kva.real, "kvar": kva.imag}
-        if kind == "Load" and kva.real and actual & {device.daily, device.yearly}:
+        if kind == "Load" and kva.real and actual & {device.daily, device.yearly, device.duty}:
             size = {
                 "kw": kva.real,
                 "pf": math.copysign(kva.real / abs(kva), kva.real * kva.imag or 1),
@@ -79,6 +96,7 @@ def write_device(script: Script, device: PowerDevice, actual: set[str]) -> None:
             kv=group[0].volts / 1e3 * (SQRT3 if len(group) > 1 and not is_delta else 1),
             yearly=device.yearly and script.name("LoadShape", device.yearly),
             daily=device.daily and script.name("LoadShape", device.daily),
+            duty=device.duty and script.name("LoadShape", device.duty),
             status="fixed" if device.fixed == "all" else None,
             **({"conn": "delta"} if is_delta else {}) | size | model | own,
         )
@@ -88,7 +106,7 @@ def write_device(script: Script, device: PowerDevice, actual: set[str]) -> None:
 
 
 @lru_cache(maxsize=256)
-def _nearest_model(behaviour: Behaviour, is_generator: bool) -> tuple[str, dict[str, Any], bool]:
+def _nearest_model(behaviour: Behaviour, wanted_kind: str) -> tuple[str, dict[str, Any], bool]:
     """The class and the properties of the model that equals `behaviour`, or is nearest to it."""
     limits = behaviour.limits or VoltageLimits()
     banded = limits.replace(max_pu=limits.max_pu or _NO_LIMIT_PU)
@@ -101,7 +119,7 @@ def _nearest_model(behaviour: Behaviour, is_generator: bool) -> tuple[str, dict[
         }
     )
     scored: list[tuple[tuple[bool, float, int], str, dict[str, Any]]] = []
-    for kind, properties, fields, has_fixed_kvar in _candidates(behaviour, banded, is_generator):
+    for kind, properties, fields, has_fixed_kvar in _candidates(behaviour, banded, wanted_kind):
         gaps = [abs(one - other) for one, other in zip(_probe(fields), wanted, strict=True)]
         misses = sum(gap > 1e-9 for gap in gaps) + (has_fixed_kvar != behaviour.has_fixed_kvar) / 2
         scored.append(((gaps[0] > 1e-9, misses, len(scored)), kind, properties))
@@ -110,11 +128,17 @@ def _nearest_model(behaviour: Behaviour, is_generator: bool) -> tuple[str, dict[
 
 
 def _candidates(
-    behaviour: Behaviour, limits: VoltageLimits, is_generator: bool
+    behaviour: Behaviour, limits: VoltageLimits, kind: str
 ) -> Iterator[tuple[str, dict[str, Any], Fields, bool]]:
     low, lower, upper = limits.low_pu or 0.0, limits.min_pu, limits.max_pu or _NO_LIMIT_PU
     band: dict[str, Any] = {"vminpu": lower, "vmaxpu": upper}
-    if is_generator:
+    if kind == "Inverter":
+        for share in (1, 1 / 3)[: 1 + behaviour.is_single_delta]:
+            for model, own in ((1, {}), (2, {"model": 2}), (LIMITED, {"limitcurrent": True})):
+                delta = {"conn": "delta"} if share != 1 else {}
+                yield kind, own | delta | band, generator_model(model, lower, upper, share), False
+        return
+    if is_generator := kind == "Generator":
         for model in (1, 2, 4, 5, 7):
             fields = generator_model(model, lower, upper)
             yield "Generator", {"model": model} | band, fields, model in (4, 5)

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from trafolab.equipment.loads.profile import Profile
 from trafolab.equipment.parts import GROUND, INNER, Element, Node, Setting
 from trafolab.errors import listing
 from trafolab.network.spectra import Spectra
@@ -38,8 +39,13 @@ class Script:
         """OpenDSS needs its usual shunts for a section that floats. Smaller ones keep its matrix
         regular, should the script be edited, and leave the voltages as they are."""
         self.lines: list[str] = []
-        self.terminals: dict[Element, tuple[str, list[str]]] = {}
-        """The "Class.name" of each element that became one object, and the bus of each terminal."""
+        self.terminals: dict[str, tuple[str, list[str]]] = {}
+        """By "kind.name", the "Class.name" of each element that became one object, and its buses."""
+        self.profiles: dict[str, Profile] = {}
+        self.dispatched: set[str] = set()
+        """The generators that a storage control takes over, from an idle start."""
+        self.price: str | None = None
+        """The profile that has become the price curve."""
         self._names: defaultdict[str, dict[object, str]] = defaultdict(dict)
         self._taken: defaultdict[str, set[str]] = defaultdict(set)
         self._nodes: defaultdict[str, dict[object, int]] = defaultdict(dict)
@@ -66,6 +72,38 @@ class Script:
             names[key] = name
             self._taken[kind].add(name.lower())
         return names[key]
+
+    def write_profile(self, profile: Profile, kind: str = "LoadShape", key: object = None) -> str:
+        """Define a shape once, and return its name. A `key` tells it from the profile of that name."""
+        if key is None:
+            self.profiles[profile.name] = profile
+        elif key in self._names[kind]:
+            return self._names[kind][key]
+        name = self.name(kind, profile.name, key)
+        self.add(
+            f"New {kind}.{name}",
+            npts=len(profile.values),
+            sinterval=0 if profile.hours else profile.interval_s,
+            hour=profile.hours,
+            **{"mult" if kind == "LoadShape" else "price": profile.values},
+            qmult=profile.reactive_values,
+            useactual=profile.actual or None,
+        )
+        return name
+
+    def shapes(self, element: Any, factor: float = 1.0, actual: float = 1.0) -> dict[str, str]:
+        """Return the properties that name its profiles as plain multipliers: times `factor`, or
+        times `actual` if they are in kW."""
+        found = {}
+        for cycle in ("daily", "yearly", "duty"):
+            if (profile := self.profiles.get(getattr(element, cycle))) is not None:
+                own = actual if profile.actual else factor
+                found[cycle] = self.name("LoadShape", profile.name)
+                if own != 1 or profile.actual:
+                    values = tuple(own * value for value in profile.values)
+                    plain = profile.replace(values=values, reactive_values=None, actual=False)
+                    found[cycle] = self.write_profile(plain, key=(profile.name, own))
+        return found
 
     def has_bus(self, bus: str) -> bool:
         return bus in self._names["bus"]

@@ -85,6 +85,20 @@ def of_device(script: Script, device: PowerDevice, kind: str, base: float) -> di
     return properties
 
 
+def of_inverter(script: Script, generator: Generator, base: float) -> dict[str, Any]:
+    """Return the properties of a PVSystem or Storage, for a `base` as in `of_device`."""
+    record, damping = script.spectra.named_by(generator), generator.damping
+    if record and not record.emf:
+        script.say(
+            generator, "its spectrum is left out, since OpenDSS's inverters have that of an emf."
+        )
+    r, x = damping.z_percent if damping and damping.z_percent else (1e9, 0.0)
+    if damping and damping != Damping(series_percent=0, z_percent=(r, x)) and damping.scale:
+        script.say(generator, _OTHER_DAMPING)
+    spectrum = _written(script, record) if record and record.emf else None
+    return {"percent_r": r / base, "percent_x": x / base, "spectrum": spectrum}
+
+
 def _in_legs(order: float) -> complex:
     """Return what takes a harmonic of balanced lines to the legs of a delta; zero for a triplen."""
     turn = math.pi * order / 3

@@ -21,6 +21,7 @@ from trafolab.equipment.transformers.transformer import Transformer, Winding
 from trafolab.equipment.transformers.wiring import STAR
 from trafolab.formats.dss.read.elements.transformers import HEAT_RUN, SMALLEST_TAP
 from trafolab.formats.dss.write.script import TINY_OHM, Script
+from trafolab.network.network import key_of
 
 _NO_CORE_PU = 1e12
 """Stands for the impedance of a core that draws no current."""
@@ -74,7 +75,7 @@ def write_transformer(script: Script, unit: Transformer) -> Written:
             suffix = f"_{limb + 1}" if model.phases > 1 else ""
             units.append((_new(script, unit, suffix, 1, kva, sides, data(limb)), sides))
     if len(units) == 1:
-        script.terminals[unit] = units[0][0], [side.bus for side in units[0][1]]
+        script.terminals[key_of(unit)] = units[0][0], [side.bus for side in units[0][1]]
     _grounding(script, unit, unit.windings, lambda number: unit._node((number, STAR), model))
     return units
 
@@ -305,6 +306,7 @@ def _relay(
         "bus": remote,
         "ptphase": phase if is_three_phase and phase != 1 else None,
         "delay": relay.delay_s,
+        "tapdelay": relay.tap_delay_s,
         "maxtapchange": relay.max_steps,
     }
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from trafolab.equipment.bus import Bus
 from trafolab.equipment.compensation import Capacitor, Reactor
-from trafolab.equipment.controls import CapacitorControl, TapChanger
+from trafolab.equipment.controls import CapacitorControl, StorageControl, TapChanger
 from trafolab.equipment.lines.line import KM_PER, Line, LineCode, Link, Switch
-from trafolab.equipment.loads.load import PowerDevice
+from trafolab.equipment.loads.load import Generator, PowerDevice
 from trafolab.equipment.loads.profile import Profile
 from trafolab.equipment.parts import Element, Node
 from trafolab.equipment.phasors import FROM_SEQUENCE, SQRT3, TO_SEQUENCE
@@ -23,7 +23,7 @@ from trafolab.equipment.transformers.transformer import Transformer
 from trafolab.errors import InputError, NoSolutionError
 from trafolab.formats.dss.read.elements.lines import earth_depths
 from trafolab.formats.dss.read.objects import lower_triangle
-from trafolab.formats.dss.write import spectra, transformers
+from trafolab.formats.dss.write import controls, inverters, spectra, transformers
 from trafolab.formats.dss.write.coverage import is_written, unwritten_fields
 from trafolab.formats.dss.write.loads import write_device
 from trafolab.formats.dss.write.script import TINY_OHM, Script
@@ -33,8 +33,6 @@ from trafolab.network.bases import base_volts
 from trafolab.network.network import Network, key_of
 from trafolab.network.spectra import Spectra
 from trafolab.numerics.arrays import Complexes, Reals
-
-_TYPES = {"volts": "voltage", "amps": "current", "kvar": "kvar", "pf": "pf"}
 
 
 def write_dss(network: Network, path: PathLike) -> list[str]:
@@ -53,6 +51,11 @@ class _Writer:
         self.script = Script(self.circuit.setting, Spectra(self.circuit), has_floating=has_floating)
         self.codes: dict[tuple[str, int], tuple[str, float]] = {}
         self.is_source_free = True
+        fleets = network.all(StorageControl)
+        for control in fleets:
+            self.script.dispatched |= {
+                g.name for g in control._fleet(network.all(Generator), fleets)
+            }
         self.units: dict[str, transformers.Written] = {}
         self.actual = {p.name for p in network.all(Profile) if p.actual and not p.reactive_values}
 
@@ -81,6 +84,7 @@ class _Writer:
         self._buses()
         # Its defaults stop early, and leave the controls too few rounds.
         script.add("Set", tolerance=1e-8, maxiterations=200, maxcontroliter=200)
+        controls.write_modes(script, network)
         notes = [f"! {' '.join(text.split())}" for text in script.warnings()]
         return "\n".join([*notes, *script.lines, ""])
 
@@ -97,6 +101,8 @@ class _Writer:
         match element:
             case Line():
                 self._line(element)
+            case Generator() if inverters.has_own_class(script, element):
+                inverters.write_inverter(script, element)
             case PowerDevice():
                 write_device(script, element, self.actual)
             case Transformer():
@@ -118,11 +124,13 @@ class _Writer:
             case Capacitor():
                 self._capacitor(element)
             case CapacitorControl():
-                self._capacitor_control(element)
+                controls.write_capacitor_control(script, element)
+            case StorageControl():
+                controls.write_storage_control(script, element, self.network)
             case Reactor():
                 self._reactor(element)
             case Profile():
-                self._profile(element)
+                script.write_profile(element)
 
     def _buses(self) -> None:
         script, bases = self.script, list(self.network.voltage_bases_kv)
@@ -158,7 +166,8 @@ class _Writer:
                 "pu": source.pu,
                 "angle": source.angle_deg,
             }
-            settings |= spectra.of_source(script, source)
+            # OpenDSS takes the value of a shape in place of pu.
+            settings |= spectra.of_source(script, source) | script.shapes(source, source.pu)
             self._new_source(source, "", **script.ends(pairs), **settings, **_sequences(ohms))
             return
         # One ideal source for each conductor, with the impedance between them and the bus.
@@ -173,6 +182,7 @@ class _Writer:
                 pu=float(abs(pu)),
                 angle=float(np.angle(pu, deg=True)),
                 z1=TINY_OHM * 1j,
+                **script.shapes(source, float(abs(pu))),
                 spectrum=source.spectrum
                 and spectra.of_conductor(script, source, volts, number - 1),
             )
@@ -189,7 +199,15 @@ class _Writer:
             size = {"amps": float(abs(amps)), "angle": float(np.angle(amps, deg=True))}
             spectrum = spectra.of_conductor(self.script, source, phasors, number - 1)
             ends = self.script.ends([pair])
-            self.script.new("Isource", source, f"_{number}", **ends, **size, spectrum=spectrum)
+            self.script.new(
+                "Isource",
+                source,
+                f"_{number}",
+                **ends,
+                **size,
+                spectrum=spectrum,
+                **self.script.shapes(source),
+            )
 
     def _code(self, name: str, count: int) -> tuple[str, float]:
         """The name of the line code for so many conductors, and its smallest self impedance."""
@@ -217,7 +235,7 @@ class _Writer:
     def _link(self, link: Link, opened: Sequence[tuple[int, int]], **properties: Any) -> None:
         ends = self.script.ends(list(zip(*link._ends(), strict=True)))
         name = self.script.new("Line", link, **ends, **properties)
-        self.script.terminals[link] = name, [link.from_bus, link.to_bus]
+        self.script.terminals[key_of(link)] = name, [link.from_bus, link.to_bus]
         for terminal, conductor in opened:
             self.script.add(f"Open {name}", term=terminal, cond=conductor)
 
@@ -264,49 +282,7 @@ class _Writer:
             r=r if any(x + r) else None,
             states=[int(step < bank._position) for step in range(len(steps))],
         )
-        self.script.terminals[bank] = name, [bank.bus, bank.to_bus or bank.bus]
-
-    @cached_property
-    def _written(self) -> dict[str, tuple[str, list[str]]]:
-        return {key_of(element): found for element, found in self.script.terminals.items()}
-
-    def _capacitor_control(self, control: CapacitorControl) -> None:
-        bank = self._written.get(f"capacitor.{control.capacitor}")
-        measured = self._written.get(control.element or f"capacitor.{control.capacitor}")
-        if bank is None or measured is None or control.bus not in (None, *measured[1]):
-            self.script.say(control, "it is left out, since what it measures is not one object.")
-            return
-        overrides = control.min_volts is not None or control.max_volts is not None
-        if overrides and control.measures == "volts":
-            self.script.say(control, "OpenDSS has no override on a control by voltage.")
-        phases = [
-            {"mean": "avg"}.get(str(p), p) for p in (control.voltage_phase, control.current_phase)
-        ]
-        self.script.new(
-            "CapControl",
-            control,
-            capacitor=bank[0].partition(".")[2],
-            element=measured[0],
-            terminal=measured[1].index(control.bus) + 1 if control.bus else 1,
-            type=_TYPES[control.measures],
-            ptratio=1,
-            ctratio=1,
-            onsetting=control.on,
-            offsetting=control.off,
-            ptphase=phases[0],
-            ctphase=phases[1],
-            voltoverride=overrides or None,
-            vmin=(control.min_volts or 0) if overrides else None,
-            vmax=(control.max_volts or 1e9) if overrides else None,
-            pctminkvar=100 * control.min_kvar_share if control.measures == "pf" else None,
-            delay=control.on_delay_s,
-            delayoff=control.off_delay_s,
-            deadtime=control.dead_time_s,
-        )
-        if control.override_bus is not None:
-            # OpenDSS looks the bus up at once.
-            self.script.lines.insert(-1, "MakeBusList")
-            self.script.add("~", vbus=self.script.name("bus", control.override_bus))
+        self.script.terminals[key_of(bank)] = name, [bank.bus, bank.to_bus or bank.bus]
 
     def _reactor(self, reactor: Reactor) -> None:
         ohms, ends = reactor._ohms(), self.script.ends(reactor._pairs())
@@ -323,26 +299,14 @@ class _Writer:
         elif reactor.parallel_ohm:
             self.script.new("Reactor", reactor, "_rp", **ends, z=complex(reactor.parallel_ohm))
         name = self.script.new("Reactor", reactor, **ends, **values, normamps=reactor.amps)
-        self.script.terminals[reactor] = name, [reactor.bus, reactor.to_bus or reactor.bus]
-
-    def _profile(self, profile: Profile) -> None:
-        self.script.new(
-            "LoadShape",
-            profile,
-            npts=len(profile.values),
-            sinterval=0 if profile.hours else profile.interval_s,
-            hour=profile.hours,
-            mult=profile.values,
-            qmult=profile.reactive_values,
-            useactual=profile.actual or None,
-        )
+        self.script.terminals[key_of(reactor)] = name, [reactor.bus, reactor.to_bus or reactor.bus]
 
 
 def _stage(element: Element) -> int:
     """What is referred to comes first."""
     if isinstance(element, Source | Profile):
-        return isinstance(element, Profile)
-    return 3 if isinstance(element, TapChanger | CapacitorControl) else 2
+        return isinstance(element, Source)
+    return 3 if isinstance(element, TapChanger | CapacitorControl | StorageControl) else 2
 
 
 def _sequences(ohms: Complexes) -> dict[str, complex]:

@@ -3,6 +3,8 @@
 from collections.abc import Container, Iterable
 from typing import Annotated, Any
 
+import numpy as np
+
 from trafolab.equipment.caveats import Study
 from trafolab.equipment.compensation import Capacitor
 from trafolab.equipment.controls import CapacitorControl, ReverseFlow, TapChanger, VoltageRelay
@@ -10,6 +12,7 @@ from trafolab.equipment.parts import Element
 from trafolab.errors import InputError
 from trafolab.formats.dss.read.assembly import Assembly
 from trafolab.formats.dss.read.elements.impedances import DssCapacitor
+from trafolab.formats.dss.read.elements.shapes import DssLoadShape
 from trafolab.formats.dss.read.elements.transformers import DssAutoTransformer, DssTransformer
 from trafolab.formats.dss.read.language import syntax
 from trafolab.formats.dss.read.language.values import (
@@ -36,10 +39,16 @@ def _phase(text: str) -> int | str:
 Phase = Annotated[Any, _phase]
 
 
-class DssRegulatorControl(DssControl):
+class DssTimedControl(DssControl):
+    def has_relay(self, assembly: Assembly) -> bool:
+        """Whether it may act, be it only once a timer has run out."""
+        return assembly.options.controlmode == "time" or self.is_free(assembly)
+
+
+class DssRegulatorControl(DssTimedControl):
     KIND = "RegControl"
     PROPERTIES = f"""transformer winding vreg band ptratio ctprim r x bus delay reversible revvreg
-        revband revr revx -tapdelay -debugtrace maxtapchange inversetime tapwinding vlimit ptphase
+        revband revr revx tapdelay -debugtrace maxtapchange inversetime tapwinding vlimit ptphase
         revthreshold -revdelay revneutral -eventlog remoteptratio tapnum -reset ldc_z rev_z cogen
         {LAST}"""
 
@@ -56,6 +65,7 @@ class DssRegulatorControl(DssControl):
     ldc_z: Number = 0.0
     bus: BusName = None
     delay: NonNegative = 15.0
+    tapdelay: NonNegative = 2.0
     maxtapchange: Integer = 16
     vlimit: Number = 0.0
     ptphase: Phase = 1
@@ -115,7 +125,7 @@ class DssRegulatorControl(DssControl):
             min_tap=side.mintap,
             max_tap=side.maxtap,
             steps=side.numtaps,
-            relay=self._relay(assembly, transformer) if self.is_free(assembly) else None,
+            relay=self._relay(assembly, transformer) if self.has_relay(assembly) else None,
         )
 
     def _phase(self, phases: int) -> Any:
@@ -164,6 +174,8 @@ class DssRegulatorControl(DssControl):
             band_volts=self.band,
             limit_volts=self.vlimit if self.vlimit > 0 else None,
             delay_s=self.delay,
+            tap_delay_s=self.tapdelay,
+            timers=assembly.options.timers,
             max_steps=max(min(self.maxtapchange, most), 0),
             **fields,
         )
@@ -173,11 +185,11 @@ _MEASURES = {"current": "amps", "voltage": "volts"}
 _MEASURES |= {name: name for name in ("kvar", "time", "pf", "follow")}
 
 
-class DssCapacitorControl(DssControl):
+class DssCapacitorControl(DssTimedControl):
     KIND = "CapControl"
     PROPERTIES = f"""element terminal capacitor type ptratio ctratio onsetting offsetting delay
         voltoverride vmax vmin delayoff deadtime ctphase ptphase vbus -eventlog usermodel -userdata
-        pctminkvar -reset -controlsignal {LAST}"""
+        pctminkvar -reset controlsignal {LAST}"""
     NOT_COPIED = "delay delayoff deadtime vmax vmin"
 
     element: CircuitElement | None = None
@@ -200,6 +212,10 @@ class DssCapacitorControl(DssControl):
     vbus: BusName = None
     usermodel: Word = ""
     pctminkvar: NonNegative = 50.0
+    controlsignal: DssLoadShape | None = None
+
+    def on_controlsignal(self, text: str) -> None:
+        self.controlsignal = self.optional(DssLoadShape, text)
 
     def on_element(self, text: str) -> None:
         self.element = self.element_named(text)
@@ -228,6 +244,8 @@ class DssCapacitorControl(DssControl):
     def act(self) -> None:
         """A clock switches all steps. Overnight, it closes an open bank only before midnight."""
         bank, hour = self.capacitor, self.circuit.options.hour_of_day
+        if self.type == "follow" and bank is not None and self.controlsignal is not None:
+            bank.set_position(len(bank.steps) * bool(self.controlsignal.at(np.array([hour]))[0]))
         if self.type != "time" or bank is None:
             return
         on, off = self.onsetting, self.offsetting
@@ -240,17 +258,13 @@ class DssCapacitorControl(DssControl):
         if self.capacitor is None:
             raise InputError("it needs a capacitor.")
         banks = assembly.records.get(self.capacitor)
-        if not banks or not self.is_free(assembly):
+        if not banks or not self.has_relay(assembly):
             return
-        has_model = self.usermodel not in ("", "none")
-        if self.type == "follow" or has_model:
-            assembly.unmodelled(self, "usermodel" if has_model else "type=follow")
+        if self.usermodel not in ("", "none"):
+            assembly.unmodelled(self, "usermodel")
             return
-        if self.type == "time":
-            if self.voltoverride:
-                assembly.unmodelled(self, "type=time with voltoverride")
-            text = "a time series keeps a bank on a clock as the snapshot has it."
-            assembly.caveat(self, warning(Study.SERIES, text))
+        if self.type in ("time", "follow"):
+            yield from self._by_clock(assembly, banks[0])
             return
         if self.element is None:
             raise InputError("it needs an element to measure.")
@@ -279,10 +293,40 @@ class DssCapacitorControl(DssControl):
             max_volts=self.vmax * self.ptratio if overrides else None,
             override_bus=self.vbus.bus if overrides and self.vbus else None,
             min_kvar_share=self.pctminkvar / 100,
-            on_delay_s=self.delay,
-            off_delay_s=self.delayoff,
-            dead_time_s=self.deadtime,
+            **self._delays(assembly),
         )
+
+    def _delays(self, assembly: Assembly) -> dict[str, Any]:
+        is_stepped = self.capacitor is not None and len(self.capacitor.steps) > 1
+        has_no_wait = is_stepped and assembly.options.timers != "off"  # As in OpenDSS.
+        return {
+            "on_delay_s": self.delay,
+            "off_delay_s": self.delayoff,
+            "dead_time_s": 0.0 if has_no_wait else self.deadtime,
+            "timers": assembly.options.timers,
+        }
+
+    def _by_clock(self, assembly: Assembly, bank: Element) -> Iterable[Element]:
+        """Return the control that goes by the hour, or by a shape whose value 0 opens the bank."""
+        fields: dict[str, Any] = {
+            "measures": "hour",
+            "on": self.onsetting,
+            "off": min(self.offsetting, 24),
+        }
+        if self.type == "follow":
+            if self.controlsignal is None:
+                raise InputError("type=follow needs a controlsignal.")
+            profile = self.controlsignal.signal(assembly)
+            fields = {"measures": "profile", "profile": profile, "on": 1e-9, "off": 1e-9}
+        if self.voltoverride:
+            assembly.unmodelled(self, f"type={self.type} with voltoverride")
+        elif not isinstance(bank, Capacitor):
+            assembly.caveat(self, warning(Study.SERIES, "a time series keeps this bank as it is."))
+        elif fields["on"] <= 24:
+            name = assembly.name(CapacitorControl, self)
+            yield CapacitorControl(
+                name=name, capacitor=bank.name, **fields, **self._delays(assembly)
+            )
 
     def _present(self, phase: Any) -> Any:
         phases = self.element.phases if self.element else 1

@@ -6,8 +6,8 @@ from typing import Annotated
 
 from trafolab.equipment.caveats import Study
 from trafolab.equipment.loads.damping import Damping
+from trafolab.equipment.loads.inverter import Inverter
 from trafolab.equipment.loads.load import Generator
-from trafolab.equipment.loads.profile import Profile
 from trafolab.equipment.parts import Element
 from trafolab.equipment.phasors import SQRT3
 from trafolab.equipment.voltage_response import VoltageLimits
@@ -20,7 +20,7 @@ from trafolab.formats.dss.read.elements.power_devices import (
     tangent,
     with_impedances,
 )
-from trafolab.formats.dss.read.elements.shapes import DssLoadShape
+from trafolab.formats.dss.read.elements.shapes import DssLoadShape, constant
 from trafolab.formats.dss.read.language import syntax
 from trafolab.formats.dss.read.language.values import (
     Flag,
@@ -29,7 +29,7 @@ from trafolab.formats.dss.read.language.values import (
     Positive,
     PowerFactor,
 )
-from trafolab.formats.dss.read.left_out import AS_MACHINE, warning
+from trafolab.formats.dss.read.left_out import warning
 from trafolab.formats.dss.read.objects import LAST
 
 LIMITED = -1
@@ -111,10 +111,6 @@ class DssGenerator(DssPowerDevice):
             self.kw, self.kvar = shape.pmax, shape.qmax
             self.on_kvar("")
 
-    def _constant(self, assembly: Assembly) -> Profile:
-        """Unlike a load, a generator does not follow its daily shape in OpenDSS's yearly mode."""
-        return Profile(name=assembly.name(Profile, self, "_constant"), values=(1.0,))
-
     def _is_dispatched(self, assembly: Assembly) -> bool:
         if self.forceon or self.dispmode == "default" or self.dispvalue <= 0:
             return True
@@ -130,16 +126,19 @@ class DssGenerator(DssPowerDevice):
         model = 2 if assembly.options.loadmodel == "admittance" else self.model
         fields = self.legs() | self.profiles(assembly)
         if self.daily and not self.yearly and self.status != "fixed":
-            fields["yearly"] = assembly.share(Profile, lambda: self._constant(assembly))
+            # Unlike a load, a generator does not follow its daily shape in OpenDSS's yearly mode.
+            fields["yearly"] = constant(assembly, self)
             assembly.caveat(self, _HAS_NO_YEAR)
-        if self.model == 7:
-            assembly.caveat(self, AS_MACHINE)
         fields |= generator_model(max(model, 0), self.vminpu, self.vmaxpu, self.impedance_share)
         scale = 1.0 if self.status == "fixed" else assembly.options.genmult
         kw, kvar = self.kw * scale, self.kvar if model in (4, 5) else self.kvar * scale
         fixed = "all" if self.status == "fixed" else "kvar" if model in (4, 5) else "none"
         fields |= self.behind(assembly, fields, 0.0, 100 * self.xdpp)
-        if fields["damping"].z_percent == (0, 100 * self.xdpp):
+        kva = self.kva or 1.2 * abs(self.kw) or None
+        if self.model == 7 and kva:
+            most = abs(complex(self.kw, self.kvar)) / kva / self.vminpu if self.vminpu else None
+            fields["inverter"] = Inverter(priority="none", current_limit_pu=most or None)
+        elif fields["damping"].z_percent == (0, 100 * self.xdpp):
             del fields["damping"]
         if not self._is_dispatched(assembly):
             fields |= {"damping": Damping(scale=0), "spectrum": None}
@@ -167,7 +166,7 @@ class DssGenerator(DssPowerDevice):
             name=assembly.name(Generator, self),
             kw=kw,
             kvar=kvar,
-            kva=self.kva or 1.2 * abs(self.kw) or None,
+            kva=kva,
             subtransient_percent=100 * self.xdpp if self.xdpp and (self.kva or self.kw) else None,
             **fields,
         )

@@ -1,10 +1,9 @@
 """What loads, generators and inverters have in common."""
 
 import math
-from collections.abc import Iterable
 from typing import Annotated, Any
 
-from trafolab.equipment.caveats import Caveat, Study
+from trafolab.equipment.caveats import Study
 from trafolab.equipment.loads.damping import Damping
 from trafolab.equipment.parts import GROUND
 from trafolab.equipment.phasors import SQRT3
@@ -73,11 +72,6 @@ class DssPowerDevice(Distorting):
         self.duty = self.optional(DssLoadShape, text)
         self.take_peak(self.duty)
 
-    def caveats(self) -> Iterable[Caveat]:
-        """A duty shape that is the daily one too is followed."""
-        is_followed = self.duty is not None and self.duty is self.daily
-        return [c for name, c in self.stated.items() if not (name == "duty" and is_followed)]
-
     def take_peak(self, shape: DssLoadShape | None) -> None:
         """A shape of actual values may set the power of the snapshot."""
 
@@ -141,8 +135,11 @@ class DssPowerDevice(Distorting):
         return {"damping": damping, "spectrum": spectrum}
 
     def profiles(self, assembly: Assembly) -> Fields:
-        daily, yearly = filled(assembly, self.daily), filled(assembly, self.yearly)
+        daily, yearly, duty = (
+            filled(assembly, own) for own in (self.daily, self.yearly, self.duty)
+        )
         return {
+            "duty": duty.profile(assembly) if duty and duty is not daily else None,
             "daily": daily and daily.profile(assembly),
             "yearly": yearly.profile(assembly) if yearly and yearly is not daily else None,
         }

@@ -1,4 +1,4 @@
-"""LoadShape, TShape, XYCurve and GrowthShape."""
+"""LoadShape, PriceShape, TShape, XYCurve and GrowthShape."""
 
 from typing import Annotated, Any, ClassVar
 
@@ -22,6 +22,8 @@ DEFAULT_DAY = (
 """The load shape "default", which every script has."""
 
 _EMPTY: Reals = np.empty(0)
+_JUMP_WIDTH = 1e-6
+"""The run that stands for an upright piece of a curve."""
 
 
 class Points(DssObject):
@@ -121,6 +123,23 @@ class DssShape(Points):
             return np.interp(np.where(hours > x[-1], hours % (x[-1] or 1), hours), x, y)
         return y[(np.rint(hours / self.interval).astype(np.int64) - 1) % len(y)]
 
+    def signal(self, assembly: Assembly, factor: float = 1.0) -> str:
+        """Return the name of a profile of its values times `factor`, as plain numbers."""
+
+        def make() -> Profile:
+            values = tuple((factor * self.points()[1]).tolist())
+            return Profile(name=assembly.name(Profile, self), values=values, **self.timing())
+
+        return assembly.share((self, factor), make)
+
+
+def constant(assembly: Assembly, source: DssObject, value: float = 1.0) -> str:
+    """Return the name of a profile that is always `value`."""
+    return assembly.share(
+        (Profile, value),
+        lambda: Profile(name=assembly.name(Profile, source, "_constant"), values=(value,)),
+    )
+
 
 class DssLoadShape(DssShape):
     KIND = "LoadShape"
@@ -181,6 +200,11 @@ class DssLoadShape(DssShape):
 
         return assembly.share(self, make)
 
+    def signal(self, assembly: Assembly, factor: float = 1.0) -> str:
+        if factor == 1 and not self.useactual:
+            return self.profile(assembly)
+        return super().signal(assembly, factor)
+
 
 def filled(assembly: Assembly, shape: DssLoadShape | None) -> DssLoadShape | None:
     """`shape`, unless it has no values: OpenDSS then keeps the power constant."""
@@ -196,6 +220,15 @@ def filled(assembly: Assembly, shape: DssLoadShape | None) -> DssLoadShape | Non
 
 def _normalised(values: Reals, base: float) -> Reals:
     return values / (base if base > 0 else float(np.abs(values).max(initial=0)) or 1)
+
+
+class DssPriceShape(DssShape):
+    KIND = "PriceShape"
+    PROPERTIES = """npts interval price hour -mean -stddev csvfile sngfile dblfile sinterval minterval
+        -action like"""
+
+    def on_price(self, text: str) -> None:
+        self.y = self.read(text)
 
 
 class DssTemperatureShape(DssShape):
@@ -235,6 +268,18 @@ class DssCurve(Points):
         run = np.diff(x)[piece]
         slope = np.diff(y)[piece] / np.where(run == 0, np.inf, run)
         return np.asarray(y[piece] + slope * (where - x[piece]))
+
+    def pairs(self, least: float, most: float) -> tuple[tuple[float, float], ...]:
+        """Return its points with rising x, and with its outer pieces drawn on to `least` and `most`."""
+        x, y = self.points()
+        self.at(least)
+        found = list(dict.fromkeys(zip(x.tolist(), y.tolist(), strict=True)))
+        for k in range(1, len(found)):
+            if found[k][0] <= found[k - 1][0]:
+                found[k] = found[k - 1][0] + _JUMP_WIDTH, found[k][1]
+        before, after = ((end, float(self.at(end))) for end in (least, most))
+        found[:0] = [before] * (least < found[0][0] and before[1] != found[0][1])
+        return (*found, *[after] * (most > found[-1][0] and after[1] != found[-1][1]))
 
 
 class DssGrowthShape(Points):

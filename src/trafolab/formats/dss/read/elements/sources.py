@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 from trafolab.equipment.caveats import Study
 from trafolab.equipment.parts import GROUND, Element
@@ -12,7 +12,7 @@ from trafolab.equipment.sources.source import CurrentSource, Source
 from trafolab.equipment.sources.spectrum import Follows
 from trafolab.errors import InputError
 from trafolab.formats.dss.read.assembly import Assembly
-from trafolab.formats.dss.read.elements.shapes import DssLoadShape
+from trafolab.formats.dss.read.elements.shapes import DssLoadShape, filled
 from trafolab.formats.dss.read.elements.spectra import Distorting
 from trafolab.formats.dss.read.language import syntax
 from trafolab.formats.dss.read.language.syntax import Terminal
@@ -41,6 +41,9 @@ class DssSource(Distorting):
     frequency: Positive
     sequence: Annotated[int, syntax.choice({"positive": 1, "zero": 0, "negative": -1}, 1)] = 1
     scantype: Annotated[Follows | None, syntax.choice(_SCAN_TYPES, 1)] = None
+    daily: DssLoadShape | None = None
+    yearly: DssLoadShape | None = None
+    duty: DssLoadShape | None = None
 
     def __init__(self, name: str, circuit: ScriptState) -> None:
         super().__init__(name, circuit)
@@ -51,9 +54,25 @@ class DssSource(Distorting):
         return first, self.bus2 or first
 
     def on_daily(self, text: str) -> None:
-        self.optional(DssLoadShape, text)
+        self.daily = self.optional(DssLoadShape, text)
 
-    on_yearly = on_daily
+    def on_yearly(self, text: str) -> None:
+        self.yearly = self.optional(DssLoadShape, text)
+
+    def on_duty(self, text: str) -> None:
+        self.duty = self.optional(DssLoadShape, text)
+
+    def _profiles(
+        self, assembly: Assembly, size: float = 1.0, actual: float = 1.0
+    ) -> dict[str, Any]:
+        """Return its profiles. The value `size` leaves it as it is, or in an actual shape `actual`."""
+        shapes = {
+            name: filled(assembly, getattr(self, name)) for name in ("daily", "yearly", "duty")
+        }
+        return {
+            name: shape and shape.signal(assembly, 1 / ((actual if shape.useactual else size) or 1))
+            for name, shape in shapes.items()
+        }
 
     def _angles(self, size: float) -> float | tuple[float, ...]:
         """A negative `size` turns every phasor round."""
@@ -82,7 +101,7 @@ class DssSource(Distorting):
 class DssVoltageSource(DssSource):
     KIND = "Vsource"
     PROPERTIES = f"""bus1 basekv pu angle frequency phases mvasc3 mvasc1 x1r1 x0r0 isc3 isc1 r1 x1 r0
-        x0 scantype sequence bus2 z1 z0 z2 puz1 puz0 puz2 basemva yearly daily -duty model
+        x0 scantype sequence bus2 z1 z0 z2 puz1 puz0 puz2 basemva yearly daily duty model
         puzideal spectrum {LAST}"""
     DEFAULT_SPECTRUM = "defaultvsource"
 
@@ -211,6 +230,9 @@ class DssVoltageSource(DssSource):
             z0_ohm=(z0.real, z0.imag * ratio),
             z2_ohm=None if z2 == z1 else (z2.real, z2.imag * ratio),
             **place,
+            **self._profiles(
+                assembly, self.pu, self.basekv * self.pu / (1 if self.phases == 1 else SQRT3)
+            ),
         )
 
 
@@ -220,7 +242,7 @@ def _direction(x_over_r: float) -> complex:
 
 class DssCurrentSource(DssSource):
     KIND = "Isource"
-    PROPERTIES = f"""bus1 amps angle frequency phases scantype sequence yearly daily -duty bus2
+    PROPERTIES = f"""bus1 amps angle frequency phases scantype sequence yearly daily duty bus2
         spectrum {LAST}"""
     DEFAULT_SPECTRUM = "default"
 
@@ -235,4 +257,5 @@ class DssCurrentSource(DssSource):
             angle_deg=self._angles(self.amps),
             spectrum=self._spectrum(assembly),
             **self.placement(may_be_delta=False),
+            **self._profiles(assembly),
         )

@@ -75,6 +75,17 @@ class Files:
         column = max(syntax.integer(options.get("c", "1")), 1)
         return self.columns(name, [column - 1], used, syntax.flag(options.get("h", "no")))[0]
 
+    def names(self, text: str) -> list[str]:
+        """A list of names, or (file=name) with one name on each line."""
+        (kind, name), *_ = syntax.split(syntax.bare(text)) or [("", "")]
+        if kind.lower() != "file":
+            return syntax.items(text)
+        return [
+            own[0]
+            for line in read_text(self.find(name)).splitlines()
+            if (own := syntax.items(line))
+        ]
+
     def binary(self, kind: str, name: str) -> Reals:
         data, item = read_bytes(self.find(name)), np.dtype(BINARY_TYPES[kind])
         _check_length(len(data) // item.itemsize)

@@ -1,0 +1,171 @@
+"""What a storage control asks of its fleet in one step. Powers are kW into the network."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from trafolab.equipment.controls import StorageControl
+from trafolab.equipment.loads.storage import Battery
+
+_HOLDS = ("kw", "amps", "follow")
+
+
+class Moment(NamedTuple):
+    """What a fleet reads in one step. In a power flow, the hour and the profile are NaN."""
+
+    kw: float
+    amps: float
+    kw_per_amp: float
+    hour: float
+    hours: float
+    """The length of the step."""
+    profile: float
+    given: list[float]
+    """The output of each unit."""
+
+    def since(self, hour: float | None) -> float:
+        """Return the hours since an hour of the day, from half a step before it on."""
+        if hour is None:
+            return math.nan
+        early = self.hours / 2 * (1 - 1e-9)
+        return (self.hour - hour + early) % 24 - early
+
+    def is_at(self, hour: float | None) -> bool:
+        return self.since(hour) <= self.hours / 2 * (1 + 1e-9)
+
+
+class Orders(NamedTuple):
+    """What keeps a fleet from discharging."""
+
+    inhibited_until_h: float = -math.inf
+    is_exhausted: bool = False
+
+
+class FleetRule:
+    """A fleet rule looks first whether to discharge, and otherwise whether to charge."""
+
+    def __init__(self, settings: StorageControl, batteries: Sequence[Battery]) -> None:
+        self.settings, self._batteries = settings, batteries
+        weights = settings.weights or [1.0] * len(batteries)
+        self._shares = [weight / sum(weights) for weight in weights]
+
+    def asked(
+        self,
+        now: Moment,
+        kws: list[float],
+        target: float,
+        taken_h: float,
+        orders: Orders,
+        gain: float,
+    ) -> tuple[list[float], float, float]:
+        """Return the kW of each unit, the target and the hour at which it took that."""
+        rule, way = self.settings, self._way(kws)
+        is_due = rule.discharge == "follow" and now.is_at(rule.discharge_hour)
+        if is_due and taken_h != now.hour and way <= 0:
+            return self._at_rate(0), max(rule.least_target, now.kw), now.hour
+        asked = self._discharging(now, kws, target, orders, gain)
+        return self._charging(now, kws, gain) if asked is None else asked, target, taken_h
+
+    def after(
+        self,
+        now: Moment,
+        kws: list[float],
+        target: float,
+        orders: Orders,
+        kwh_before: Sequence[float],
+        kwh: Sequence[float],
+    ) -> Orders:
+        """Return its orders for the next step."""
+        rule, (until_h, is_exhausted) = self.settings, orders
+        if rule.discharge not in _HOLDS:
+            return orders
+        if self._excess(now, kws, target) > 0:
+            is_exhausted |= all(map(Battery.is_empty, self._batteries, kwh_before))
+        is_exhausted &= any(
+            held < battery.storage.kwh * rule.reset_percent / 100 * (1 - 1e-9)
+            for battery, held in zip(self._batteries, kwh, strict=True)
+        )
+        if rule.charge == "hour" and now.is_at(rule.charge_hour) and self._way(kws) <= 0:
+            return Orders(now.hour + rule.inhibit_hours, False)
+        if rule.discharge == "follow" and now.is_at(rule.discharge_hour):
+            until_h = -math.inf
+        return Orders(until_h, is_exhausted)
+
+    def _discharging(
+        self, now: Moment, kws: list[float], target: float, orders: Orders, gain: float
+    ) -> list[float] | None:
+        """Return the kW of each unit, or None if the fleet is free to charge."""
+        rule, way = self.settings, self._way(kws)
+        if rule.discharge == "profile":
+            return kws if math.isnan(now.profile) else self._at_rate(100 * now.profile)
+        if rule.discharge == "hour":
+            return self._at_rate(rule.discharge_percent) if now.is_at(rule.discharge_hour) else None
+        if rule.discharge == "ramp":
+            return self._on_ramp(now, way)
+        is_released = rule.discharge == "follow" and now.is_at(rule.discharge_hour)
+        if now.hour < orders.inhibited_until_h - 1e-9 and not is_released:
+            return kws
+        per_unit = now.kw_per_amp if rule.discharge == "amps" else 1.0
+        miss = self._level(now, rule.discharge) - target
+        if way > 0:
+            is_within = abs(miss) <= self._half_band(rule.band, target)
+            return kws if is_within else self._shifted(kws, gain * miss * per_unit, max)
+        if orders.is_exhausted or self._excess(now, kws, target) <= 0:
+            return None
+        return self._shifted(kws, gain * miss * per_unit, max)
+
+    def _excess(self, now: Moment, kws: list[float], target: float) -> float:
+        """Return by how much the level would pass its band if the fleet did not charge."""
+        rule, charging = self.settings, sum(now.given) * (self._way(kws) < 0)
+        if rule.discharge == "amps":
+            charging /= now.kw_per_amp or math.inf
+        return (
+            self._level(now, rule.discharge)
+            + charging
+            - target
+            - self._half_band(rule.band, target)
+        )
+
+    def _on_ramp(self, now: Moment, way: int) -> list[float] | None:
+        rule, since = self.settings, now.since(self.settings.discharge_hour)
+        up, level, down = rule.ramp_hours
+        if not since <= up + level + down + 1e-9:
+            return self._at_rate(0) if way > 0 and not math.isnan(since) else None
+        left = up + level + down - since
+        share = min(since / up if up else 1, 1, left / down if down else 1)
+        return self._at_rate(rule.discharge_percent * max(share, 0))
+
+    def _charging(self, now: Moment, kws: list[float], gain: float) -> list[float]:
+        rule, way = self.settings, self._way(kws)
+        if rule.charge == "hour" and now.is_at(rule.charge_hour):
+            return self._at_rate(-rule.charge_percent)
+        if rule.charge not in _HOLDS or rule.low_target is None or way > 0:
+            return kws
+        miss = self._level(now, rule.charge) - rule.low_target
+        if abs(miss) <= self._half_band(rule.low_band, rule.low_target) or (miss > 0 and not way):
+            return kws
+        return self._shifted(
+            kws, gain * miss * (now.kw_per_amp if rule.charge == "amps" else 1), min
+        )
+
+    def _shifted(
+        self, kws: list[float], change_kw: float, bound: Callable[[float, float], float]
+    ) -> list[float]:
+        return [
+            bound(kw + change_kw * share, 0) for kw, share in zip(kws, self._shares, strict=True)
+        ]
+
+    def _at_rate(self, percent: float) -> list[float]:
+        return [battery.rated_kw * percent / 100 for battery in self._batteries]
+
+    def _way(self, kws: list[float]) -> int:
+        """Return 1 if any unit discharges, or else −1 if any charges, or else 0."""
+        ways = set(map(Battery.direction, self._batteries, kws))
+        return 1 if 1 in ways else min(ways)
+
+    @staticmethod
+    def _level(now: Moment, mode: str) -> float:
+        return now.amps if mode == "amps" else now.kw
+
+    def _half_band(self, band: float | None, target: float) -> float:
+        return self.settings._band(band, target) / 2

@@ -1,0 +1,42 @@
+"""Sources whose voltage or current follows a profile."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trafolab.controls.controller import Controller, Cue, Sensors, State
+from trafolab.equipment.parts import Element
+from trafolab.equipment.sources.source import PhasorSource, Source
+from trafolab.network.circuit import Circuit
+from trafolab.numerics.arrays import Complexes, Reals
+
+
+@dataclass(frozen=True)
+class SourceShape(Controller):
+    """A source shape's position multiplies its source. It is no control, so it is never held."""
+
+    def in_run(self, automatic: bool, step_s: float) -> Controller | None:
+        return self if step_s else None
+
+    def wanted(self, readings: Complexes, state: State, step_s: float) -> Reals:
+        return np.asarray(np.nan_to_num(readings[0].real, nan=state.position))
+
+    def delay_s(self, state: State, wanted: float) -> float:
+        return -2.0
+
+    def applied(self, element: Element, position: float) -> Element:
+        assert isinstance(element, PhasorSource)
+        field, turn = "pu" if isinstance(element, Source) else "amps", 180 * (position < 0)
+        size = np.multiply(getattr(element, field), abs(position)).tolist()
+        angle = np.add(element.angle_deg, turn).tolist()
+        values = {field: size, "angle_deg": angle}
+        return element.replace(**{k: tuple(v) if np.ndim(v) else v for k, v in values.items()})
+
+
+def source_shapes(circuit: Circuit, source: PhasorSource) -> list[SourceShape]:
+    """Return the controller of a source, if that has a profile."""
+    if not (source.daily or source.yearly or source.duty):
+        return []
+    position = circuit.position_of(source)
+    sensors = Sensors(cues=[Cue("shape", position)])
+    return [SourceShape(source.name, source.label, position, State(1.0), sensors)]

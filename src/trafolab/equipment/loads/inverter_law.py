@@ -1,0 +1,195 @@
+"""The law by which inverters turn the power that is asked of them into the power that they give.
+
+Powers are per unit of each inverter's kVA, and positive into the network. A volt-watt curve caps P;
+a curve, a power factor or a fixed value then asks for Q; and the reactive limits and P² + Q² ≤ 1 cut
+them. `solvers/blocks/steering.py` has the same law for lanes.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from trafolab.equipment.loads.inverter import VAR_CURVES, Inverter, Points
+from trafolab.equipment.loads.load import Generator
+from trafolab.numerics.arrays import Complexes, Reals
+
+VOLT_VAR, WATT_VAR, WATT_PF, FIXED_VARS, FIXED_PF = range(5)
+"""What asks for the vars."""
+VARS, WATTS, CHARGING = range(3)
+"""The curves of an inverter."""
+VAR_FIRST, WATT_FIRST, PF_FIRST, NO_LIMIT = range(4)
+PRIORITIES = ("var", "watt", "pf", "none")
+
+UNBOUNDED = 1e30
+ROUNDING = 1e-9
+LEAST_PF = 1e-6
+
+
+class Settings(NamedTuple):
+    """The settings of one inverter, per unit."""
+
+    mode: int
+    priority: int
+    follows_voltage: bool
+    per_rated: float
+    """Turns watts into the x of a curve."""
+    watt_base: float
+    """The watts that are 1 on a volt-watt curve, or zero for those that are asked."""
+    most_watts: float
+    given_base: float
+    """The vars that are 1 on a curve, or below zero for those that the watts leave."""
+    absorbed_base: float
+    most_given: float
+    most_absorbed: float
+    no_vars_below: float
+    full_vars_from: float
+    idle: float
+    """The watts of its storage while that idles, or NaN."""
+    idle_size: float
+    """The power that its reactive limits then go by: above all others, or below."""
+
+
+_SETTINGS = np.dtype(list(Settings.__annotations__.items()), align=True)
+
+
+class Laws(NamedTuple):
+    """The laws of some inverters. In their methods, the last axis counts the inverters."""
+
+    settings: Any
+    """An array with the fields of `Settings`."""
+    curves: Reals
+    """Inverters × curves × points × (x, y, the run to the next point, and the slope over it)."""
+
+    def output(self, asked: Complexes, u: Reals) -> Complexes:
+        """Return P + jQ, for the power that is `asked` and the sensed voltage `u` per unit."""
+        own, offered = self.settings, asked.real
+        is_idle = np.abs(offered - own["idle"]) <= ROUNDING
+        base = np.where(own["watt_base"] > 0, own["watt_base"], np.abs(offered))
+        most, least = (np.maximum(self._at(k, u), 0) * base for k in (WATTS, CHARGING))
+        active = np.clip(offered, -least, np.minimum(most, own["most_watts"]))
+        active = np.where(is_idle, offered, active)
+        wanted = self._wanted_vars(asked, active, u)
+
+        size = np.where(is_idle, own["idle_size"], np.abs(active))
+        is_whole = size >= own["full_vars_from"]
+        ramp = np.where(is_whole, 1, size / np.maximum(own["full_vars_from"], 1 / UNBOUNDED))
+        reactive = np.clip(wanted, -own["most_absorbed"] * ramp, own["most_given"] * ramp)
+        priority = np.where(is_idle & (own["priority"] != NO_LIMIT), WATT_FIRST, own["priority"])
+        is_cut = (priority == PF_FIRST) & (reactive != wanted) & is_whole
+        active = np.where(is_cut, active * reactive / np.where(is_cut, wanted, 1), active)
+        reactive = reactive * (size >= own["no_vars_below"])
+
+        held_p, held_q = np.clip(active, -1, 1), np.clip(reactive, -1, 1)
+        power = active + 1j * reactive
+        choices = (
+            _within_circle(active, held_q) + 1j * held_q,
+            held_p + 1j * _within_circle(reactive, held_p),
+            power / np.maximum(np.abs(power), 1),
+            power,
+        )
+        return np.asarray(np.choose(priority, choices))
+
+    def _wanted_vars(self, asked: Complexes, active: Reals, u: Reals) -> Reals:
+        own, mode = self.settings, self.settings["mode"]
+        watts = np.where(mode == WATT_PF, np.abs(active), active) * own["per_rated"]
+        y = self._at(VARS, np.where(mode == VOLT_VAR, u, watts))
+        base = np.where(y > 0, own["given_base"], own["absorbed_base"])
+        on_curve = np.where(base < 0, np.clip(y, -1, 1) * _room(active), y * base)
+        pf = np.maximum(1 - np.abs(y), LEAST_PF)
+        kept = np.divide(active, asked.real, out=np.ones_like(active), where=asked.real != 0)
+        by_pf = active * np.sign(y) * _room(pf) / pf
+        return np.asarray(
+            np.choose(mode, (on_curve, on_curve, by_pf, asked.imag, asked.imag * kept))
+        )
+
+    def _at(self, curve: int, where: Reals) -> Reals:
+        x, y, run, slope = self.curves[:, curve].transpose(2, 0, 1)
+        return np.asarray(y[:, 0] + (slope * np.clip(where[..., None] - x, 0, run)).sum(axis=-1))
+
+
+def _room(kept: Reals) -> Reals:
+    return np.asarray(np.sqrt(np.maximum(1 - kept**2, 0)))
+
+
+def _within_circle(yielding: Reals, kept: Reals) -> Reals:
+    room = _room(kept)
+    return np.asarray(np.clip(yielding, -room, room))
+
+
+def laws_of(generators: Sequence[Generator]) -> Laws:
+    """Return the laws of these generators, each of which has an inverter."""
+    curves = [_curves(generator._inverter) for generator in generators]
+    table = np.zeros((len(curves), 3, max((own.shape[1] for own in curves), default=1), 4))
+    for row, own in zip(table, curves, strict=True):
+        row[:, : own.shape[1]] = own
+    return Laws(np.array([_settings(generator) for generator in generators], _SETTINGS), table)
+
+
+def _settings(generator: Generator) -> Settings:
+    own, kva, battery = generator._inverter, generator.kva or 1.0, generator._battery
+    rated = (own.rated_kw or (battery.rated_kw if battery else kva)) / kva
+    fixed = FIXED_VARS if generator.pf is None else FIXED_PF
+    mode = next((k for k, name in enumerate(VAR_CURVES) if getattr(own, name)), fixed)
+    given, absorbed = (
+        None if limit is None else max(sign * limit / kva, 0)
+        for sign, limit in ((1, generator.max_kvar), (-1, generator.min_kvar))
+    )
+    bases = {
+        "kva": (1.0, 1.0),
+        "limits": tuple(1.0 if limit is None else limit for limit in (given, absorbed)),
+        "available": (-1.0, -1.0),
+    }[own.var_base]
+    most_watts, unstated = UNBOUNDED, UNBOUNDED if own.priority == "none" else 1.0
+    if mode == WATT_VAR and own.priority == "var" and own.var_base != "available":
+        most_watts = _leaves_circle(own._curve("watt_var"), rated, *bases)
+    return Settings(
+        mode,
+        PRIORITIES.index(own.priority),
+        own._follows_voltage,
+        1 / rated,
+        rated * (own.watt_base == "rated"),
+        most_watts,
+        bases[0],
+        bases[1],
+        unstated if given is None else given,
+        unstated if absorbed is None else absorbed,
+        own.no_vars_below_kw / kva,
+        own.full_vars_from_kw / kva,
+        battery.idle_kw / kva if battery else math.nan,
+        -1.0 if battery and not battery.storage.idle_vars else UNBOUNDED,
+    )
+
+
+@lru_cache(maxsize=256)
+def _leaves_circle(points: Points, rated: float, given: float, absorbed: float) -> float:
+    """Return the watts at which a watt-var curve meets P² + Q² = 1, so that it rests on both."""
+    low, high = 0.0, 1.0
+    for _ in range(50):
+        middle = (low + high) / 2
+        y = float(np.interp(middle / rated, *np.transpose(points)))
+        is_inside = math.hypot(middle, y * (given if y > 0 else absorbed)) <= 1
+        low, high = (middle, high) if is_inside else (low, middle)
+    return high
+
+
+def _curves(inverter: Inverter) -> Reals:
+    asking = inverter._curve("volt_var") or inverter._curve("watt_var")
+    if inverter.watt_pf:
+        # How far a power factor is from 1, with its sign, runs on smoothly through unity.
+        asking = tuple((x, math.copysign(1 - abs(pf), pf)) for x, pf in inverter.watt_pf)
+    no_cap = ((0.0, UNBOUNDED),)
+    caps = (inverter._curve(name) or no_cap for name in ("volt_watt", "volt_watt_charging"))
+    return _pieces(asking or ((0.0, 0.0),), *caps)
+
+
+@lru_cache(maxsize=256)
+def _pieces(*curves: Points) -> Reals:
+    table = np.zeros((len(curves), max(map(len, curves)), 4))
+    for rows, points in zip(table, curves, strict=True):
+        run, rise = np.diff(points, axis=0).T
+        rows[: len(points), :2] = points
+        rows[: len(run), 2:] = np.column_stack([run, rise / run])
+    return table

@@ -1,0 +1,173 @@
+"""A battery behind an inverter: its charge, its losses, and the rule that it follows by itself."""
+
+from typing import Annotated, Literal, NamedTuple
+
+import numpy as np
+from msgspec import Meta
+
+from trafolab.equipment.loads.inverter import Points
+from trafolab.equipment.record import Name, NonNegative, Positive, Real, Record
+
+Percent = Annotated[float, Meta(ge=0, le=100)]
+Efficiency = Annotated[float, Meta(gt=0, le=100)]
+Hour = Annotated[float, Meta(ge=0, le=24)]
+
+_ROUNDING = 1e-9
+
+
+class Storage(Record, frozen=True, kw_only=True):
+    """Storage gives its generator a charge. Positive kW discharge it, and negative kW charge it."""
+
+    kwh: Positive
+    """The energy that it holds when full."""
+    kw: Positive | None = None
+    """The most power either way; the kVA of its generator if not given."""
+    stored_percent: NonNegative = 100.0
+    """Its charge at the start."""
+    reserve_percent: Percent = 20.0
+    """The charge below which it does not discharge."""
+    charge_efficiency_percent: Efficiency = 90.0
+    """The share of the power, less the idle loss, that is stored."""
+    discharge_efficiency_percent: Efficiency = 90.0
+    """The share of the stored energy that comes out."""
+    idle_percent: Percent = 1.0
+    """A constant loss, in per cent of `kw`. The network covers it unless it discharges."""
+    inverter_efficiency: Points | None = None
+    """Points of (dc power over kVA, efficiency pu); lossless if not given."""
+    least_kw: NonNegative = 0.0
+    """Below this power it idles."""
+    idle_vars: bool = True
+    """Whether its inverter may give vars while it idles."""
+    dispatch: Literal["fixed", "follow", "triggers"] = "fixed"
+    """It keeps its generator's kW until it is full or empty; or gives `kw` times its signal; or
+    goes by the triggers. The signal is `signal`, or else its generator's profile."""
+    signal: Name | None = None
+    """The profile of a price or a load level."""
+    discharge_above: Real | None = None
+    """For "triggers": it discharges while the signal is above this."""
+    charge_below: Real | None = None
+    """For "triggers": it charges while the signal is below this."""
+    charge_hour: Hour | None = None
+    """For "triggers": it also charges within a step of this hour of the day."""
+    discharge_percent: NonNegative = 100.0
+    """For "triggers": the rate of discharge, in per cent of `kw`."""
+    charge_percent: NonNegative = 100.0
+    """For "triggers": the rate of charge."""
+    whole_steps: bool = False
+    """As in OpenDSS, it keeps its power through the step in which it runs full or empty. The energy
+    then does not balance, and the result says by how much."""
+
+    def _mistake(self) -> str | None:
+        has_trigger = (self.discharge_above, self.charge_below, self.charge_hour) != (None,) * 3
+        if has_trigger != (self.dispatch == "triggers"):
+            return (
+                'dispatch = "triggers" goes with discharge_above, charge_below or charge_hour; give '
+                "both or neither."
+            )
+        points = self.inverter_efficiency or ((0.0, 1.0),)
+        if any(np.diff([x for x, _ in points]) <= 0) or any(y <= 0 for _, y in points):
+            return "the powers of inverter_efficiency must rise, and its values be above 0."
+        return None
+
+
+class Battery(NamedTuple):
+    """A battery is the balance of some storage, in kW on the network's side and in kWh.
+
+    With the dc power P and the idle loss L, its charge falls by (P + L)/η_discharge while it
+    discharges, rises by (P − L)·η_charge while it charges, and stays while it idles.
+    """
+
+    storage: Storage
+    kva: float
+
+    @property
+    def rated_kw(self) -> float:
+        return self.storage.kw or self.kva
+
+    @property
+    def start_kwh(self) -> float:
+        return self.storage.kwh * self.storage.stored_percent / 100
+
+    @property
+    def reserve_kwh(self) -> float:
+        return self.storage.kwh * self.storage.reserve_percent / 100
+
+    @property
+    def idle_kw(self) -> float:
+        """The power that it gives while it idles, which is not above zero."""
+        return self._ac(-self._loss_kw)
+
+    def direction(self, kw: float) -> int:
+        """Return whether it discharges (1), idles (0) or charges (−1) when asked for `kw`."""
+        if kw >= 0:
+            return int(kw > 0)
+        return -int(abs(kw - self.idle_kw) > _ROUNDING * self.kva)
+
+    def is_full(self, kwh: float) -> bool:
+        return kwh >= self.storage.kwh * (1 - _ROUNDING)
+
+    def is_empty(self, kwh: float) -> bool:
+        return kwh <= self.reserve_kwh + _ROUNDING * self.storage.kwh
+
+    def triggered(self, kw: float, kwh: float, signal: float, is_charge_hour: bool) -> float:
+        """Return the kW that its triggers ask for, after it has stood at `kw`."""
+        own, way = self.storage, self.direction(kw)
+        above, below = own.discharge_above, own.charge_below
+        if way < 0 and (self.is_full(kwh) or (below is not None and signal > below)):
+            way = 0
+        if way > 0 and (self.is_empty(kwh) or (above is not None and signal < above)):
+            way = 0
+        if not way:
+            way = int(above is not None and signal > above and not self.is_empty(kwh))
+            is_cheap = not way and below is not None and signal < below
+            if (is_charge_hour or is_cheap) and not self.is_full(kwh):
+                way = -1
+        return way * self.rated_kw * (own.charge_percent, 0, own.discharge_percent)[way + 1] / 100
+
+    def allowed(self, kw: float, kwh: float, hours: float) -> float:
+        """Return what its rating and a charge of `kwh` leave of `kw`, for a step of `hours`."""
+        own, way = self.storage, self.direction(kw)
+        is_spent = self.is_empty(kwh) if way > 0 else self.is_full(kwh)
+        if not way or is_spent or abs(kw) < own.least_kw:
+            return self.idle_kw
+        most = self.rated_kw
+        if hours and not own.whole_steps:
+            if way > 0:
+                dc = (kwh - self.reserve_kwh) / hours * own.discharge_efficiency_percent / 100
+            else:
+                dc = (kwh - own.kwh) / hours / (own.charge_efficiency_percent / 100)
+            most = min(most, way * self._ac(dc - self._loss_kw))
+        return way * min(abs(kw), most) if most > 0 else self.idle_kw
+
+    def after(self, kwh: float, asked: float, given: float, hours: float) -> tuple[float, float]:
+        """Return its charge after it was `asked` for some kW and has `given` some, and the kWh by
+        which that would have passed its limits."""
+        if not self.direction(asked):
+            return kwh, 0.0
+        own, drawn = self.storage, self._dc(given) + self._loss_kw
+        per_hour = drawn / (own.discharge_efficiency_percent / 100)
+        if drawn < 0:
+            per_hour = drawn * own.charge_efficiency_percent / 100
+        free = kwh - per_hour * hours
+        held = min(max(free, min(kwh, self.reserve_kwh)), max(kwh, own.kwh))
+        return held, abs(free - held)
+
+    @property
+    def _loss_kw(self) -> float:
+        return self.rated_kw * self.storage.idle_percent / 100
+
+    def _efficiency(self, dc: float) -> float:
+        if (points := self.storage.inverter_efficiency) is None:
+            return 1.0
+        return float(np.interp(abs(dc) / self.kva, *np.transpose(points)))
+
+    def _ac(self, dc: float) -> float:
+        return dc * self._efficiency(dc) if dc > 0 else dc / self._efficiency(dc)
+
+    def _dc(self, ac: float) -> float:
+        dc = ac
+        for _ in range(50):
+            last, dc = dc, ac / self._efficiency(dc) if ac > 0 else ac * self._efficiency(dc)
+            if abs(dc - last) <= 1e-13 * abs(ac):
+                break
+        return dc

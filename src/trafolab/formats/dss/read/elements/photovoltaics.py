@@ -1,0 +1,191 @@
+"""OpenDSS's PVSystem."""
+
+import math
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
+from typing import Any, ClassVar
+
+import numpy as np
+
+from trafolab.equipment.caveats import Caveat, Study
+from trafolab.equipment.loads.inverter import Inverter
+from trafolab.equipment.loads.inverter_law import laws_of
+from trafolab.equipment.loads.load import Generator
+from trafolab.equipment.loads.photovoltaic import PhotovoltaicArray
+from trafolab.equipment.loads.profile import Profile
+from trafolab.equipment.parts import Element
+from trafolab.errors import InputError
+from trafolab.formats.dss.read.assembly import Assembly
+from trafolab.formats.dss.read.elements.inverters import DYNAMICS, DssInverter
+from trafolab.formats.dss.read.elements.power_devices import DssPowerDevice, Fields, tangent
+from trafolab.formats.dss.read.elements.shapes import (
+    DssCurve,
+    DssLoadShape,
+    DssShape,
+    DssTemperatureShape,
+    filled,
+)
+from trafolab.formats.dss.read.language.values import NonNegative, Number
+from trafolab.numerics.arrays import Complexes, Reals
+
+_MAX_JOINT_STEPS = 2_000_000
+_CLIPPED = Caveat(
+    "what its kVA rating cuts off is no part of its kW, so it does not count as curtailed",
+    Study.FLOW | Study.SERIES,
+)
+
+
+class DssPhotovoltaic(DssInverter):
+    KIND = "PVSystem"
+    PROPERTIES = f"""phases bus1 kv irradiance pmpp %pmpp temperature pf conn kvar kva %cutin %cutout
+        effcurve p-tcurve %r %x model vminpu vmaxpu balanced limitcurrent yearly daily duty
+        tyearly tdaily tduty -class -usermodel -userdata -debugtrace varfollowinverter -dutystart
+        wattpriority pfpriority %pminnovars %pminkvarmax kvarmax kvarmaxabs {DYNAMICS}"""
+    FORMER_NAMES: ClassVar[Mapping[str, str]] = {"pctpmpp": "%pmpp", "kvarlimit": "kvarmax"}
+
+    irradiance: NonNegative = 1.0
+    pmpp: NonNegative = 500.0
+    percent_pmpp: Number = 100.0
+    temperature: Number = 25.0
+    kva = kvarmax = kvarmaxabs = 500.0
+    percent_cutin = percent_cutout = 20.0
+    percent_r, percent_x = 50.0, 0.0
+    derating: DssCurve | None = None
+    tdaily: DssTemperatureShape | None = None
+    tyearly: DssTemperatureShape | None = None
+    tduty: DssTemperatureShape | None = None
+
+    on_phases = DssPowerDevice.on_kv
+
+    def on_p_tcurve(self, text: str) -> None:
+        self.derating = self.optional(DssCurve, text)
+
+    def on_tdaily(self, text: str) -> None:
+        self.tdaily = self.optional(DssTemperatureShape, text)
+
+    def on_tyearly(self, text: str) -> None:
+        self.tyearly = self.optional(DssTemperatureShape, text)
+
+    def on_tduty(self, text: str) -> None:
+        self.tduty = self.optional(DssTemperatureShape, text)
+
+    @property
+    def rated_kw(self) -> float:
+        return self.pmpp
+
+    def build(self, assembly: Assembly) -> Iterable[Element]:
+        """Under an InvControl its kW are what the array offers. Otherwise they are its output."""
+        if not self.is_connected():
+            return
+        panel = PhotovoltaicArray(
+            self._per_unit(self.irradiance * self.pmpp),
+            self._per_unit(self.percent_pmpp * self.pmpp / 100),
+            self.percent_cutin / 100,
+            self.percent_cutout / 100,
+            self.temperature,
+            self.derating,
+            self.effcurve,
+        )
+        control = assembly.steering.get(self)
+        unit = None if control else self._of_one_kva()
+        power = complex(_output(unit, panel.available(np.ones(1), self.temperature, True))[0])
+        fields: Fields = {"kw": power.real * self.kva, "kvar": power.imag * self.kva}
+        if control:
+            limits, inverter = self._capability(self.kva)
+            inverter |= control.curves_for(self, assembly)
+            holding = (
+                {"kvar": None, "pf": self.pf}
+                if self.holds_pf
+                else {"kvar": self.kvar, "fixed": "kvar"}
+            )
+            fields |= limits | holding
+        else:
+            inverter = {"priority": "none"}
+            if (
+                min(panel.peak, panel.ceiling) > max(power.real, 1e-9) * (1 + 1e-9)
+                and abs(power) > 1 - 1e-9
+            ):
+                assembly.caveat(self, _CLIPPED)
+        for cycle in ("daily", "yearly", "duty"):
+            sun, heat = getattr(self, cycle), getattr(self, f"t{cycle}")
+            if sun or heat:
+                shapes = filled(assembly, sun or self.daily), heat or self.tdaily
+                fields[cycle] = self._profile(assembly, panel, unit, power, shapes, f"_{cycle}")
+        yield self._generator(assembly, inverter, fields)
+
+    def _of_one_kva(self) -> Generator:
+        """Return a generator of 1 kVA and 1 kW that has its limits."""
+        limits, inverter = self._capability(1.0)
+        holding = {"pf": self.pf} if self.holds_pf else {"kvar": self._per_unit(self.kvar)}
+        return _unit(tuple((limits | holding).items()), tuple(inverter.items()))
+
+    def _profile(
+        self,
+        assembly: Assembly,
+        panel: PhotovoltaicArray,
+        unit: Generator | None,
+        power: complex,
+        weather: tuple[DssLoadShape | None, DssTemperatureShape | None],
+        suffix: str,
+    ) -> str | None:
+        """Return the name of a profile of its power: as multiples of `power` where that can be,
+        and else in kW."""
+        sun, heat = weather
+        shapes: list[DssShape] = [shape for shape in (sun, self.derating and heat) if shape]
+        if not shapes:
+            return None
+        has_vars = unit is not None and bool(unit.kvar or abs(unit.pf or 1) < 1)
+        is_actual = not power.real or (not power.imag and has_vars)
+
+        def make() -> Profile:
+            hours, timing = _common_times(shapes)
+            offered = panel.available(
+                sun.at(hours) if sun else np.ones(len(hours)),
+                heat.at(hours) if heat else panel.temperature,
+                bool(power.real),
+            )
+            output = _output(unit, offered)
+            if is_actual:
+                active, reactive = output.real * self.kva, output.imag * self.kva
+            else:
+                active = output.real / power.real
+                reactive = output.imag / power.imag if power.imag else active
+            differs = is_actual or not np.allclose(active, reactive, rtol=1e-12, atol=0)
+            return Profile(
+                name=assembly.name(Profile, self, suffix),
+                values=tuple(active.tolist()),
+                reactive_values=tuple(reactive.tolist()) if differs and unit else None,
+                actual=is_actual,
+                **timing,
+            )
+
+        return assembly.share((panel, unit, sun, heat, is_actual and self.kva), make)
+
+
+@lru_cache(maxsize=256)
+def _unit(fields: tuple[tuple[str, Any], ...], inverter: tuple[tuple[str, Any], ...]) -> Generator:
+    own = Inverter(**dict(inverter))
+    return Generator(name="unit", bus="unit", kv=1, kw=1, kva=1, inverter=own, **dict(fields))
+
+
+def _output(unit: Generator | None, offered: Reals) -> Complexes:
+    """Return what the limits of a `unit` leave of the power that is `offered` per unit."""
+    if unit is None or (abs(unit.pf or 0) == 1 and offered.min() >= 0):
+        return np.asarray(np.minimum(offered, 1 if unit else np.inf) + 0j)
+    reactive = offered * tangent(unit.pf) if unit.pf else np.full(len(offered), unit.kvar)
+    asked = (offered + 1j * reactive)[:, None]
+    return laws_of([unit]).output(asked, np.ones(asked.shape))[:, 0]
+
+
+def _common_times(shapes: list[DssShape]) -> tuple[Reals, Fields]:
+    """The times of the finest shape, until all repeat together, or else over the longest."""
+    finest = min(shapes, key=lambda shape: shape.interval)
+    if finest.has_x or len(shapes) == 1:
+        return finest.hours(), finest.timing()
+    spans = [max(round(shape.hours()[-1] / finest.interval), 1) for shape in shapes]
+    steps = (
+        math.lcm(*spans) if math.lcm(*spans) <= 100 * max(spans) <= _MAX_JOINT_STEPS else max(spans)
+    )
+    if steps > _MAX_JOINT_STEPS:
+        raise InputError(f"its shapes span more than {_MAX_JOINT_STEPS:,} steps together.")
+    return finest.interval * np.arange(1.0, steps + 1), finest.timing()

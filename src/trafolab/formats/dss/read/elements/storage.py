@@ -1,0 +1,342 @@
+"""OpenDSS's Storage and StorageController."""
+
+from collections.abc import Iterable
+from typing import Annotated, Any, ClassVar
+
+from trafolab.equipment.caveats import Study
+from trafolab.equipment.controls import StorageControl
+from trafolab.equipment.loads.inverter import VAR_CURVES
+from trafolab.equipment.loads.storage import Battery, Storage
+from trafolab.equipment.parts import Element
+from trafolab.errors import InputError
+from trafolab.formats.dss.read.assembly import Assembly
+from trafolab.formats.dss.read.elements.controls import Phase
+from trafolab.formats.dss.read.elements.inverters import DYNAMICS, DssInverter
+from trafolab.formats.dss.read.elements.power_devices import Fields, tangent
+from trafolab.formats.dss.read.elements.shapes import DssLoadShape, constant, filled
+from trafolab.formats.dss.read.language import syntax
+from trafolab.formats.dss.read.language.values import NonNegative, Number, Positive
+from trafolab.formats.dss.read.left_out import warning
+from trafolab.formats.dss.read.objects import LAST, CircuitElement, DssControl
+from trafolab.network.network import key_of
+
+_CYCLES = ("daily", "yearly", "duty")
+_CAPPED = warning(Study.SERIES, "a shape or a rate is taken per unit of %kwrated, not of kwrated.")
+
+
+class DssStorage(DssInverter):
+    KIND = "Storage"
+    PROPERTIES = f"""phases bus1 kv conn kw kvar pf kva %cutin %cutout effcurve varfollowinverter
+        kvarmax kvarmaxabs wattpriority pfpriority %pminnovars %pminkvarmax kwrated %kwrated
+        kwhrated kwhstored %stored %reserve state %discharge %charge %effcharge %effdischarge
+        %idlingkw -%idlingkvar %r %x model vminpu vmaxpu balanced -limitcurrent yearly daily duty
+        dispmode dischargetrigger chargetrigger timechargetrig -class -dynadll -dynadata
+        -usermodel -userdata -debugtrace {DYNAMICS}"""
+    NOT_COPIED: ClassVar[str] = "kvar holds_pf percent_kwrated wattpriority pfpriority"
+
+    kva = kvarmax = kvarmaxabs = 25.0
+    percent_r, percent_x = 0.0, 50.0
+    kwrated: NonNegative = 25.0
+    percent_kwrated: Number = 100.0
+    kwhrated: NonNegative = 50.0
+    kwhstored: Number = 50.0
+    percent_reserve: Number = 20.0
+    reserve_kwh = 0.0
+    state: Annotated[int, syntax.choice({"charging": -1, "idling": 0, "discharging": 1}, 1)] = 0
+    percent_discharge: Number = 100.0
+    percent_charge: Number = 100.0
+    percent_idlingkw: Number = 1.0
+    dispmode: Annotated[str, syntax.initial("default loadlevel price external follow")] = "default"
+    dischargetrigger: Number = 0.0
+    chargetrigger: Number = 0.0
+    timechargetrig: Number = 2.0
+    percent_effcharge: Positive = 90.0
+    percent_effdischarge: Positive = 90.0
+
+    def on_kw(self, text: str) -> None:
+        kw = syntax.number(text)
+        self.state = (kw > 0) - (kw < 0)
+        if kw > 0:
+            self.percent_discharge = 100 * kw / self.kwrated
+        elif kw < 0:
+            self.percent_charge = -100 * kw / self.kwrated
+
+    def on_kwrated(self, text: str) -> None:
+        if "kva" not in self.given:
+            self.kva = self.kwrated
+
+    def on_kwhrated(self, text: str) -> None:
+        self.kwhstored = self.kwhrated
+        self.on_percent_reserve(text)
+
+    def on_percent_reserve(self, text: str) -> None:
+        self.reserve_kwh = self.kwhrated * self.percent_reserve / 100
+
+    def on_percent_stored(self, text: str) -> None:
+        self.kwhstored = self.kwhrated * syntax.number(text) / 100
+
+    def finish(self) -> None:
+        """Make the storage idle where it is full or empty."""
+        is_full, is_empty = self.kwhstored >= self.kwhrated, self.kwhstored <= self.reserve_kwh
+        if (self.state < 0 and is_full) or (self.state > 0 and is_empty):
+            self.state = 0
+
+    @property
+    def rated_kw(self) -> float:
+        return self.kwrated
+
+    def build(self, assembly: Assembly) -> Iterable[Element]:
+        if not self.is_connected():
+            return
+        if self.dispmode == "follow" and self.state < 0:
+            assembly.unmodelled(self, "charging under dispmode=follow")
+        storage, fields = self._dispatched(assembly, self._storage())
+        battery = Battery(storage, self.kva or 1e-8)
+        percent = self.percent_discharge if self.state > 0 else self.percent_charge
+        kw = self.state * self.kwrated * (100 if self.dispmode == "follow" else percent) / 100
+        if storage.dispatch == "triggers" and self.dispmode in ("loadlevel", "price"):
+            level = assembly.options.pricesignal if self.dispmode == "price" else 1.0
+            kw = battery.triggered(kw, battery.start_kwh, level, False)
+        kw = battery.allowed(kw if self.percent_kwrated > 0 else 0, battery.start_kwh, 0)
+        limits, inverter = self._capability(self.kva)
+        if control := assembly.steering.get(self):
+            inverter |= control.curves_for(self, assembly)
+        if self.holds_pf and abs(self.pf) < 1 and not inverter.keys() & set(VAR_CURVES):
+            inverter["watt_pf"] = ((0.0, self.pf),)
+        kvar = kw * tangent(self.pf) if self.holds_pf else self.kvar
+        fields |= limits | {"kw": kw, "kvar": kvar, "storage": storage}
+        yield self._generator(assembly, inverter, fields)
+
+    def _storage(self) -> Storage:
+        most, kwh = self.kwrated * max(self.percent_kwrated, 0) / 100, self.kwhrated or 1e-9
+        scale = self.kwrated / most if most else 0.0
+        least = self.percent_cutout / 100
+        if self.effcurve and least:
+            least *= float(self.effcurve.at(least)) ** (-1 if self.state < 0 else 1)
+        return Storage(
+            kwh=kwh,
+            kw=most or 1e-9,
+            stored_percent=100 * max(self.kwhstored, 0) / kwh,
+            reserve_percent=min(max(100 * self.reserve_kwh / kwh, 0), 100),
+            charge_efficiency_percent=min(self.percent_effcharge, 100),
+            discharge_efficiency_percent=min(self.percent_effdischarge, 100),
+            idle_percent=min(max(self.percent_idlingkw * scale, 0), 100),
+            inverter_efficiency=self.effcurve.pairs(0, 1.2) if self.effcurve else None,
+            least_kw=max(least, 0) * self.kva,
+            discharge_percent=max(self.percent_discharge * scale, 0),
+            charge_percent=max(self.percent_charge * scale, 0),
+            idle_vars=not (self.varfollowinverter and least > 0),
+            whole_steps=True,
+        )
+
+    def _dispatched(self, assembly: Assembly, storage: Storage) -> tuple[Storage, Fields]:
+        """Return its storage with its rule, and the profiles that give the signal of that."""
+        options, mode = assembly.options, self.dispmode
+        has_triggers = bool(self.dischargetrigger or self.chargetrigger)
+        if mode in ("external", "follow") and self.percent_kwrated != 100:
+            assembly.caveat(self, _CAPPED)
+        if mode == "external" or not (has_triggers or mode == "follow"):
+            return storage, {"fixed": "all"}
+        shapes, level = {cycle: getattr(self, cycle) for cycle in _CYCLES}, 1.0
+        if mode == "loadlevel":
+            usual = self.circuit.get(DssLoadShape, "default")
+            shapes = {
+                "daily": options.defaultdaily or usual,
+                "yearly": options.defaultyearly or usual,
+            }
+            level = options.loadmult * options.growth or 1e-9
+        fields = {
+            cycle: shape.signal(assembly)
+            for cycle, own in shapes.items()
+            if mode != "price" and (shape := filled(assembly, own))
+        }
+        if mode == "price":
+            curve = options.pricecurve
+            price = (
+                curve.signal(assembly) if curve else constant(assembly, self, options.pricesignal)
+            )
+            storage = storage.replace(signal=price)
+        elif "daily" not in fields:
+            fields["daily"] = constant(assembly, self)
+        if mode == "follow":
+            return storage.replace(dispatch="follow"), fields
+        return storage.replace(
+            dispatch="triggers",
+            discharge_above=self.dischargetrigger / level or None,
+            charge_below=self.chargetrigger / level or None,
+            charge_hour=_hour(self.timechargetrig),
+        ), fields
+
+
+def _hour(value: float) -> float | None:
+    return value if 0 < value <= 24 else None
+
+
+_DISCHARGES = {
+    "peakshave": "kw",
+    "follow": "follow",
+    "support": "support",
+    "loadshape": "profile",
+    "time": "hour",
+    "schedule": "ramp",
+    "i-peakshave": "amps",
+}
+_CHARGES = {"loadshape": "none", "time": "hour", "peakshavelow": "kw", "i-peakshavelow": "amps"}
+
+
+class DssStorageControl(DssControl):
+    KIND = "StorageController"
+    PROPERTIES = f"""element terminal monphase kwtarget kwtargetlow %kwband kwband %kwbandlow kwbandlow
+        elementlist weights modedischarge modecharge timedischargetrigger timechargetrigger %ratekw
+        %ratecharge %reserve -kwhtotal -kwtotal -kwhactual -kwactual -kwneed yearly daily duty
+        -eventlog inhibittime tup tflat tdn kwthreshold -dispfactor resetlevel -seasons -seasontargets
+        -seasontargetslow {LAST}"""
+
+    element: CircuitElement | None = None
+    end: int = 1
+    monphase: Phase = "max"
+    kwtarget: Number = 8000.0
+    kwtargetlow: Number = 4000.0
+    percent_kwband: Number = 2.0
+    percent_kwbandlow: Number = 2.0
+    kwthreshold: Number = 6000.0
+    modedischarge: Annotated[Any, syntax.choice(_DISCHARGES)] = "kw"
+    modecharge: Annotated[Any, syntax.choice(_CHARGES)] = "hour"
+    timedischargetrigger: Number = -1.0
+    timechargetrigger: Number = 2.0
+    percent_ratekw: NonNegative = 20.0
+    percent_ratecharge: NonNegative = 20.0
+    percent_reserve: Number = 25.0
+    inhibittime: NonNegative = 5.0
+    tup: NonNegative = 0.25
+    tflat: NonNegative = 2.0
+    tdn: NonNegative = 0.25
+    resetlevel: NonNegative = 0.8
+    daily: DssLoadShape | None = None
+    yearly: DssLoadShape | None = None
+    duty: DssLoadShape | None = None
+    fleet: tuple[DssStorage, ...] = ()
+    shares: tuple[float, ...] = ()
+    has_reserve = False
+
+    def on_element(self, text: str) -> None:
+        self.element = self.element_named(text)
+
+    def on_terminal(self, text: str) -> None:
+        self.end = syntax.count(text)
+
+    def on_percent_reserve(self, text: str) -> None:
+        self.has_reserve = True
+
+    def on_kwtarget(self, text: str) -> None:
+        self.kwthreshold = 0.75 * self.kwtarget
+
+    def on_kwband(self, text: str) -> None:
+        self.percent_kwband = 100 * syntax.number(text) / self.kwtarget
+
+    def on_kwbandlow(self, text: str) -> None:
+        self.percent_kwbandlow = 100 * syntax.number(text) / self.kwtargetlow
+
+    def on_elementlist(self, text: str) -> None:
+        names = (name.lower().removeprefix("storage.") for name in self.circuit.files.names(text))
+        self.fleet, self.shares = tuple(self.other(DssStorage, name) for name in names), ()
+
+    def on_weights(self, text: str) -> None:
+        self.shares = tuple(self.numbers(text))
+
+    def on_daily(self, text: str) -> None:
+        self.daily = self.optional(DssLoadShape, text)
+
+    def on_yearly(self, text: str) -> None:
+        self.yearly = self.optional(DssLoadShape, text)
+
+    def on_duty(self, text: str) -> None:
+        self.duty = self.optional(DssLoadShape, text)
+
+    def finish(self) -> None:
+        """Take over its fleet: each unit leaves its own rule, and gets the rates.
+
+        As in OpenDSS, the reserve counts only once the unit is given its kwhrated again.
+        """
+        self.fleet = self.fleet or self._free_units()
+        for unit in self.fleet:
+            unit.dispmode, unit.percent_reserve = "external", self.percent_reserve
+            unit.percent_discharge, unit.percent_charge = (
+                self.percent_ratekw,
+                self.percent_ratecharge,
+            )
+
+    def _free_units(self) -> tuple[DssStorage, ...]:
+        units = self.circuit.all(DssStorage)
+        return tuple(unit for unit in units if unit.enabled and unit.dispmode != "external")
+
+    def build(self, assembly: Assembly) -> Iterable[Element]:
+        if assembly.options.controlmode == "off":
+            return
+        shares = dict(zip(self.fleet, self.shares, strict=False))
+        fleet = {unit: own[0] for unit in self.fleet if (own := assembly.records.get(unit))}
+        if not fleet:
+            if not any(unit.is_broken for unit in self.fleet):
+                assembly.warn(
+                    self, "it controls nothing, since no Storage before it is free and in use."
+                )
+            return
+        if self.element is None:
+            raise InputError("it needs an element to measure.")
+        kept = (unit.kwhrated * self.percent_reserve / 100 - unit.reserve_kwh for unit in fleet)
+        if self.has_reserve and any(abs(kwh) > 1e-9 for kwh in kept):
+            text = "as in OpenDSS, its %reserve has no effect. Give that to each Storage."
+            assembly.caveat(self, warning(Study.SERIES, text))
+        fields = self._modes(assembly)
+        if {fields["discharge"], fields["charge"]} & {"kw", "amps", "follow"}:
+            measured, terminals = assembly.records.get(self.element, []), self.element.terminals()
+            if self.end > len(terminals):
+                raise InputError(f"{self.element.label} has no terminal {self.end}.")
+            if len(measured) != 1:
+                if not self.element.is_broken:
+                    assembly.unmodelled(self, "the control by a disabled or split element")
+                return
+            phase = self.monphase
+            fields |= {"element": key_of(measured[0]), "bus": terminals[self.end - 1].bus}
+            fields["phase"] = 1 if isinstance(phase, int) and phase > self.element.phases else phase
+        yield StorageControl(
+            name=assembly.name(StorageControl, self),
+            generators=tuple(record.name for record in fleet.values()),
+            weights=tuple(shares.get(unit, 1.0) for unit in fleet) if shares else (),
+            discharge_percent=self.percent_ratekw,
+            charge_percent=self.percent_ratecharge,
+            reset_percent=min(100 * self.resetlevel, 100),
+            **fields,
+        )
+
+    def _modes(self, assembly: Assembly) -> Fields:
+        discharge, charge = self.modedischarge, self.modecharge
+        start, refill = _hour(self.timedischargetrigger), _hour(self.timechargetrigger)
+        target = {"amps": 1e3, "support": -1}.get(discharge, 1) * self.kwtarget
+        low = (1e3 if charge == "amps" else 1) * self.kwtargetlow
+        fields: Fields = {"charge": "none" if charge == "hour" and refill is None else charge}
+        if fields["charge"] == "hour":
+            fields["charge_hour"] = refill
+            # In the static control mode, OpenDSS lifts the inhibition at once.
+            is_timed = assembly.options.timers != "off"
+            fields["inhibit_hours"] = 24 if discharge == "follow" else self.inhibittime * is_timed
+        elif charge != "none":
+            fields |= {"low_target": low, "low_band": abs(low * self.percent_kwbandlow) / 100}
+        if discharge == "profile":
+            shapes = {cycle: filled(assembly, getattr(self, cycle)) for cycle in _CYCLES}
+            fields = {cycle: shape and shape.signal(assembly) for cycle, shape in shapes.items()}
+            daily = fields["daily"] or constant(assembly, self)
+            return fields | {"discharge": discharge, "charge": "none", "daily": daily}
+        if discharge in ("hour", "ramp") and start is not None:
+            ramp = {"ramp_hours": (self.tup, self.tflat, self.tdn)} if discharge == "ramp" else {}
+            return fields | ramp | {"discharge": discharge, "discharge_hour": start}
+        if discharge in ("hour", "ramp"):
+            raise InputError("this modedischarge needs a timedischargetrigger above 0.")
+        fields |= {"target": target, "band": abs(target * self.percent_kwband) / 100}
+        if discharge == "follow" and start is not None:
+            return fields | {
+                "discharge": discharge,
+                "discharge_hour": start,
+                "least_target": self.kwthreshold,
+            }
+        return fields | {"discharge": "amps" if discharge == "amps" else "kw"}

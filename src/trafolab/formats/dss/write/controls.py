@@ -1,0 +1,150 @@
+"""The controls of capacitors and of storage as those of OpenDSS, and the mode of all controls."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from trafolab.equipment.compensation import Capacitor
+from trafolab.equipment.controls import CapacitorControl, StorageControl, TapChanger
+from trafolab.equipment.loads.load import Generator
+from trafolab.equipment.transformers.regulator import Regulator
+from trafolab.formats.dss.write.script import Script
+from trafolab.network.network import Network
+
+_TYPES = {
+    "volts": "voltage",
+    "amps": "current",
+    "kvar": "kvar",
+    "pf": "pf",
+    "hour": "time",
+    "profile": "follow",
+}
+_DISCHARGES = {
+    "kw": "peakshave",
+    "amps": "i-peakshave",
+    "follow": "follow",
+    "hour": "time",
+    "ramp": "schedule",
+    "profile": "loadshape",
+}
+_CHARGES = {"none": "time", "hour": "time", "kw": "peakshavelow", "amps": "i-peakshavelow"}
+
+
+def write_capacitor_control(script: Script, control: CapacitorControl) -> None:
+    bank = script.terminals.get(f"capacitor.{control.capacitor}")
+    measured = script.terminals.get(control.element or f"capacitor.{control.capacitor}")
+    if bank is None or measured is None or control.bus not in (None, *measured[1]):
+        script.say(control, "it is left out, since what it measures is not one object.")
+        return
+    if control.measures == "profile" and not 0 < control.off <= control.on < 1:
+        script.say(control, "OpenDSS switches it on for every value of its profile but 0.")
+    overrides = control.min_volts is not None or control.max_volts is not None
+    if overrides and control.measures == "volts":
+        script.say(control, "OpenDSS has no override on a control by voltage.")
+    phases = [
+        {"mean": "avg"}.get(str(p), p) for p in (control.voltage_phase, control.current_phase)
+    ]
+    script.new(
+        "CapControl",
+        control,
+        capacitor=bank[0].partition(".")[2],
+        element=measured[0],
+        terminal=measured[1].index(control.bus) + 1 if control.bus else 1,
+        type=_TYPES[control.measures],
+        ptratio=1,
+        ctratio=1,
+        onsetting=control.on,
+        offsetting=control.off,
+        ptphase=phases[0],
+        ctphase=phases[1],
+        voltoverride=overrides or None,
+        vmin=(control.min_volts or 0) if overrides else None,
+        vmax=(control.max_volts or 1e9) if overrides else None,
+        pctminkvar=100 * control.min_kvar_share if control.measures == "pf" else None,
+        delay=control.on_delay_s,
+        delayoff=control.off_delay_s,
+        deadtime=control.dead_time_s,
+        controlsignal=control.profile and script.name("LoadShape", control.profile),
+    )
+    if control.override_bus is not None:
+        # OpenDSS looks the bus up at once.
+        script.lines.insert(-1, "MakeBusList")
+        script.add("~", vbus=script.name("bus", control.override_bus))
+
+
+def write_storage_control(script: Script, control: StorageControl, network: Network) -> None:
+    fleet = control._fleet(network.all(Generator), network.all(StorageControl))
+    measured = script.terminals.get(control.element or next(iter(script.terminals), ""))
+    if not fleet or measured is None or control.bus not in (None, *measured[1]):
+        script.say(control, "it is left out, since it has no storage, or measures no one object.")
+        return
+    if control.inhibit_hours and control.discharge != "follow" and _timers(network) == {"off"}:
+        script.say(control, "in its static control mode, OpenDSS has no inhibit_hours.")
+    properties: dict[str, Any] = {}
+    for mode, target, band, suffix in (
+        (control.discharge, control.target, control.band, ""),
+        (control.charge, control.low_target, control.low_band, "low"),
+    ):
+        if target is not None:
+            properties[f"kwtarget{suffix}"] = (target or 1e-9) / (1e3 if mode == "amps" else 1)
+            share = control._band(band, target) / (target or 1e-9)
+            properties[f"percent_kwband{suffix}"] = 100 * share
+    script.new(
+        "StorageController",
+        control,
+        element=measured[0],
+        terminal=measured[1].index(control.bus) + 1 if control.bus else 1,
+        monphase={"mean": "avg"}.get(str(control.phase), control.phase),
+        elementlist=[script.name("Storage", unit.name) for unit in fleet],
+        weights=control.weights or None,
+        modedischarge=_DISCHARGES[control.discharge],
+        modecharge=_CHARGES[control.charge],
+        **properties,
+        kwthreshold=control.least_target,
+        timedischargetrigger=after_midnight(control.discharge_hour),
+        timechargetrigger=after_midnight(control.charge_hour if control.charge == "hour" else None),
+        percent_ratekw=control.discharge_percent,
+        percent_ratecharge=control.charge_percent,
+        inhibittime=round(control.inhibit_hours),
+        resetlevel=control.reset_percent / 100,
+        **dict(zip(("tup", "tflat", "tdn"), control.ramp_hours, strict=True)),
+        **script.shapes(control),
+    )
+
+
+def after_midnight(hour: float | None) -> float:
+    """Return an hour as OpenDSS takes it, for which 0 and less mean never."""
+    return -1.0 if hour is None else hour % 24 or 1e-9
+
+
+def write_modes(script: Script, network: Network) -> None:
+    timers = _timers(network)
+    if network._file_cycle == "duty":
+        script.add("Set", mode="duty")
+    _write_hour(script, network)
+    if "always" in timers:
+        script.add("Set", controlmode="time")
+    elif network._file_cycle == "duty" and timers == {"off"}:
+        script.add("Set", controlmode="static")
+    if len(timers) > 1 or ("series" in timers and network._file_cycle != "duty"):
+        script.say("timers", "OpenDSS has them for all controls, after Set controlmode=time.")
+
+
+def _write_hour(script: Script, network: Network) -> None:
+    """Set the clock of a snapshot to an hour at which each bank on a clock stands as it does."""
+    clocks = [own for own in network.all(CapacitorControl) if own.measures == "hour"]
+    is_on = [bool(network.get(Capacitor, own.capacitor)._position) for own in clocks]
+    for hour in (0.0, *(hour % 24 for own in clocks for hour in (own.on, own.off))):
+        if [bool(own._is_on_at(hour)) for own in clocks] == is_on:
+            if hour:
+                script.add("Set", hour=int(hour), sec=3600 * (hour % 1) + 1e-3)
+            return
+    script.say(
+        "capacitors on a clock", "in a snapshot, OpenDSS has them as they stand at midnight."
+    )
+
+
+def _timers(network: Network) -> set[str]:
+    relays: list[Any] = [own.relay for own in network.all(Regulator)]
+    relays += [own.relay for own in network.all(TapChanger)]
+    every: Sequence[Any] = [r for own in relays for r in (own if isinstance(own, tuple) else [own])]
+    return {own.timers for own in (*every, *network.all(CapacitorControl)) if own} or {"off"}

@@ -1,0 +1,39 @@
+"""The inverters of a power flow, as a table and as a finding."""
+
+import numpy as np
+
+from trafolab.controls.snapshot import Settling
+from trafolab.results.result import Columns
+
+_ROUNDING_PU = 1e-7
+
+
+def inverter_columns(settled: Settling) -> Columns:
+    """Return a row for each inverter. Its powers are positive into the network."""
+    inverters, (circuit, state, va, *_) = settled.controls.inverters, settled.solution
+    asked, limited = (inverters.per_unit(own).real for own in (settled.circuit.loads.va, va))
+    given, curtailed = inverters.at_terminals(circuit, state, va), asked - np.maximum(limited, 0)
+    return {
+        "name": [generator.name for generator in inverters.generators],
+        "bus": [generator.bus for generator in inverters.generators],
+        "kva": inverters.kva,
+        "available_kw": asked * inverters.kva,
+        "kw": given.real * inverters.kva,
+        "kvar": given.imag * inverters.kva,
+        "curtailed_kw": np.where(curtailed > _ROUNDING_PU, curtailed, 0) * inverters.kva,
+        "voltage_pu": inverters.sensing.read(state) if len(inverters) else np.zeros(0),
+    }
+
+
+def inverter_finding(table: Columns) -> tuple[str, str]:
+    """Return what all inverters give together, and what they hold back."""
+    curtailed = table["curtailed_kw"]
+    text = (
+        f"{len(curtailed):,} giving {table['kw'].sum():z,.1f} kW, {table['kvar'].sum():z,.1f} kvar"
+    )
+    if curtailed.any():
+        text += f"; {curtailed.sum():,.1f} kW curtailed"
+        text += f", most of it by {table['name'][curtailed.argmax()]}" * bool(
+            np.count_nonzero(curtailed) > 1
+        )
+    return "Inverters", text
