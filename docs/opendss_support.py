@@ -34,14 +34,9 @@ OpenDSS's order. [Coming from OpenDSS](opendss.md#what-is-refused) lists the val
 
 _BY_STATE = (
     (
-        "A PVSystem, a Storage, a Generator of `model=7`",
-        "faults and sags, transient",
-        "Warning: it feeds a fault as a rotating machine would",
-    ),
-    (
-        "Storage that is not idle, or has shapes or triggers",
+        "Storage that runs full or empty within a step",
         "time series",
-        "Warning: it keeps its stated dispatch, and has no state of charge",
+        "Warning: it keeps its power through that step. See [inverters](inverters.md#scripts-of-opendss)",
     ),
     (
         "A Generator with `daily` and no `yearly`",
@@ -54,8 +49,7 @@ _BY_STATE = (
         "Warning: it stays exempt, and follows its last `daily`",
     ),
     (
-        "`dispmode` and `usefuel` of a Generator, `cvrcurve`, `interpolation=edge`, a CapControl "
-        "of `type=time`",
+        "`dispmode` and `usefuel` of a Generator, `cvrcurve`, `interpolation=edge`",
         "time series",
         "Warning: not followed over time",
     ),
@@ -66,7 +60,11 @@ _BY_STATE = (
         "all",
         "It never trips: a warning where there is a fault, and else assumed",
     ),
-    ("A control under `controlmode=time` or `multirate`", "all", "Warning: it is held"),
+    (
+        "A control under `controlmode=time` or `multirate`",
+        "all",
+        "Warning: it is held, except in a series under `time`",
+    ),
     (
         "A device that names no `spectrum`",
         "harmonics, transient",
@@ -85,7 +83,7 @@ _BY_STATE = (
         "Assumed: a whole solution with controls",
     ),
     (
-        "A last `mode` over time other than `daily` or `yearly`",
+        "A last `mode` over time other than `daily`, `yearly` or `duty`",
         "time series",
         "Warning: it follows daily or yearly shapes",
     ),

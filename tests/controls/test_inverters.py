@@ -99,6 +99,7 @@ def stiff(pu=1.0, inverter=None, **fields):
         ),
         (1.0, {"watt_var": "ieee1547"}, {"kw": 75}, 75 - 22j),
         (1.0, {"watt_pf": [(0, 0.8), (1, -0.4)]}, {"kw": 50}, 50 - 37.5j),
+        (1.0, {"max_kw": 40}, {"pf": 0.8}, 40 + 30j),
         (1.0, {"no_vars_below_kw": 20}, {"kw": 10, "kvar": 30}, 10),
     ],
 )

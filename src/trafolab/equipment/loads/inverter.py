@@ -77,6 +77,8 @@ class Inverter(Record, frozen=True, kw_only=True):
     watt_pf: Points | None = None
     """Points of (watts pu, power factor). A negative factor absorbs vars while it gives watts,
     and between factors of opposite sign the curve passes through 1."""
+    max_kw: NonNegative | None = None
+    """The most watts that it gives, such as an export limit."""
     rated_kw: Positive | None = None
     """The watts that are 1 pu on the curves; the rating of its storage, or its kVA, if not given."""
     var_base: Literal["kva", "limits", "available"] = "kva"

@@ -145,6 +145,8 @@ def _settings(generator: Generator) -> Settings:
     most_watts, unstated = UNBOUNDED, UNBOUNDED if own.priority == "none" else 1.0
     if mode == WATT_VAR and own.priority == "var" and own.var_base != "available":
         most_watts = _leaves_circle(own._curve("watt_var"), rated, *bases)
+    if own.max_kw is not None:
+        most_watts = min(most_watts, own.max_kw / kva)
     return Settings(
         mode,
         PRIORITIES.index(own.priority),

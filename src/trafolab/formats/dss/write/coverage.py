@@ -54,7 +54,7 @@ WRITTEN = {
     "reactor": f"{_TWO_TERMINAL} r_ohm x_ohm kvar kv parallel_ohm amps z2_ohm",
     "load": _POWER,
     "generator": f"{_POWER} kva subtransient_percent voltage_pu min_kvar max_kvar inverter storage",
-    "inverter": """priority volt_var volt_watt volt_watt_charging watt_var watt_pf rated_kw var_base
+    "inverter": """priority volt_var volt_watt volt_watt_charging watt_var watt_pf max_kw rated_kw var_base
         watt_base no_vars_below_kw full_vars_from_kw sensed sensed_phase current_limit_pu""",
     "sensed_voltage": "bus conductors kv",
     "storage": """kwh kw stored_percent reserve_percent charge_efficiency_percent

@@ -47,6 +47,11 @@ def write_inverter(script: Script, generator: Generator) -> None:
     is_polyphase_wye = len(legs) > 1 and not is_delta
     model = nearest_model(script, generator, "Inverter")[1]
     rated = battery.rated_kw if battery else own.rated_kw or kva
+    if not battery and (own.watt_var or own.watt_pf):
+        # OpenDSS reads these curves otherwise under a %pmpp, so its pmpp must do as the limit.
+        rated = own.max_kw or max(rated, _most_kw(script, generator))
+    elif battery and own.max_kw is not None:
+        script.say(generator, "OpenDSS cannot express max_kw of storage, so that is left out.")
     given, absorbed = _var_limits(generator)
     if own.current_limit_pu and not model.get("limitcurrent"):
         script.say(generator, "OpenDSS cannot express current_limit_pu, so that is left out.")
@@ -109,6 +114,11 @@ def _vars(generator: Generator) -> dict[str, Any]:
     return {"pf": power_factor(kw, kvar, 1.0)}
 
 
+def _most_kw(script: Script, generator: Generator) -> float:
+    kw, profiles = _kw(generator), _profiles(script, generator)
+    return max([kw, *(max(own.values) * (1 if own.actual else kw) for own in profiles)])
+
+
 def _array(script: Script, generator: Generator, rated: float) -> dict[str, Any]:
     kw, profiles = _kw(generator), _profiles(script, generator)
     if kw < 0 or any(
@@ -117,12 +127,14 @@ def _array(script: Script, generator: Generator, rated: float) -> dict[str, Any]
         script.say(
             generator, "a PVSystem has no negative power, and no profile of kvar or from 0 kW."
         )
-    most = max([kw, *(max(p.values) * (1 if p.actual else kw) for p in profiles)])
+    most, ceiling = _most_kw(script, generator), generator._inverter.max_kw
+    if ceiling is None:
+        ceiling = _NO_LIMIT * rated if most > rated * (1 + _TINY) else rated
     if generator._inverter.priority == "none" and most > _kva(generator) * (1 + _TINY):
         script.say(generator, "OpenDSS holds it to its kVA.")
     return {
         "pmpp": rated,
-        "percent_pmpp": _NO_LIMIT if most > rated * (1 + _TINY) else None,
+        "percent_pmpp": 100 * ceiling / rated,
         "irradiance": max(kw, 0) / rated,
         "percent_cutin": _TINY,
         "percent_cutout": _TINY,
@@ -211,7 +223,10 @@ def _write_curves(script: Script, generator: Generator, full_name: str, rated: f
     own, name, kva = generator._inverter, generator.name, _kva(generator)
     volt_var, watt_var, volt_watt = map(own._curve, ("volt_var", "watt_var", "volt_watt"))
     watt_pf = own.watt_pf if own.watt_pf and len(own.watt_pf) > 1 else None
-    limits, scale = _var_limits(generator), (own.rated_kw or rated) / rated
+    limits, scale = (
+        _var_limits(generator),
+        (own.rated_kw or (rated if generator.storage else kva)) / rated,
+    )
 
     def of_limits(y: float) -> float:
         return y * kva / (limits[y < 0] or math.inf) if own.var_base == "kva" else y
@@ -243,12 +258,16 @@ def _write_curves(script: Script, generator: Generator, full_name: str, rated: f
             generator, "OpenDSS has no watt curve beside volt_watt or on storage; it is left out."
         )
     elif watt_var:
-        points = tuple((x * rated / min(rated, kva), y) for x, y in _mapped(watt_var, of_limits))
+        points = tuple(
+            (x * scale * rated / min(rated, kva), y) for x, y in _mapped(watt_var, of_limits)
+        )
         curves = {"mode": "wattvar", "wattvar_curve": _curve(script, f"{name}_vars", points)}
     elif watt_pf:
         curves = {
             "mode": "wattpf",
-            "wattpf_curve": _curve(script, f"{name}_pf", _through_unity(watt_pf)),
+            "wattpf_curve": _curve(
+                script, f"{name}_pf", _through_unity(tuple((x * scale, y) for x, y in watt_pf))
+            ),
         }
     if curves:
         script.new(

@@ -27,6 +27,11 @@ _TO_GROUND = warning(
     "it lies between two phases, but as in OpenDSS its curves read one of them against ground, on its "
     "whole kv. Give its InvControl a monbus with both nodes, and monbusesvbase.",
 )
+_NONE_AVAILABLE = warning(
+    Study.PHASOR,
+    "at its kVA limit no vars are available, so it gives none. Where its curve asks for all of them, "
+    "OpenDSS keeps some, by its deltaq_factor. Give refreactivepower=varmax, or a larger kva.",
+)
 _AT_NO_WATTS = warning(
     Study.PHASOR, "as in OpenDSS, its watt curve is read at 0 whatever it gives."
 )
@@ -175,10 +180,15 @@ class DssInverterControl(DssControl):
         fields: Fields = {"rated_kw": rated}
         if mode not in ("voltwatt", "wattpf"):
             fields["var_base"] = "limits" if self.refreactivepower == "varmax" else "available"
+            if unit.pfpriority or (mode == "wattvar" and fields["var_base"] == "limits"):
+                fields["priority"] = "var"  # As in OpenDSS.
         if mode in ("wattpf", "wattvar"):
             return fields | self._by_watts(unit, assembly)
         if mode != "voltwatt":
-            fields["volt_var"] = _pairs(self.vvc_curve1, _VOLTS)
+            fields["volt_var"] = points = _pairs(self.vvc_curve1, _VOLTS)
+            is_open = fields["var_base"] == "available" and any(abs(y) >= 1 for _, y in points)
+            if is_open and rated >= unit.kva and (unit.pfpriority or not unit.wattpriority):
+                assembly.caveat(unit, _NONE_AVAILABLE)
         if mode != "voltvar":
             fields["volt_watt"] = _pairs(self.voltwatt_curve, _VOLTS)
             if self.voltwattch_curve and isinstance(unit, DssStorage):

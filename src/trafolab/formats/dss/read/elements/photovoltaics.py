@@ -86,13 +86,15 @@ class DssPhotovoltaic(DssInverter):
             self.derating,
             self.effcurve,
         )
-        control = assembly.steering.get(self)
+        if control := assembly.steering.get(self):
+            panel = panel._replace(ceiling=math.inf)
         unit = None if control else self._of_one_kva()
         power = complex(_output(unit, panel.available(np.ones(1), self.temperature, True))[0])
         fields: Fields = {"kw": power.real * self.kva, "kvar": power.imag * self.kva}
         if control:
             limits, inverter = self._capability(self.kva)
             inverter |= control.curves_for(self, assembly)
+            inverter["max_kw"] = max(self.percent_pmpp * self.pmpp / 100, 0)
             holding = (
                 {"kvar": None, "pf": self.pf}
                 if self.holds_pf
