@@ -14,6 +14,7 @@ from trafolab.batch.job import Job, Outcome, seen_otherwise
 from trafolab.batch.pools import SCHEDULER_GONE, Pool, cluster_pool, local_pool
 from trafolab.batch.store import RESULTS, SUMMARY, TRANSFORMERS, Store
 from trafolab.batch.summary import Batch, Summary
+from trafolab.equipment.loads.profile import CYCLES
 from trafolab.errors import InputError, NoSolutionError
 from trafolab.examples import PREFIX
 from trafolab.formats.output import FileInUseError
@@ -25,7 +26,6 @@ from trafolab.studies.ageing.ambient import ambient_of, column_of, is_file
 from trafolab.studies.flow.study import check_tolerance
 from trafolab.studies.series.bands import band_of
 from trafolab.studies.series.options import check_step, check_without_table, thermal_defaults
-from trafolab.studies.series.schedule import CYCLES
 
 MAX_WORKERS = 1024
 MAX_TIME_LIMIT_S = 1e6

@@ -4,10 +4,8 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from trafolab.equipment.controls import StorageControl
+from trafolab.equipment.controls import HOLDING_MODES, StorageControl
 from trafolab.equipment.loads.storage import Battery
-
-_HOLDS = ("kw", "amps", "follow")
 
 
 class Moment(NamedTuple):
@@ -60,8 +58,7 @@ class FleetRule:
     ) -> tuple[list[float], float, float]:
         """Return the kW of each unit, the target and the hour at which it took that."""
         rule, way = self.settings, self._way(kws)
-        is_due = rule.discharge == "follow" and now.is_at(rule.discharge_hour)
-        if is_due and taken_h != now.hour and way <= 0:
+        if self._starts_following(now) and taken_h != now.hour and way <= 0:
             return self._at_rate(0), max(rule.least_target, now.kw), now.hour
         asked = self._discharging(now, kws, target, orders, gain)
         return self._charging(now, kws, gain) if asked is None else asked, target, taken_h
@@ -77,7 +74,7 @@ class FleetRule:
     ) -> Orders:
         """Return its orders for the next step."""
         rule, (until_h, is_exhausted) = self.settings, orders
-        if rule.discharge not in _HOLDS:
+        if rule.discharge not in HOLDING_MODES:
             return orders
         if self._excess(now, kws, target) > 0:
             is_exhausted |= all(map(Battery.is_empty, self._batteries, kwh_before))
@@ -87,9 +84,12 @@ class FleetRule:
         )
         if rule.charge == "hour" and now.is_at(rule.charge_hour) and self._way(kws) <= 0:
             return Orders(now.hour + rule.inhibit_hours, False)
-        if rule.discharge == "follow" and now.is_at(rule.discharge_hour):
+        if self._starts_following(now):
             until_h = -math.inf
         return Orders(until_h, is_exhausted)
+
+    def _starts_following(self, now: Moment) -> bool:
+        return self.settings.discharge == "follow" and now.is_at(self.settings.discharge_hour)
 
     def _discharging(
         self, now: Moment, kws: list[float], target: float, orders: Orders, gain: float
@@ -102,8 +102,7 @@ class FleetRule:
             return self._at_rate(rule.discharge_percent) if now.is_at(rule.discharge_hour) else None
         if rule.discharge == "ramp":
             return self._on_ramp(now, way)
-        is_released = rule.discharge == "follow" and now.is_at(rule.discharge_hour)
-        if now.hour < orders.inhibited_until_h - 1e-9 and not is_released:
+        if now.hour < orders.inhibited_until_h - 1e-9 and not self._starts_following(now):
             return kws
         per_unit = now.kw_per_amp if rule.discharge == "amps" else 1.0
         miss = self._level(now, rule.discharge) - target
@@ -139,7 +138,7 @@ class FleetRule:
         rule, way = self.settings, self._way(kws)
         if rule.charge == "hour" and now.is_at(rule.charge_hour):
             return self._at_rate(-rule.charge_percent)
-        if rule.charge not in _HOLDS or rule.low_target is None or way > 0:
+        if rule.charge not in HOLDING_MODES or rule.low_target is None or way > 0:
             return kws
         miss = self._level(now, rule.charge) - rule.low_target
         if abs(miss) <= self._half_band(rule.low_band, rule.low_target) or (miss > 0 and not way):

@@ -40,10 +40,13 @@ class Settling:
         solution = solve_with_inverters(circuit, inverters, va, self._method, aim, last.state)
         self.solution = solution._replace(iterations=last.iterations + solution.iterations)
         self.circuit, self.positions = circuit, positions
+        watts = np.zeros(0)
+        if controls.reads_outputs:
+            watts = inverters.at_terminals(circuit, solution.state, solution.va).real
         self._readings = controls.joined(
             controls.sensors.read(circuit, solution.state)[:, None],
             np.full((len(controls.cues), 1), np.nan),
-            inverters.at_terminals(circuit, solution.state, solution.va).real[:, None],
+            watts[:, None],
         )
         return self._readings, aim > self._tolerance
 

@@ -14,6 +14,8 @@ from trafolab.equipment.record import Conductors, Name, NonNegative, Ordinal, Po
 HELD_IN_TIME = (Caveat("held where the power flow leaves it", Study.DISTORTED),)
 """The caveat of every automatic control."""
 Timers = Literal["off", "series", "always"]
+HOLDING_MODES = ("kw", "amps", "follow")
+"""The modes in which a storage control holds what it measures to a target."""
 _ASSUMED_BAND = 1e-3
 
 
@@ -218,10 +220,9 @@ class StorageControl(Element, frozen=True, kw_only=True):
     """That of a duty cycle; `daily` serves if there is none."""
 
     def _check(self) -> None:
-        holds = ("kw", "amps", "follow")
         for mode, choices, fields in (
-            ("discharge", holds, ("element", "target")),
-            ("charge", holds, ("element", "low_target")),
+            ("discharge", HOLDING_MODES, ("element", "target")),
+            ("charge", HOLDING_MODES, ("element", "low_target")),
             ("discharge", ("follow", "hour", "ramp"), ("discharge_hour",)),
             ("charge", ("hour",), ("charge_hour",)),
         ):

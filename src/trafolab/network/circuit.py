@@ -141,6 +141,12 @@ class Circuit:
         """Legs × unknowns: the voltage across each leg."""
         return self.rated_legs.incidence(self.size)
 
+    @property
+    def is_earthed_leg(self) -> Flags:
+        """Whether each leg ends on ground or on a neutral."""
+        ends = self.rated_legs.end
+        return np.asarray((ends < 0) | (np.append(self.nodes.phase, 4)[ends] == 3))
+
     @cached_property
     def grounding(self) -> structure.Grounding:
         drawn = self.loads.va if self.fixed_legs is None else self.fixed_legs

@@ -12,7 +12,7 @@ from trafolab.equipment.loads.load import Generator
 from trafolab.equipment.parts import GROUND
 from trafolab.errors import InputError
 from trafolab.network.circuit import Circuit
-from trafolab.numerics.arrays import Complexes, Indices, Reals, Sparse
+from trafolab.numerics.arrays import Complexes, Flags, Indices, Reals, Sparse
 from trafolab.numerics.null_space import selection
 
 MEAN, HIGHEST, LOWEST = range(3)
@@ -138,10 +138,10 @@ class InverterTable:
         return any(generator._inverter._follows_voltage for generator in self.generators)
 
     @cached_property
-    def steered(self) -> Complexes:
-        """1 for each whose watts follow a voltage, plus j for each whose vars do."""
+    def is_steered(self) -> Flags:
+        """Whether the watts or the vars of each follow a voltage."""
         caps = self.laws.curves[:, 1:, :, 3].any(axis=(1, 2))
-        return np.asarray(caps + 1j * (self.laws.settings["mode"] == VOLT_VAR))
+        return np.asarray(caps | (self.laws.settings["mode"] == VOLT_VAR))
 
     def per_unit(self, va: Complexes) -> Complexes:
         """Return the power of each inverter, from the rated power `va` of all legs of the circuit."""

@@ -134,7 +134,7 @@ def linear_gain(circuit: Circuit, inverters: InverterTable, state: Complexes) ->
 
 def own_gain(circuit: Circuit, inverters: InverterTable, state: Complexes) -> Complexes:
     """Return the gain of each inverter alone, with a share of those that may move with it."""
-    moves = (inverters.steered != 0)[inverters.of_leg]
+    moves = inverters.is_steered[inverters.of_leg]
     if len(inverters) <= _FEW:
         group, shares = inverters.of_leg, np.where(np.eye(len(inverters)), 1, _OTHERS_SHARE)
     else:

@@ -26,6 +26,7 @@ PRIORITIES = ("var", "watt", "pf", "none")
 UNBOUNDED = 1e30
 ROUNDING = 1e-9
 LEAST_PF = 1e-6
+_LEAST_CURTAILED = 1e-7
 
 
 class Settings(NamedTuple):
@@ -108,6 +109,12 @@ class Laws(NamedTuple):
     def _at(self, curve: int, where: Reals) -> Reals:
         x, y, run, slope = self.curves[:, curve].transpose(2, 0, 1)
         return np.asarray(y[:, 0] + (slope * np.clip(where[..., None] - x, 0, run)).sum(axis=-1))
+
+
+def curtailed(asked: Reals, allowed: Reals) -> Reals:
+    """Return the watts that a law holds back of those that are `asked`, without rounding error."""
+    held = asked - np.maximum(allowed, 0)
+    return np.where(held > _LEAST_CURTAILED, held, 0)
 
 
 def _room(kept: Reals) -> Reals:

@@ -9,6 +9,9 @@ from trafolab.equipment.parts import Element
 from trafolab.equipment.record import Positive, Real
 from trafolab.numerics.arrays import Reals
 
+CYCLES = ("daily", "yearly", "duty")
+"""The fields in which an element names its profiles."""
+
 
 class Profile(Element, frozen=True, kw_only=True):
     """Values that repeat after the last one. Value k, counted from 1, holds at k·`interval_s`."""

@@ -64,8 +64,7 @@ def limited_currents(settled: Settling, leg_amps: Complexes) -> LimitedCurrents:
     is_idle = np.abs(output - np.nan_to_num(inverters.laws.settings["idle"])) <= 1e-9
     limits = np.array([generator._inverter._current_limit for generator in inverters.generators])
     amps, limit = leg_amps[legs], limits[own] * np.abs(inverters.unit_va) / loads.volts[legs]
-    to_return = (loads.end < 0) | (np.append(circuit.nodes.phase, 4)[loads.end] == 3)
-    is_grounded = (to_return & ~circuit.grounding.tying_legs)[legs]
+    is_grounded = (circuit.is_earthed_leg & ~circuit.grounding.tying_legs)[legs]
     group = np.where(is_grounded, len(inverters) + np.arange(len(legs)), own)
     on = ~is_idle[own] & (amps != 0)
     volts = np.abs(circuit.legs[legs[on]] @ state)

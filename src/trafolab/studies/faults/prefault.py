@@ -89,8 +89,7 @@ class Prefault:
         zero = legs[0] / np.where(bases > 0, bases, np.inf)
         outweighs = legs[0] * network[1] > _WEAK_RATIO * legs[1] * network[0]
         is_weak = np.append((zero > _LEAST_SHARE) & outweighs, False)
-        is_earthed = (loads.end < 0) | (np.append(nodes.phase, 4)[loads.end] == 3)
-        culprits = is_weak[loads.start] & is_earthed & (circuit.fixed_legs != 0)
+        culprits = is_weak[loads.start] & circuit.is_earthed_leg & (circuit.fixed_legs != 0)
         here = is_weak[:-1] & (bus is None or nodes.bus == nodes.bus_numbers[bus])
         if not (culprits.any() and here.any()):
             return []

@@ -3,16 +3,15 @@
 import numpy as np
 
 from trafolab.controls.snapshot import Settling
+from trafolab.equipment.loads import inverter_law
 from trafolab.results.result import Columns
-
-_ROUNDING_PU = 1e-7
 
 
 def inverter_columns(settled: Settling) -> Columns:
     """Return a row for each inverter. Its powers are positive into the network."""
     inverters, (circuit, state, va, *_) = settled.controls.inverters, settled.solution
     asked, limited = (inverters.per_unit(own).real for own in (settled.circuit.loads.va, va))
-    given, curtailed = inverters.at_terminals(circuit, state, va), asked - np.maximum(limited, 0)
+    given = inverters.at_terminals(circuit, state, va)
     return {
         "name": [generator.name for generator in inverters.generators],
         "bus": [generator.bus for generator in inverters.generators],
@@ -20,7 +19,7 @@ def inverter_columns(settled: Settling) -> Columns:
         "available_kw": asked * inverters.kva,
         "kw": given.real * inverters.kva,
         "kvar": given.imag * inverters.kva,
-        "curtailed_kw": np.where(curtailed > _ROUNDING_PU, curtailed, 0) * inverters.kva,
+        "curtailed_kw": inverter_law.curtailed(asked, limited) * inverters.kva,
         "voltage_pu": inverters.sensing.read(state) if len(inverters) else np.zeros(0),
     }
 

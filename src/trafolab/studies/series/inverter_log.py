@@ -12,7 +12,6 @@ TRACES = ("available_kw", "kw", "kvar", "curtailed_kw", "voltage_pu", "stored_kw
 MAX_ROWS = 200_000
 """Every step of every inverter is kept up to so many rows."""
 _ASKED, _KW, _KVAR, _CURTAILED, _VOLTAGE, _STORED = range(len(TRACES))
-_ROUNDING_PU = 1e-7
 
 
 class InverterLog:
@@ -39,7 +38,6 @@ class InverterLog:
             return
         steps, hours = first + np.flatnonzero(converged), self._clock.step_h
         seen = np.concatenate([outputs, np.nan * outputs[:1]])[:, :, converged]
-        seen[_CURTAILED] *= seen[_CURTAILED] > _ROUNDING_PU
         seen[:_VOLTAGE] *= self._inverters.kva[:, None]
         for k, battery in self._batteries.items():
             for step, (asked, given) in enumerate(seen[[_ASKED, _KW], k].T.tolist()):

@@ -17,8 +17,6 @@ from trafolab.studies.series.model import SeriesModel
 
 MAX_STEPS = 10_000_000
 _NO_CLOCK = Clock()
-CYCLES = ("daily", "yearly", "duty")
-"""The names of the profiles that a network brings with it."""
 
 
 @dataclass(frozen=True)

@@ -57,7 +57,8 @@ def shaped(
     every = [*profiles.values(), *shapes.values(), *named]
     finest = min(map(_interval_s, every), default=ASSUMED_STEP_S)
     step = step_s or finest
-    spanning = [own for own in every if cycle == "duty" and own.name in {d.duty for d in duties}]
+    of_duty = {own.duty for own in duties if cycle == "duty"}
+    spanning = [own for own in every if own.name in of_duty]
     span_s = _CYCLE_S.get(cycle or "") or max(
         (own._period_s for own in spanning or every), default=_CYCLE_S["daily"]
     )

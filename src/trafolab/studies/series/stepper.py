@@ -9,6 +9,7 @@ import numpy as np
 
 from trafolab.controls.controller import Controller, Positions
 from trafolab.controls.loop import ControlLoop
+from trafolab.equipment.loads import inverter_law
 from trafolab.errors import NoSolutionError
 from trafolab.numerics.arrays import Complexes, Flags, Indices, Reals
 from trafolab.numerics.kernels.lanes import ALL, WIDTH, lane_array
@@ -224,7 +225,7 @@ class BlockStepper:
         """Return the traces of `InverterLog` × inverters × lanes."""
         rows = self._steered[: ROWS * count].reshape(count, ROWS, WIDTH)
         power = self._layout.inverter_power(self._block.vector)
-        curtailed = np.maximum(rows[:, ASKED] - np.maximum(rows[:, WATTS], 0), 0)
+        curtailed = inverter_law.curtailed(rows[:, ASKED], rows[:, WATTS])
         return np.array([rows[:, ASKED], power.real, power.imag, curtailed, rows[:, SENSED]])
 
     def _iterate(self, table: Reals, first_lane: int, end: int) -> int:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from trafolab.equipment.loads.profile import CYCLES
 from trafolab.equipment.parts import Node
 from trafolab.equipment.transformers.thermal import Paper, Standard
 from trafolab.errors import InputError, NoSolutionError, listing
@@ -33,7 +34,7 @@ from trafolab.studies.series.inverter_log import MAX_ROWS, InverterLog
 from trafolab.studies.series.model import model_of
 from trafolab.studies.series.options import check_step, check_without_table, thermal_defaults
 from trafolab.studies.series.run import SeriesRun
-from trafolab.studies.series.schedule import CYCLES, combined, scaled
+from trafolab.studies.series.schedule import combined, scaled
 from trafolab.studies.series.shapes import shaped
 from trafolab.studies.series.stepper import BlockStepper, SeriesTask
 from trafolab.studies.series.tables import SeriesTables

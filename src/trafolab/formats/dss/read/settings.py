@@ -10,7 +10,7 @@ _MODES = (
     "snapshot daily yearly m1 ld1 peakday dutycycle direct mf faultstudy m2 m3 ld2 autoadd dynamic "
     "harmonic time harmonict"
 )
-_CONTROL_MODES = ("off", "static", "event", "time", "multirate")
+_CONTROL_MODES = "off static event time multirate"
 
 
 class Settings:
@@ -22,14 +22,14 @@ class Settings:
     frequency: Positive
     basefrequency: Positive
     defaultbasefrequency: Positive
-    mode: Annotated[str, syntax.choice({mode: mode for mode in _MODES.split()})] = "snapshot"
+    mode: Annotated[str, syntax.one_of(_MODES)] = "snapshot"
     loadmodel: Annotated[str, syntax.initial("powerflow admittance")] = "powerflow"
     loadmult: Number = 1.0
     genmult: Number = 1.0
     percent_growth: Number = 2.5
     pricesignal: Number = 25.0
     allowduplicates: Flag = False
-    controlmode: Annotated[str, syntax.choice({m: m for m in _CONTROL_MODES})] = "static"
+    controlmode: Annotated[str, syntax.one_of(_CONTROL_MODES)] = "static"
     earthmodel: EarthModel = "deri"
     longlinecorrection: Flag = False
     neglectloady: Flag = False

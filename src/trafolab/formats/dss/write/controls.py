@@ -40,9 +40,6 @@ def write_capacitor_control(script: Script, control: CapacitorControl) -> None:
     overrides = control.min_volts is not None or control.max_volts is not None
     if overrides and control.measures == "volts":
         script.say(control, "OpenDSS has no override on a control by voltage.")
-    phases = [
-        {"mean": "avg"}.get(str(p), p) for p in (control.voltage_phase, control.current_phase)
-    ]
     script.new(
         "CapControl",
         control,
@@ -54,8 +51,8 @@ def write_capacitor_control(script: Script, control: CapacitorControl) -> None:
         ctratio=1,
         onsetting=control.on,
         offsetting=control.off,
-        ptphase=phases[0],
-        ctphase=phases[1],
+        ptphase=written_phase(control.voltage_phase),
+        ctphase=written_phase(control.current_phase),
         voltoverride=overrides or None,
         vmin=(control.min_volts or 0) if overrides else None,
         vmax=(control.max_volts or 1e9) if overrides else None,
@@ -93,7 +90,7 @@ def write_storage_control(script: Script, control: StorageControl, network: Netw
         control,
         element=measured[0],
         terminal=measured[1].index(control.bus) + 1 if control.bus else 1,
-        monphase={"mean": "avg"}.get(str(control.phase), control.phase),
+        monphase=written_phase(control.phase),
         elementlist=[script.name("Storage", unit.name) for unit in fleet],
         weights=control.weights or None,
         modedischarge=_DISCHARGES[control.discharge],
@@ -109,6 +106,10 @@ def write_storage_control(script: Script, control: StorageControl, network: Netw
         **dict(zip(("tup", "tflat", "tdn"), control.ramp_hours, strict=True)),
         **script.shapes(control),
     )
+
+
+def written_phase(phase: int | str) -> int | str:
+    return "avg" if phase == "mean" else phase
 
 
 def after_midnight(hour: float | None) -> float:

@@ -13,7 +13,7 @@ from trafolab.equipment.parts import GROUND
 from trafolab.equipment.phasors import SQRT3
 from trafolab.formats.dss.read.elements.power_devices import power_factor
 from trafolab.formats.dss.write import spectra
-from trafolab.formats.dss.write.controls import after_midnight
+from trafolab.formats.dss.write.controls import after_midnight, written_phase
 from trafolab.formats.dss.write.loads import is_current_limited, nearest_model
 from trafolab.formats.dss.write.script import Script
 
@@ -27,12 +27,16 @@ def has_own_class(script: Script, generator: Generator) -> bool:
         return False
     if generator.storage or generator._inverter._has_curves:
         return True
-    kw, profiles = _kw(generator), _profiles(script, generator)
-    if kw < 0 or any(
-        p.reactive_values or min(p.values) < 0 or (p.actual and not kw) for p in profiles
-    ):
-        return False
-    return not is_current_limited(generator)
+    return _fits_an_array(script, generator) and not is_current_limited(generator)
+
+
+def _fits_an_array(script: Script, generator: Generator) -> bool:
+    """Return whether an irradiance and its shapes can give the power of a generator."""
+    kw = _kw(generator)
+    return kw >= 0 and not any(
+        own.reactive_values or min(own.values) < 0 or (own.actual and not kw)
+        for own in _profiles(script, generator)
+    )
 
 
 def write_inverter(script: Script, generator: Generator) -> None:
@@ -55,11 +59,10 @@ def write_inverter(script: Script, generator: Generator) -> None:
     given, absorbed = _var_limits(generator)
     if own.current_limit_pu and not model.get("limitcurrent"):
         script.say(generator, "OpenDSS cannot express current_limit_pu, so that is left out.")
-    kind, size = "PVSystem", {}
     if battery:
         kind, size = "Storage", _storage(script, generator, battery)
     else:
-        size = _array(script, generator, rated)
+        kind, size = "PVSystem", _array(script, generator, rated)
     base = (3 if is_polyphase_wye or is_delta or "conn" in model else 1) / len(legs)
     name = script.new(
         kind,
@@ -121,9 +124,7 @@ def _most_kw(script: Script, generator: Generator) -> float:
 
 def _array(script: Script, generator: Generator, rated: float) -> dict[str, Any]:
     kw, profiles = _kw(generator), _profiles(script, generator)
-    if kw < 0 or any(
-        p.reactive_values or min(p.values) < 0 or (p.actual and not kw) for p in profiles
-    ):
+    if not _fits_an_array(script, generator):
         script.say(
             generator, "a PVSystem has no negative power, and no profile of kvar or from 0 kW."
         )
@@ -208,12 +209,10 @@ def _rule(script: Script, generator: Generator, battery: Battery) -> dict[str, A
     if own.dispatch == "follow":
         return rule | {"dispmode": "follow"}
     above, below = own.discharge_above, own.charge_below
+    if above is None and below is None:
+        above = 1e30  # Without a trigger, OpenDSS does not look at the hour.
     return rule | {
-        "dischargetrigger": 1e30
-        if above is None and below is None
-        else above
-        if above != 0
-        else _TINY,
+        "dischargetrigger": above if above != 0 else _TINY,
         "chargetrigger": below if below != 0 else -_TINY,
         "timechargetrig": after_midnight(own.charge_hour),
     }
@@ -291,7 +290,7 @@ def _sensing(script: Script, generator: Generator) -> dict[str, Any]:
     if not sensed and any(leg.end[1] != GROUND for leg in legs):
         sensed = [([leg.start, leg.end], leg.volts) for leg in legs]
     return {
-        "monvoltagecalc": {"mean": "avg"}.get(str(own.sensed_phase), own.sensed_phase),
+        "monvoltagecalc": written_phase(own.sensed_phase),
         "monbus": [
             script.bus(nodes[0][0], [n for n in nodes if n[1] != GROUND]) for nodes, _ in sensed
         ]

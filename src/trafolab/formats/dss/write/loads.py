@@ -138,11 +138,11 @@ def _candidates(
                 delta = {"conn": "delta"} if share != 1 else {}
                 yield kind, own | delta | band, generator_model(model, lower, upper, share), False
         return
-    if is_generator := kind == "Generator":
+    if kind == "Generator":
         for model in (1, 2, 4, 5, 7):
             fields = generator_model(model, lower, upper)
             yield "Generator", {"model": model} | band, fields, model in (4, 5)
-    if is_generator and behaviour.is_single_delta:
+    if kind == "Generator" and behaviour.is_single_delta:
         for model in (1, 2, 4, 5):
             fields = generator_model(model, lower, upper, 1 / 3)
             yield "Generator", {"model": model, "conn": "delta"} | band, fields, model in (4, 5)

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from trafolab.equipment.loads.profile import Profile
+from trafolab.equipment.loads.profile import CYCLES, Profile
 from trafolab.equipment.parts import GROUND, INNER, Element, Node, Setting
 from trafolab.errors import listing
 from trafolab.network.spectra import Spectra
@@ -95,7 +95,7 @@ class Script:
         """Return the properties that name its profiles as plain multipliers: times `factor`, or
         times `actual` if they are in kW."""
         found = {}
-        for cycle in ("daily", "yearly", "duty"):
+        for cycle in CYCLES:
             if (profile := self.profiles.get(getattr(element, cycle))) is not None:
                 own = actual if profile.actual else factor
                 found[cycle] = self.name("LoadShape", profile.name)

@@ -45,6 +45,23 @@ class DssTimedControl(DssControl):
         return assembly.options.controlmode == "time" or self.is_free(assembly)
 
 
+class DssMeasuringControl(DssControl):
+    """A control that measures at a terminal of another element."""
+
+    element: CircuitElement | None = None
+    end: int = 1
+
+    def on_element(self, text: str) -> None:
+        self.element = self.element_named(text)
+
+    def on_terminal(self, text: str) -> None:
+        self.end = syntax.count(text)
+
+    def _present(self, phase: Any) -> Any:
+        phases = self.element.phases if self.element else 1
+        return 1 if isinstance(phase, int) and phase > phases else phase
+
+
 class DssRegulatorControl(DssTimedControl):
     KIND = "RegControl"
     PROPERTIES = f"""transformer winding vreg band ptratio ctprim r x bus delay reversible revvreg
@@ -185,16 +202,14 @@ _MEASURES = {"current": "amps", "voltage": "volts"}
 _MEASURES |= {name: name for name in ("kvar", "time", "pf", "follow")}
 
 
-class DssCapacitorControl(DssTimedControl):
+class DssCapacitorControl(DssTimedControl, DssMeasuringControl):
     KIND = "CapControl"
     PROPERTIES = f"""element terminal capacitor type ptratio ctratio onsetting offsetting delay
         voltoverride vmax vmin delayoff deadtime ctphase ptphase vbus -eventlog usermodel -userdata
         pctminkvar -reset controlsignal {LAST}"""
     NOT_COPIED = "delay delayoff deadtime vmax vmin"
 
-    element: CircuitElement | None = None
     capacitor: DssCapacitor | None = None
-    end: int = 1
     type: Annotated[Any, syntax.choice(_MEASURES, letters=1)] = "amps"
     ptratio: Positive = 60.0
     ctratio: Positive = 60.0
@@ -216,12 +231,6 @@ class DssCapacitorControl(DssTimedControl):
 
     def on_controlsignal(self, text: str) -> None:
         self.controlsignal = self.optional(DssLoadShape, text)
-
-    def on_element(self, text: str) -> None:
-        self.element = self.element_named(text)
-
-    def on_terminal(self, text: str) -> None:
-        self.end = syntax.count(text)
 
     def on_capacitor(self, text: str) -> None:
         self.capacitor = self.other(DssCapacitor, syntax.word(text).removeprefix("capacitor."))
@@ -327,7 +336,3 @@ class DssCapacitorControl(DssTimedControl):
             yield CapacitorControl(
                 name=name, capacitor=bank.name, **fields, **self._delays(assembly)
             )
-
-    def _present(self, phase: Any) -> Any:
-        phases = self.element.phases if self.element else 1
-        return 1 if isinstance(phase, int) and phase > phases else phase

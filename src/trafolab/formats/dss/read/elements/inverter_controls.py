@@ -42,10 +42,6 @@ _CEILED = warning(
 )
 
 
-def _one_of(names: str) -> Any:
-    return syntax.choice({name: name for name in names.split()})
-
-
 class DssInverterControl(DssControl):
     KIND = "InvControl"
     PROPERTIES = f"""derlist mode combimode vvc_curve1 hysteresis_offset voltage_curvex_ref
@@ -56,13 +52,17 @@ class DssInverterControl(DssControl):
         vv_refreactivepower pvsystemlist -vsetpoint -controlmodel {LAST}"""
     STAGE: ClassVar[int] = 0
 
-    mode: Annotated[str, _one_of("voltvar voltwatt dynamicreaccurr wattpf wattvar avr gfm")] = ""
-    combimode: Annotated[str, _one_of("vv_vw vv_drc")] = ""
+    mode: Annotated[
+        str, syntax.one_of("voltvar voltwatt dynamicreaccurr wattpf wattvar avr gfm")
+    ] = ""
+    combimode: Annotated[str, syntax.one_of("vv_vw vv_drc")] = ""
     hysteresis_offset: Number = 0.0
-    voltage_curvex_ref: Annotated[str, _one_of("rated avg ravg")] = "rated"
-    voltwattyaxis: Annotated[str, _one_of("pmpppu pavailablepu pctpmpppu kvaratingpu")] = "pmpppu"
-    rateofchangemode: Annotated[str, _one_of("inactive lpf risefall")] = "inactive"
-    refreactivepower: Annotated[str, _one_of("varaval varmax")] = "varaval"
+    voltage_curvex_ref: Annotated[str, syntax.one_of("rated avg ravg")] = "rated"
+    voltwattyaxis: Annotated[str, syntax.one_of("pmpppu pavailablepu pctpmpppu kvaratingpu")] = (
+        "pmpppu"
+    )
+    rateofchangemode: Annotated[str, syntax.one_of("inactive lpf risefall")] = "inactive"
+    refreactivepower: Annotated[str, syntax.one_of("varaval varmax")] = "varaval"
     monvoltagecalc: Phase = "mean"
     vvc_curve1: DssCurve | None = None
     voltwatt_curve: DssCurve | None = None

@@ -12,7 +12,7 @@ from trafolab.equipment.loads.inverter import Inverter
 from trafolab.equipment.loads.inverter_law import laws_of
 from trafolab.equipment.loads.load import Generator
 from trafolab.equipment.loads.photovoltaic import PhotovoltaicArray
-from trafolab.equipment.loads.profile import Profile
+from trafolab.equipment.loads.profile import CYCLES, Profile
 from trafolab.equipment.parts import Element
 from trafolab.errors import InputError
 from trafolab.formats.dss.read.assembly import Assembly
@@ -108,7 +108,7 @@ class DssPhotovoltaic(DssInverter):
                 and abs(power) > 1 - 1e-9
             ):
                 assembly.caveat(self, _CLIPPED)
-        for cycle in ("daily", "yearly", "duty"):
+        for cycle in CYCLES:
             sun, heat = getattr(self, cycle), getattr(self, f"t{cycle}")
             if sun or heat:
                 shapes = filled(assembly, sun or self.daily), heat or self.tdaily

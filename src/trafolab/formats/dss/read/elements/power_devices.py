@@ -10,7 +10,7 @@ from trafolab.equipment.phasors import SQRT3
 from trafolab.equipment.voltage_response import VoltageLimits
 from trafolab.errors import InputError
 from trafolab.formats.dss.read.assembly import Assembly
-from trafolab.formats.dss.read.elements.shapes import DssLoadShape, filled
+from trafolab.formats.dss.read.elements.shapes import Shaped, filled
 from trafolab.formats.dss.read.elements.spectra import Distorting
 from trafolab.formats.dss.read.language import syntax
 from trafolab.formats.dss.read.language.values import Integer, IsDelta, NonNegative, Positive
@@ -38,7 +38,7 @@ def power_factor(kw: float, kvar: float, otherwise: float) -> float:
     return math.copysign(kw / kva, kw * kvar or 1) if kva else otherwise
 
 
-class DssPowerDevice(Distorting):
+class DssPowerDevice(Distorting, Shaped):
     """A device of legs on one bus."""
 
     kv: Positive = 12.47
@@ -47,9 +47,6 @@ class DssPowerDevice(Distorting):
     vminpu: NonNegative = 0.9
     vmaxpu: NonNegative = 1.1
     status: Status = "variable"
-    daily: DssLoadShape | None = None
-    yearly: DssLoadShape | None = None
-    duty: DssLoadShape | None = None
     base_kv = 7.2
     """The base voltage to neutral, as it followed from `kv` and `phases` when `kv` or `conn` was
     last assigned."""
@@ -59,21 +56,6 @@ class DssPowerDevice(Distorting):
 
     def on_conn(self, text: str) -> None:
         self.on_kv(text)
-
-    def on_daily(self, text: str) -> None:
-        self.daily = self.optional(DssLoadShape, text)
-        self.take_peak(self.daily)
-
-    def on_yearly(self, text: str) -> None:
-        self.yearly = self.optional(DssLoadShape, text)
-        self.take_peak(self.yearly)
-
-    def on_duty(self, text: str) -> None:
-        self.duty = self.optional(DssLoadShape, text)
-        self.take_peak(self.duty)
-
-    def take_peak(self, shape: DssLoadShape | None) -> None:
-        """A shape of actual values may set the power of the snapshot."""
 
     def is_connected(self) -> bool:
         if self.opened and not self.is_open_at(0):

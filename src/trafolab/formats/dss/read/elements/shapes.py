@@ -5,14 +5,14 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 
 from trafolab.equipment.caveats import Study
-from trafolab.equipment.loads.profile import Profile
+from trafolab.equipment.loads.profile import CYCLES, Profile
 from trafolab.errors import InputError
 from trafolab.formats.dss.read.assembly import Assembly
 from trafolab.formats.dss.read.language import syntax
 from trafolab.formats.dss.read.language.arrays import MAX_ARRAY_LENGTH
 from trafolab.formats.dss.read.language.values import Flag, NonNegative, Number
 from trafolab.formats.dss.read.left_out import warning
-from trafolab.formats.dss.read.objects import DssObject
+from trafolab.formats.dss.read.objects import CircuitElement, DssObject
 from trafolab.numerics.arrays import Reals
 
 DEFAULT_DAY = (
@@ -216,6 +216,37 @@ def filled(assembly: Assembly, shape: DssLoadShape | None) -> DssLoadShape | Non
         text = "a time series interpolates it as avg, not as edge."
         assembly.caveat(shape, warning(Study.SERIES, text))
     return shape
+
+
+class Shaped(CircuitElement):
+    """An element that names a daily, a yearly and a duty shape."""
+
+    daily: DssLoadShape | None = None
+    yearly: DssLoadShape | None = None
+    duty: DssLoadShape | None = None
+
+    def on_daily(self, text: str) -> None:
+        self.daily = self.optional(DssLoadShape, text)
+        self.take_peak(self.daily)
+
+    def on_yearly(self, text: str) -> None:
+        self.yearly = self.optional(DssLoadShape, text)
+        self.take_peak(self.yearly)
+
+    def on_duty(self, text: str) -> None:
+        self.duty = self.optional(DssLoadShape, text)
+        self.take_peak(self.duty)
+
+    def take_peak(self, shape: DssLoadShape | None) -> None:
+        """A shape of actual values may set the power of the snapshot."""
+
+    def signals(self, assembly: Assembly, size: float = 1.0, actual: float = 1.0) -> dict[str, Any]:
+        """Return the profile of each shape that it has, over `size`, or over `actual` if the shape is."""
+        return {
+            cycle: shape.signal(assembly, 1 / ((actual if shape.useactual else size) or 1))
+            for cycle in CYCLES
+            if (shape := filled(assembly, getattr(self, cycle)))
+        }
 
 
 def _normalised(values: Reals, base: float) -> Reals:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Annotated, Any
+from typing import Annotated
 
 from trafolab.equipment.caveats import Study
 from trafolab.equipment.parts import GROUND, Element
@@ -12,7 +12,7 @@ from trafolab.equipment.sources.source import CurrentSource, Source
 from trafolab.equipment.sources.spectrum import Follows
 from trafolab.errors import InputError
 from trafolab.formats.dss.read.assembly import Assembly
-from trafolab.formats.dss.read.elements.shapes import DssLoadShape, filled
+from trafolab.formats.dss.read.elements.shapes import Shaped
 from trafolab.formats.dss.read.elements.spectra import Distorting
 from trafolab.formats.dss.read.language import syntax
 from trafolab.formats.dss.read.language.syntax import Terminal
@@ -36,14 +36,11 @@ _UNLIKE = warning(
 )
 
 
-class DssSource(Distorting):
+class DssSource(Distorting, Shaped):
     angle: Number = 0.0
     frequency: Positive
     sequence: Annotated[int, syntax.choice({"positive": 1, "zero": 0, "negative": -1}, 1)] = 1
     scantype: Annotated[Follows | None, syntax.choice(_SCAN_TYPES, 1)] = None
-    daily: DssLoadShape | None = None
-    yearly: DssLoadShape | None = None
-    duty: DssLoadShape | None = None
 
     def __init__(self, name: str, circuit: ScriptState) -> None:
         super().__init__(name, circuit)
@@ -52,27 +49,6 @@ class DssSource(Distorting):
     def terminals(self) -> Sequence[Terminal]:
         first = self.terminal(self.bus1, 1)
         return first, self.bus2 or first
-
-    def on_daily(self, text: str) -> None:
-        self.daily = self.optional(DssLoadShape, text)
-
-    def on_yearly(self, text: str) -> None:
-        self.yearly = self.optional(DssLoadShape, text)
-
-    def on_duty(self, text: str) -> None:
-        self.duty = self.optional(DssLoadShape, text)
-
-    def _profiles(
-        self, assembly: Assembly, size: float = 1.0, actual: float = 1.0
-    ) -> dict[str, Any]:
-        """Return its profiles. The value `size` leaves it as it is, or in an actual shape `actual`."""
-        shapes = {
-            name: filled(assembly, getattr(self, name)) for name in ("daily", "yearly", "duty")
-        }
-        return {
-            name: shape and shape.signal(assembly, 1 / ((actual if shape.useactual else size) or 1))
-            for name, shape in shapes.items()
-        }
 
     def _angles(self, size: float) -> float | tuple[float, ...]:
         """A negative `size` turns every phasor round."""
@@ -230,7 +206,7 @@ class DssVoltageSource(DssSource):
             z0_ohm=(z0.real, z0.imag * ratio),
             z2_ohm=None if z2 == z1 else (z2.real, z2.imag * ratio),
             **place,
-            **self._profiles(
+            **self.signals(
                 assembly, self.pu, self.basekv * self.pu / (1 if self.phases == 1 else SQRT3)
             ),
         )
@@ -257,5 +233,5 @@ class DssCurrentSource(DssSource):
             angle_deg=self._angles(self.amps),
             spectrum=self._spectrum(assembly),
             **self.placement(may_be_delta=False),
-            **self._profiles(assembly),
+            **self.signals(assembly),
         )

@@ -4,23 +4,23 @@ from collections.abc import Iterable
 from typing import Annotated, Any, ClassVar
 
 from trafolab.equipment.caveats import Study
-from trafolab.equipment.controls import StorageControl
+from trafolab.equipment.controls import HOLDING_MODES, StorageControl
 from trafolab.equipment.loads.inverter import VAR_CURVES
+from trafolab.equipment.loads.profile import CYCLES
 from trafolab.equipment.loads.storage import Battery, Storage
 from trafolab.equipment.parts import Element
 from trafolab.errors import InputError
 from trafolab.formats.dss.read.assembly import Assembly
-from trafolab.formats.dss.read.elements.controls import Phase
+from trafolab.formats.dss.read.elements.controls import DssMeasuringControl, Phase
 from trafolab.formats.dss.read.elements.inverters import DYNAMICS, DssInverter
 from trafolab.formats.dss.read.elements.power_devices import Fields, tangent
-from trafolab.formats.dss.read.elements.shapes import DssLoadShape, constant, filled
+from trafolab.formats.dss.read.elements.shapes import DssLoadShape, Shaped, constant, filled
 from trafolab.formats.dss.read.language import syntax
 from trafolab.formats.dss.read.language.values import NonNegative, Number, Positive
 from trafolab.formats.dss.read.left_out import warning
-from trafolab.formats.dss.read.objects import LAST, CircuitElement, DssControl
+from trafolab.formats.dss.read.objects import LAST
 from trafolab.network.network import key_of
 
-_CYCLES = ("daily", "yearly", "duty")
 _CAPPED = warning(Study.SERIES, "a shape or a rate is taken per unit of %kwrated, not of kwrated.")
 
 
@@ -137,7 +137,7 @@ class DssStorage(DssInverter):
             assembly.caveat(self, _CAPPED)
         if mode == "external" or not (has_triggers or mode == "follow"):
             return storage, {"fixed": "all"}
-        shapes, level = {cycle: getattr(self, cycle) for cycle in _CYCLES}, 1.0
+        shapes, level = {cycle: getattr(self, cycle) for cycle in CYCLES}, 1.0
         if mode == "loadlevel":
             usual = self.circuit.get(DssLoadShape, "default")
             shapes = {
@@ -184,7 +184,7 @@ _DISCHARGES = {
 _CHARGES = {"loadshape": "none", "time": "hour", "peakshavelow": "kw", "i-peakshavelow": "amps"}
 
 
-class DssStorageControl(DssControl):
+class DssStorageControl(DssMeasuringControl, Shaped):
     KIND = "StorageController"
     PROPERTIES = f"""element terminal monphase kwtarget kwtargetlow %kwband kwband %kwbandlow kwbandlow
         elementlist weights modedischarge modecharge timedischargetrigger timechargetrigger %ratekw
@@ -192,8 +192,6 @@ class DssStorageControl(DssControl):
         -eventlog inhibittime tup tflat tdn kwthreshold -dispfactor resetlevel -seasons -seasontargets
         -seasontargetslow {LAST}"""
 
-    element: CircuitElement | None = None
-    end: int = 1
     monphase: Phase = "max"
     kwtarget: Number = 8000.0
     kwtargetlow: Number = 4000.0
@@ -212,18 +210,9 @@ class DssStorageControl(DssControl):
     tflat: NonNegative = 2.0
     tdn: NonNegative = 0.25
     resetlevel: NonNegative = 0.8
-    daily: DssLoadShape | None = None
-    yearly: DssLoadShape | None = None
-    duty: DssLoadShape | None = None
     fleet: tuple[DssStorage, ...] = ()
     shares: tuple[float, ...] = ()
     has_reserve = False
-
-    def on_element(self, text: str) -> None:
-        self.element = self.element_named(text)
-
-    def on_terminal(self, text: str) -> None:
-        self.end = syntax.count(text)
 
     def on_percent_reserve(self, text: str) -> None:
         self.has_reserve = True
@@ -243,15 +232,6 @@ class DssStorageControl(DssControl):
 
     def on_weights(self, text: str) -> None:
         self.shares = tuple(self.numbers(text))
-
-    def on_daily(self, text: str) -> None:
-        self.daily = self.optional(DssLoadShape, text)
-
-    def on_yearly(self, text: str) -> None:
-        self.yearly = self.optional(DssLoadShape, text)
-
-    def on_duty(self, text: str) -> None:
-        self.duty = self.optional(DssLoadShape, text)
 
     def finish(self) -> None:
         """Take over its fleet: each unit leaves its own rule, and gets the rates.
@@ -288,7 +268,7 @@ class DssStorageControl(DssControl):
             text = "as in OpenDSS, its %reserve has no effect. Give that to each Storage."
             assembly.caveat(self, warning(Study.SERIES, text))
         fields = self._modes(assembly)
-        if {fields["discharge"], fields["charge"]} & {"kw", "amps", "follow"}:
+        if {fields["discharge"], fields["charge"]} & set(HOLDING_MODES):
             measured, terminals = assembly.records.get(self.element, []), self.element.terminals()
             if self.end > len(terminals):
                 raise InputError(f"{self.element.label} has no terminal {self.end}.")
@@ -296,9 +276,8 @@ class DssStorageControl(DssControl):
                 if not self.element.is_broken:
                     assembly.unmodelled(self, "the control by a disabled or split element")
                 return
-            phase = self.monphase
             fields |= {"element": key_of(measured[0]), "bus": terminals[self.end - 1].bus}
-            fields["phase"] = 1 if isinstance(phase, int) and phase > self.element.phases else phase
+            fields["phase"] = self._present(self.monphase)
         yield StorageControl(
             name=assembly.name(StorageControl, self),
             generators=tuple(record.name for record in fleet.values()),
@@ -323,9 +302,8 @@ class DssStorageControl(DssControl):
         elif charge != "none":
             fields |= {"low_target": low, "low_band": abs(low * self.percent_kwbandlow) / 100}
         if discharge == "profile":
-            shapes = {cycle: filled(assembly, getattr(self, cycle)) for cycle in _CYCLES}
-            fields = {cycle: shape and shape.signal(assembly) for cycle, shape in shapes.items()}
-            daily = fields["daily"] or constant(assembly, self)
+            fields = self.signals(assembly)
+            daily = fields.get("daily") or constant(assembly, self)
             return fields | {"discharge": discharge, "charge": "none", "daily": daily}
         if discharge in ("hour", "ramp") and start is not None:
             ramp = {"ramp_hours": (self.tup, self.tflat, self.tdn)} if discharge == "ramp" else {}

@@ -171,9 +171,14 @@ def choice(options: Mapping[str, Choice], letters: int | None = None) -> Callabl
     return read
 
 
+def one_of(names: str, letters: int | None = None) -> Callable[[str], str]:
+    """A reader of one of `names`, as `choice` takes them."""
+    return choice({name: name for name in names.split()}, letters)
+
+
 def initial(names: str) -> Callable[[str], str]:
     """A reader of one of `names` by its first letter."""
-    return choice({name: name for name in names.split()}, letters=1)
+    return one_of(names, letters=1)
 
 
 is_delta = choice(
