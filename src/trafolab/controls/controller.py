@@ -1,6 +1,6 @@
 """What a controller is: sensors, a rule, a state, and an action on one element."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple
 
@@ -38,6 +38,14 @@ class Cue(NamedTuple):
 
 
 HOUR = Cue("hour")
+
+
+class Band(NamedTuple):
+    """A controller wants no move while |Σ weights[k]·readings[k]| lies strictly within its band."""
+
+    weights: Mapping[int, complex]
+    lowest: float
+    highest: float
 
 
 @dataclass(frozen=True)
@@ -99,6 +107,11 @@ class Controller:
     def longest_delay_s(self) -> float:
         """The longest time that the real device waits before it moves."""
         return 0.0
+
+    @property
+    def band(self) -> Band | None:
+        """Where it rests in any state, if that is so simple. The loop then judges many at once."""
+        return None
 
     def wanted(self, readings: Complexes, state: State, step_s: float) -> Reals:
         """Return a row for each step: where it would go, had it rested through the steps before."""

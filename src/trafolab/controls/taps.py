@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from trafolab.controls.controller import Controller, Sensors, State, if_supplied
+from trafolab.controls.controller import Band, Controller, Sensors, State, if_supplied
 from trafolab.equipment.controls import ReverseFlow, TapChanger, Timers, VoltageRelay
 from trafolab.equipment.parts import GROUND, Element, Node
 from trafolab.equipment.transformers.bank import Bank
@@ -46,6 +46,20 @@ class TapControl(Controller):
     @property
     def is_automatic(self) -> bool:
         return self.relay is not None and self.relay.max_steps > 0
+
+    @property
+    def band(self) -> Band | None:
+        relay = self.relay
+        if relay is None or relay.reverse or relay.z_volts or relay.limit_volts is not None:
+            return None
+        if not self.pick.isdigit():
+            return None
+        count = len(self.sensors.amps)
+        phase, half = min(int(self.pick), count) - 1, relay.band_volts / 2 * (1 - 1e-9)
+        weights = {count + phase: complex(1 / relay.pt_ratio)}
+        if relay.ct_amps and not relay.bus:
+            weights[2 * count + phase] = complex(relay.r_volts, relay.x_volts) / relay.ct_amps
+        return Band(weights, relay.volts - half, relay.volts + half)
 
     def relay_volts(self, readings: Complexes) -> tuple[Reals, Reals]:
         """The voltage that the relay compares with its band, and that of the output."""

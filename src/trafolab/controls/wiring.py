@@ -1,7 +1,7 @@
 """Makes the controllers of a circuit, and wires their sensors and their actions to it."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache, partial
 from itertools import accumulate, pairwise
 from typing import Any
@@ -10,13 +10,13 @@ import numpy as np
 from scipy import sparse
 
 from trafolab.controls.capacitors import capacitor_controls
-from trafolab.controls.controller import Controller, Positions
+from trafolab.controls.controller import Band, Controller, Positions
 from trafolab.controls.sources import source_shapes
 from trafolab.controls.storage import fleet_controls, storage_controls
 from trafolab.controls.taps import regulator_controls, tap_changer_controls
 from trafolab.controls.timers import timed
 from trafolab.equipment.controls import CapacitorControl, StorageControl, TapChanger
-from trafolab.equipment.loads.load import Generator
+from trafolab.equipment.loads.load import Generator, Load
 from trafolab.equipment.parts import Element
 from trafolab.equipment.sources.source import CurrentSource, Source
 from trafolab.equipment.transformers.regulator import Regulator
@@ -25,7 +25,7 @@ from trafolab.network.circuit import Circuit
 from trafolab.network.inverter_table import InverterTable
 from trafolab.network.readout import Readout
 from trafolab.network.stamps import Quantity
-from trafolab.numerics.arrays import Complexes, Indices, Reals
+from trafolab.numerics.arrays import Complexes, Indices, Reals, Sparse, starts_of
 from trafolab.numerics.null_space import selection
 
 CONTROLLERS: dict[type[Element], Callable[[Circuit, Any], Sequence[Controller]]] = {
@@ -58,6 +58,8 @@ class Controls:
             np.array([*range(*span), *map(rows.get, own.cues)]) if own.cues else slice(*span)
             for own, span in zip(wired, pairwise(ends), strict=True)
         ]
+        self._bands = _bands_of(self.controllers, ends)
+        self._acting: dict[tuple[bool, float, bool], dict[int, Controller]] = {}
         outputs = [(k, cue.of) for k, cue in enumerate(self.cues) if cue.kind == "output"]
         self._output_rows, owners = np.array(outputs, np.intp).reshape(-1, 2).T
         self.reads_outputs = bool(outputs)
@@ -75,10 +77,36 @@ class Controls:
             for k, own in self.movers.items()
         }
 
+    def on(self, circuit: Circuit, changes: Mapping[int, Element]) -> "Controls":
+        """Return the controls of a circuit on the same nodes, which differs in these elements."""
+        devices = [own for k, new in changes.items() for own in (new, self.circuit.elements[k])]
+        is_plain = all(isinstance(own, Load | Generator) for own in devices)
+        has_storage = any(isinstance(own, Generator) and own.storage for own in devices)
+        if not is_plain or has_storage or not self.movers.keys().isdisjoint(changes):
+            return Controls(circuit)
+        controls = object.__new__(Controls)
+        vars(controls).update(vars(self), circuit=circuit)
+        if any(isinstance(own, Generator) and own._is_inverter for own in devices):
+            controls.inverters = InverterTable(circuit)
+        return controls
+
     def acting(self, automatic: bool, step_s: float, timers: bool = False) -> dict[int, Controller]:
         """Return what acts in a run, by the number of its controller. A snapshot has no `step_s`."""
-        found = (controller.in_run(automatic, step_s) for controller in self.controllers)
-        return {k: timed(own, step_s, timers) for k, own in enumerate(found) if own}
+        if (key := (automatic, step_s, timers)) not in self._acting:
+            found = (controller.in_run(automatic, step_s) for controller in self.controllers)
+            self._acting[key] = {
+                k: timed(own, step_s, timers) for k, own in enumerate(found) if own
+            }
+        return self._acting[key]
+
+    def calm(self, readings: Complexes) -> list[bool]:
+        """Return whether each controller reads within its `Band` in all of these steps."""
+        weights, lowest, highest = self._bands
+        seen = np.abs(weights @ readings[: weights.shape[1]])
+        return list(((seen > lowest) & (seen < highest)).all(axis=1).tolist())
+
+    def readings_of(self, number: int, readings: Complexes) -> Complexes:
+        return readings[self._rows[number]]
 
     def joined(self, phasors: Complexes, cues: Reals, watts: Reals) -> Complexes:
         """Return the readings of some steps: their phasors, and their cues with the outputs of
@@ -124,15 +152,26 @@ def _controllers_of(circuit: Circuit) -> list[Controller]:
     return controllers
 
 
+def _bands_of(controllers: Sequence[Controller], firsts: list[int]) -> tuple[Sparse, Reals, Reals]:
+    """Return controllers × phasors of the weights of their bands, and the columns of their limits."""
+    bands = [controller.band or Band({}, np.inf, 0.0) for controller in controllers]
+    columns = [first + k for first, band in zip(firsts, bands, strict=False) for k in band.weights]
+    values = [weight for band in bands for weight in band.weights.values()]
+    rows = starts_of(np.array([len(band.weights) for band in bands], np.intp))
+    entries = np.array(values, complex), np.array(columns, np.intp), rows
+    lowest, highest = np.array([band[1:] for band in bands]).reshape(-1, 2, 1).transpose(1, 0, 2)
+    return sparse.csr_array(entries, (len(bands), firsts[-1])), lowest, highest
+
+
 def _readout(circuit: Circuit, controllers: Sequence[Controller]) -> Readout:
     table, numbers = circuit.branches, circuit.nodes.numbers
     pairs: list[tuple[int, int]] = []
     rows, terminals = [], []
     for sensors in (controller.sensors for controller in controllers):
         pairs += [(numbers.get(start, -1), numbers.get(end, -1)) for start, end in sensors.volts]
-        own = range(len(table.terminals))[table.rows_of(sensors.element)[1]]
+        own = table.rows_of(sensors.element)[1]
         for node in sensors.amps:
-            matches = [k for k in own if table.terminals[k] == node]
+            matches = [k for k, end in enumerate(table.terminals[own], own.start) if end == node]
             rows += [len(pairs)] * len(matches)
             terminals += matches
             pairs.append((-1, -1))

@@ -1,6 +1,6 @@
 """What may be said of a bus. A bus exists as soon as an element names it."""
 
-from trafolab.equipment.parts import Element
+from trafolab.equipment.parts import Element, Likeness
 from trafolab.equipment.record import Positive, Real
 
 
@@ -13,3 +13,6 @@ class Bus(Element, frozen=True, kw_only=True):
     """Position on the map, in any unit."""
     y: Real | None = None
     """Position on the map."""
+
+    def _likeness(self) -> Likeness:
+        return Bus, (), 1.0, ()

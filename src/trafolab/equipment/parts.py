@@ -4,7 +4,7 @@ Every study reads these and nothing else, so a new device needs no change in any
 """
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cache
@@ -96,6 +96,11 @@ class Leg(NamedTuple):
     response: VoltageResponse
 
 
+Likeness = tuple[Hashable, Sequence[str], float, Sequence[complex]]
+"""(key, buses, scale, va). Elements with one key have the same parts and legs, but for their buses,
+the scale of all their parts, and the power of each leg."""
+
+
 @dataclass(frozen=True)
 class Setting:
     """What a device needs to know of the network it stands in."""
@@ -120,6 +125,10 @@ class Element(Record, frozen=True, kw_only=True):
 
     def _legs(self) -> Sequence[Leg]:
         return ()
+
+    def _likeness(self) -> Likeness | None:
+        """What it shares with others, so that a network of thousands is compiled as arrays."""
+        return None
 
     def _rated_volts(self) -> Iterable[tuple[str, float]]:
         """(bus, volts) for each voltage to neutral that this device may establish."""

@@ -42,6 +42,13 @@ class Shunt(Element, frozen=True, kw_only=True):
         closed = self.connection == "delta" and len(nodes) > 2
         return list(zip(nodes, nodes[1:] + nodes[:1] if closed else nodes[1:], strict=False))
 
+    @property
+    def _leg_count(self) -> int:
+        """The number of `_pairs` on its one bus."""
+        count = len(self.conductors)
+        is_whole = self.connection == "wye" or (self.connection == "delta" and count > 2)
+        return count if is_whole else count - 1
+
     def _leg_volts(self, kv: float) -> float:
         """`kv` is line to line, except for a single leg, where it is the leg's own voltage."""
         polyphase_wye = self.connection == "wye" and len(self.conductors) > 1

@@ -5,27 +5,23 @@ Other taps, steps or switch states put new numbers into the same branch table. O
 element that is wired differently has the network compiled again.
 """
 
-from collections.abc import Callable, Mapping, Sequence
-from copy import copy
-from itertools import compress
-from operator import is_not
-from typing import TypeVar
+from collections.abc import Mapping, Sequence
+from functools import partial
+from operator import is_not, ne
 
 import numpy as np
 
 from trafolab.equipment.lines.line import LineType
-from trafolab.equipment.parts import Element, Setting
+from trafolab.equipment.parts import Element, Leg, Part, Setting
 from trafolab.equipment.sources.source import PhasorSource
 from trafolab.errors import InputError
 from trafolab.network.branch_table import branch_table
-from trafolab.network.circuit import PATTERN, Circuit
+from trafolab.network.circuit import GROUNDING, PATTERN, STRUCTURE, Circuit
 from trafolab.network.leg_table import leg_table
-from trafolab.network.network import LastCompiled, Network
-from trafolab.network.nodes import Nodes
+from trafolab.network.network import Network
+from trafolab.network.placement import placed
 from trafolab.numerics.arrays import Complexes
 from trafolab.numerics.collection import without_collection
-
-Piece = TypeVar("Piece")
 
 _MOST_EDITED_SHARE = 0.25
 """With more than this share of many elements changed, compiling anew is quicker than editing."""
@@ -33,24 +29,27 @@ _MOST_EDITED_SHARE = 0.25
 
 def compile_network(network: Network) -> Circuit:
     """Return the circuit of a network: an edit of the last one of its family, if that can be."""
+    return recompiled(network, network._family.circuit)[0]
+
+
+def recompiled(network: Network, last: Circuit | None) -> tuple[Circuit, dict[int, Element] | None]:
+    """Return the circuit of a network, and the elements in which it differs from `last`; None for
+    those if it has other nodes."""
     # The circuit holds a twin of the network that does not hold the circuit in turn, so that the
     # memory of both is free as soon as the caller lets go.
-    twin = copy(network)
-    object.__setattr__(twin, "_family", LastCompiled())
-    elements, last = tuple(network.elements), network._family.circuit
-    changes = _changes(last, twin) if last else None
-    if changes is None:
-        circuit = _compiled(twin, elements)
+    twin, changes = network._with(), _changes(last, network) if last else None
+    if last is None or changes is None:
+        circuit = _compiled(twin, tuple(network.elements))
     else:
-        circuit = edited(last.derived(vars(last).keys() - {"network"}, network=twin), changes)
+        circuit = edited(last.but(network=twin), changes)
     network._family.circuit = circuit
-    return circuit
+    return circuit, changes if last and circuit.nodes is last.nodes else None
 
 
 def edited(circuit: Circuit, elements: Mapping[int, Element], *, retapped: bool = False) -> Circuit:
     """Return the circuit with other elements at some positions, as if it were compiled with them.
 
-    With `retapped`, the caller knows that no turns ratio leaves a section floating. Stiff branches
+    With `retapped`, the caller knows that no turns ratio bears on a floating section. Stiff branches
     then stay stiff, and the structure is sought again only if a branch starts or stops conducting.
     """
     changes = {k: new for k, new in elements.items() if new is not circuit.elements[k]}
@@ -59,37 +58,49 @@ def edited(circuit: Circuit, elements: Mapping[int, Element], *, retapped: bool 
     standing = list(circuit.elements)
     for position, element in changes.items():
         standing[position] = element
-    va = rated_va(circuit, changes)
-    own = _pieces(circuit.network, list(changes.values()), circuit.parts_of)
-    parts = dict(zip(changes, own, strict=True))
-    has_new_code = any(isinstance(element, LineType) for element in changes.values())
-    if va is None or has_new_code or not all(map(circuit.branches.has_room, parts, own)):
+    va, rebuilt = _redrawn(circuit, changes)
+    own = [_pieces(circuit.network, circuit.setting, changes[k])[0] for k in rebuilt]
+    has_new_code = any(isinstance(changes[k], LineType) for k in rebuilt)
+    if va is None or has_new_code or not all(map(circuit.branches.has_room, rebuilt, own)):
         return _compiled(circuit.network, tuple(standing))
-    if parts := {position: own for position, own in parts.items() if own}:
-        branches = circuit.branches.with_parts(parts, keeps_stiff=retapped)
-        keeps = retapped and np.array_equal(branches.conducts, circuit.branches.conducts)
-        is_alike = np.array_equal(branches.is_stiff, circuit.branches.is_stiff)
-        kept = ("modes", "is_cut_off", "loads") * keeps + PATTERN * is_alike
-        circuit = circuit.derived(kept, branches=branches)
+    if parts := {position: parts for position, parts in zip(rebuilt, own, strict=True) if parts}:
+        old = circuit.branches
+        new = old.with_parts(parts, keeps_stiff=retapped)
+        kept = list(PATTERN * np.array_equal(new.is_stiff, old.is_stiff))
+        if retapped and np.array_equal(new.conducts, old.conducts):
+            kept += *STRUCTURE, *GROUNDING, "loads", "is_dead", "leg_shunt"
+        circuit = circuit.derived(kept, branches=new)
     if va is not circuit.rated_legs.va:
         circuit = circuit.with_injections(va)
-    return circuit.derived(vars(circuit).keys() - {"elements", "wired"}, elements=tuple(standing))
+    return circuit.but("wired", "held", elements=tuple(standing))
 
 
 def rated_va(circuit: Circuit, elements: Mapping[int, Element]) -> Complexes | None:
     """Return the rated power of each leg with these elements; None if more than that changes."""
+    return _redrawn(circuit, {k: e for k, e in elements.items() if e is not circuit.elements[k]})[0]
+
+
+def _redrawn(
+    circuit: Circuit, elements: Mapping[int, Element]
+) -> tuple[Complexes | None, list[int]]:
+    """Return `rated_va`, and the positions of the elements whose parts may have changed."""
     table = circuit.rated_legs
-    va = table.va
-    for position, element in elements.items():
-        old, new = circuit.elements[position]._legs(), element._legs()
-        if [leg._replace(va=0) for leg in old] != [leg._replace(va=0) for leg in new]:
-            return None
-        if old != new:
-            va = va.copy() if va is table.va else va
-            va[np.searchsorted(table.owner, position) + np.arange(len(new))] = [
-                leg.va for leg in new
-            ]
-    return va
+    va, rebuilt = table.va, []
+    for position, new in elements.items():
+        old = circuit.elements[position]
+        was, now = old._likeness(), new._likeness()
+        if was and now and was[:3] == now[:3]:
+            powers = now[3]
+        else:
+            rebuilt.append(position)
+            wiring = ([leg._replace(va=0) for leg in own._legs()] for own in (old, new))
+            if ne(*wiring):
+                return None, rebuilt
+            powers = [leg.va for leg in new._legs()]
+        if powers:
+            va, first = va.copy() if va is table.va else va, table.owner.searchsorted(position)
+            va[first : first + len(powers)] = powers
+    return va, rebuilt
 
 
 @without_collection()
@@ -103,13 +114,11 @@ def _compiled(network: Network, elements: tuple[Element, ...]) -> Circuit:
         if codes.setdefault(code.name, code) is not code:
             raise InputError(f"{network._place(code)} has the name of {codes[code.name].label}.")
     setting = Setting(float(network.frequency_hz), codes)
-    parts = _pieces(network, elements, lambda element: element._parts(setting))
-    legs = _pieces(network, elements, lambda element: element._legs())
-    branches, index = branch_table(parts, (n for own in legs for leg in own for n in leg[:2]))
-    if not index.nodes:
+    nodes, parts, legs = placed(elements, partial(_pieces, network, setting))
+    if not len(nodes):
         raise InputError("every conductor of the network is ground; there is nothing to solve.")
-    nodes = Nodes(index.nodes, dict(index))
-    return Circuit(network, elements, setting, nodes, branches, leg_table(legs, index))
+    branches = branch_table(parts, len(nodes))
+    return Circuit(network, elements, setting, nodes, branches, leg_table(legs))
 
 
 def _changes(last: Circuit, network: Network) -> dict[int, Element] | None:
@@ -117,21 +126,17 @@ def _changes(last: Circuit, network: Network) -> dict[int, Element] | None:
     elements = tuple(network.elements)
     if len(elements) != len(last.elements) or network.frequency_hz != last.setting.frequency_hz:
         return None
-    changes = dict(compress(enumerate(elements), map(is_not, last.elements, elements)))
+    differs = bytes(map(is_not, last.elements, elements))
+    changes = {k: elements[k] for k in np.frombuffer(differs, bool).nonzero()[0].tolist()}
     is_alike = all(type(new) is type(last.elements[k]) for k, new in changes.items())
     return changes if is_alike and len(changes) <= 8 + _MOST_EDITED_SHARE * len(elements) else None
 
 
 def _pieces(
-    network: Network, elements: Sequence[Element], of: Callable[[Element], Sequence[Piece]]
-) -> list[Sequence[Piece]]:
-    """Return the parts or legs of each element. An error gains the element's file and line."""
-    pieces = []
-    for element in elements:
-        try:
-            pieces.append(of(element))
-        except InputError as error:
-            raise InputError(
-                str(error).replace(element.label, network._place(element), 1)
-            ) from None
-    return pieces
+    network: Network, setting: Setting, element: Element
+) -> tuple[Sequence[Part], Sequence[Leg]]:
+    """Return the parts and the legs of an element. An error gains the element's file and line."""
+    try:
+        return element._parts(setting), element._legs()
+    except InputError as error:
+        raise InputError(str(error).replace(element.label, network._place(element), 1)) from None

@@ -1,36 +1,36 @@
 """All the linear parts of a network as sparse arrays, one row per branch."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from copy import copy
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain, repeat
+from itertools import chain
+from operator import eq
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
 from trafolab.equipment.frequency import FrequencyLaws
-from trafolab.equipment.parts import GROUND, Branches, Node, Part
-from trafolab.numerics.arrays import Complexes, Flags, Indices, Reals, Sparse
+from trafolab.equipment.parts import Branches, Part
+from trafolab.network.nodes import NodeNames
+from trafolab.network.placement import PlacedParts
+from trafolab.numerics.arrays import (
+    Complexes,
+    Flags,
+    Indices,
+    Reals,
+    Sparse,
+    numbered,
+    spans,
+    starts_of,
+    with_data,
+)
 from trafolab.numerics.null_space import selection
 
 STIFF_SIEMENS = 1e4
 """An impedance that would put more than this into Y keeps its current as an unknown instead."""
 _BLOCKS = ("matrix", "admittance", "stamps", "to_terminals", "to_coils")
 """The fields of a table that hold a block for each part."""
-
-
-class NodeIndex(dict[Node, int]):
-    """A node index numbers nodes in the order in which they first appear. Ground is −1."""
-
-    def __init__(self, nodes: Iterable[Node]) -> None:
-        super().__init__(zip(nodes, repeat(-1)))
-        self.nodes: list[Node] = [node for node in self if node[1] != GROUND]
-        self.update(zip(self.nodes, range(len(self.nodes)), strict=True))
-
-    def of(self, nodes: Sequence[Node]) -> Indices:
-        return np.fromiter(map(self.__getitem__, nodes), np.intp, len(nodes))
 
 
 class _Batch(NamedTuple):
@@ -47,7 +47,7 @@ class _Batch(NamedTuple):
 class BranchTable:
     """Branch voltages are `incidence`·v. See `Branches` for the equation of each."""
 
-    terminals: list[Node]
+    terminals: NodeNames
     """The nodes of each part in turn, ground included."""
     terminal_node: Indices
     terminal_owner: Indices
@@ -86,48 +86,47 @@ class BranchTable:
         """Branches × nodes."""
         return self.to_terminals @ selection(self.terminal_node, self.node_count)
 
-    @property
+    @cached_property
     def conducts(self) -> Flags:
         """Whether each branch can carry a current: an impedance, or an admittance that is not zero."""
         return np.asarray(self.is_impedance | (self.matrix.diagonal() != 0))
 
     def rows_of(self, owner: int) -> tuple[slice, slice, slice]:
         """Return the branches, the terminals and the rated coils of one element."""
-        owners = self.owner, self.terminal_owner, self.coil_owner
-        branches, terminals, coils = (
-            slice(*own.searchsorted([owner, owner + 1])) for own in owners
+        parts = self.first_part[owner : owner + 2]
+        return (
+            slice(*self.first_branch[parts].tolist()),
+            slice(*self.first_terminal[parts].tolist()),
+            slice(*self.coil_owner.searchsorted((owner, owner + 1)).tolist()),
         )
-        return branches, terminals, coils
 
     def has_room(self, owner: int, parts: Sequence[Part]) -> bool:
         """Whether `parts` have the nodes, shapes and roles of those that an element has here."""
-        firsts = self.first_branch[self.first_part[owner] : self.first_part[owner + 1] + 1]
-        sizes = (
-            m.indptr[firsts[:-1] + 1] - m.indptr[firsts[:-1]]
-            for m in (self.to_terminals, self.to_coils)
+        present = self.kinds[self.first_part[owner] : self.first_part[owner + 1]]
+        shapes = (
+            [(kind.incidence.shape, _coil_count(kind), kind.role) for kind in own]
+            for own in (present, [part.branches for part in parts])
         )
-        present = zip(np.diff(firsts), *sizes, self.role[firsts[:-1]], strict=True)
-        wanted = [
-            (*p.branches.incidence.shape, _coil_count(p.branches), p.branches.role) for p in parts
-        ]
         nodes = [node for part in parts for node in part.nodes]
-        return list(present) == wanted and nodes == self.terminals[self.rows_of(owner)[1]]
+        return eq(*shapes) and nodes == self.terminals[self.rows_of(owner)[1]]
 
     def with_parts(self, changed: Mapping[int, Sequence[Part]], *, keeps_stiff: bool) -> Self:
         """Return a copy in which some elements have other parts, for which it `has_room`."""
         table = replace(
             self,
-            **{name: _with_data(own := getattr(self, name), own.data.copy()) for name in _BLOCKS},
+            **{name: with_data(own := getattr(self, name), own.data.copy()) for name in _BLOCKS},
             drive=self.drive.copy(),
             is_impedance=self.is_impedance.copy(),
             kinds=self.kinds.copy(),
             scales=self.scales.copy(),
-            is_stiff=self.is_stiff & (keeps_stiff | ~np.isin(self.owner, list(changed))),
+            is_stiff=self.is_stiff.copy(),
         )
+        for owner in () if keeps_stiff else changed:
+            table.is_stiff[self.rows_of(owner)[0]] = False
         numbers = [self.first_part[k] + np.arange(len(parts)) for k, parts in changed.items()]
         for number, part in zip(chain(*numbers), chain(*changed.values()), strict=True):
             table.kinds[number], table.scales[number] = part.branches, part.scale
-        table._fill(np.concatenate(numbers))
+        table._fill(table._batches(np.concatenate(numbers)))
         return table
 
     def at(self, order: float) -> Self:
@@ -146,7 +145,7 @@ class BranchTable:
             _BLOCKS, (matrices, siemens, stamps), self._over_frequency[1], strict=False
         ):
             data = np.concatenate(blocks, axis=None).take(source, mode="wrap")
-            changes[name] = _with_data(getattr(self, name), np.multiply(data, factors, out=data))
+            changes[name] = with_data(getattr(self, name), np.multiply(data, factors, out=data))
         return self.with_values(**changes, drive=np.zeros(len(self.drive), complex))
 
     def with_values(self, **values: Any) -> Self:
@@ -174,34 +173,17 @@ class BranchTable:
         inverse = 1 / np.where(is_free & self.is_impedance[firsts], self.scales, np.inf)
         siemens = np.where(self.is_impedance[firsts], inverse, self.scales)
         squares = np.diff(self.first_branch) ** 2, np.diff(self.first_terminal) ** 2
-        sources = [
-            np.arange(own.sum()) + np.repeat(start - _starts(own)[:-1], own)
-            for start, own in zip(starts, squares, strict=True)
-        ]
+        sources = [spans(start, own)[0] for start, own in zip(starts, squares, strict=True)]
         scaled = (0, self.scales), (0, siemens), (1, siemens)
         return batches, [(sources[k], np.repeat(factors, squares[k])) for k, factors in scaled]
 
     def _batches(self, numbers: Indices) -> list[_Batch]:
         """Group some parts by their shape."""
-        own = self.kinds if len(numbers) == len(self.kinds) else [self.kinds[k] for k in numbers]
-        kinds = {branches: k for k, branches in enumerate(dict.fromkeys(own))}
-        numbers = np.arange(len(own)) if own is self.kinds else numbers
-        kind_of_part = np.fromiter(map(kinds.__getitem__, own), np.intp, len(own))
-        groups: dict[tuple[int, ...], list[Branches]] = {}
-        for branches in kinds:
-            shape = *branches.incidence.shape, _coil_count(branches), branches.is_impedance
-            groups.setdefault(shape, []).append(branches)
-        batches = []
-        for group in groups.values():
-            place = np.full(len(kinds), -1)
-            place[[kinds[branches] for branches in group]] = np.arange(len(group))
-            members = np.flatnonzero(place[kind_of_part] >= 0)
-            batches.append(_Batch(group, numbers[members], place[kind_of_part[members]]))
-        return batches
+        return _batches(*numbered([self.kinds[k] for k in numbers.tolist()]), numbers)
 
-    def _fill(self, numbers: Indices) -> None:
+    def _fill(self, batches: list[_Batch]) -> None:
         """Write the values of some parts, a whole batch of one shape at a time."""
-        for batch, members, pick in self._batches(numbers):
+        for batch, members, pick in batches:
             count, coils = len(batch[0].matrix), _coil_count(batch[0])
             is_impedance, first = batch[0].is_impedance, self.first_branch[members]
             incidence = np.array([branches.incidence for branches in batch])
@@ -232,51 +214,49 @@ class BranchTable:
                 target.data[target.indptr[top, None] + np.arange(blocks.shape[1])] = blocks
 
 
-def branch_table(
-    parts_by_element: Sequence[Sequence[Part]], other_nodes: Iterable[Node]
-) -> tuple[BranchTable, NodeIndex]:
-    """Return the table of all parts, and the numbers of their nodes and then of `other_nodes`."""
-    parts = list(chain.from_iterable(parts_by_element))
-    ends, kinds, scales, first_coils = zip(*parts, strict=True)
-    terminals = list(chain.from_iterable(ends))
-    index = NodeIndex(chain(terminals, other_nodes))
-    part_counts = np.fromiter(map(len, parts_by_element), np.intp, len(parts_by_element))
-    numbers = {kind: k for k, kind in enumerate(dict.fromkeys(kinds))}
-    shapes = np.array([(*kind.incidence.shape, _coil_count(kind)) for kind in numbers], np.intp)
-    heights, widths, coils = shapes[list(map(numbers.__getitem__, kinds))].T
-    part_owner, count = np.repeat(np.arange(len(part_counts)), part_counts), heights.sum()
+def branch_table(parts: PlacedParts, node_count: int) -> BranchTable:
+    shapes = [(*kind.incidence.shape, _coil_count(kind)) for kind in parts.kinds]
+    heights, widths, coils = np.array(shapes, np.intp)[parts.kind].T
+    part_owner = np.repeat(np.arange(len(parts.first) - 1), np.diff(parts.first))
+    count = heights.sum()
     table = BranchTable(
-        terminals=terminals,
-        terminal_node=index.of(terminals),
+        terminals=parts.terminals,
+        terminal_node=parts.terminal_node,
         terminal_owner=np.repeat(part_owner, widths),
-        node_count=len(index.nodes),
+        node_count=node_count,
         to_terminals=_blocks(heights, widths, float),
         to_coils=_blocks(heights, coils, float),
         coil_owner=np.repeat(part_owner, coils),
-        coil_number=np.arange(coils.sum()) + np.repeat(first_coils - _starts(coils)[:-1], coils),
+        coil_number=spans(parts.first_coil, coils)[0],
         matrix=(matrix := _blocks(heights, heights, complex)),
-        admittance=_with_data(matrix, matrix.data.copy()),
+        admittance=with_data(matrix, matrix.data.copy()),
         stamps=_blocks(widths, widths, complex),
         drive=np.zeros(count, complex),
         owner=np.repeat(part_owner, heights),
         role=np.zeros(count, np.intp),
         is_impedance=np.zeros(count, bool),
         is_stiff=np.zeros(count, bool),
-        first_branch=_starts(heights),
-        first_terminal=_starts(widths),
-        first_part=_starts(part_counts),
-        kinds=list(kinds),
-        scales=np.array(scales, float),
+        first_branch=starts_of(heights),
+        first_terminal=starts_of(widths),
+        first_part=parts.first,
+        kinds=list(map(parts.kinds.__getitem__, parts.kind.tolist())),
+        scales=parts.scale,
     )
-    table._fill(np.arange(len(parts)))
-    return table, index
+    table._fill(_batches(parts.kinds, parts.kind, np.arange(len(parts.kind))))
+    return table
 
 
-def _with_data(blocks: Sparse, data: Any) -> Sparse:
-    """Return an array of the same pattern, which it shares."""
-    other = copy(blocks)
-    other.data = data
-    return other
+def _batches(kinds: list[Branches], kind: Indices, numbers: Indices) -> list[_Batch]:
+    """Group the parts `numbers` by their shape; `kind` says which of `kinds` each has."""
+    _, shape = numbered(
+        [(*own.incidence.shape, _coil_count(own), own.is_impedance) for own in kinds]
+    )
+    batches, shape_of_part = [], shape[kind]
+    for number in range(shape.max() + 1):
+        group, members = np.flatnonzero(shape == number), np.flatnonzero(shape_of_part == number)
+        own = [kinds[k] for k in group.tolist()]
+        batches.append(_Batch(own, numbers[members], group.searchsorted(kind[members])))
+    return batches
 
 
 def _stamps(incidence: Reals, siemens: Complexes) -> Complexes:
@@ -287,15 +267,11 @@ def _coil_count(branches: Branches) -> int:
     return 0 if branches.to_coils is None else branches.to_coils.shape[1]
 
 
-def _starts(counts: Indices) -> Indices:
-    return np.concatenate([[0], np.cumsum(counts)])
-
-
 def _blocks(heights: Indices, widths: Indices, dtype: type) -> Sparse:
     """A block-diagonal array of stored zeros, whose data lie block after block."""
     row_widths = np.repeat(widths, heights)
-    pointers = _starts(row_widths)
-    shift = np.repeat(_starts(widths)[:-1], heights) - pointers[:-1]
+    pointers = starts_of(row_widths)
+    shift = np.repeat(starts_of(widths)[:-1], heights) - pointers[:-1]
     columns = np.arange(pointers[-1]) + np.repeat(shift, row_widths)
     return sparse.csr_array(
         (np.zeros(len(columns), dtype), columns, pointers), (heights.sum(), widths.sum())

@@ -15,7 +15,6 @@ import numpy as np
 from scipy import sparse
 
 from trafolab.equipment.parts import Element, Part, Role, Setting
-from trafolab.equipment.voltage_response import BAND
 from trafolab.errors import NoSolutionError, listing
 from trafolab.network import grounding as structure
 from trafolab.network.branch_table import BranchTable
@@ -24,18 +23,30 @@ from trafolab.network.network import Network
 from trafolab.network.nodes import Nodes
 from trafolab.network.pattern import Pattern
 from trafolab.network.stamps import Stamp
-from trafolab.numerics.arrays import Complexes, Flags, Indices, Sparse
+from trafolab.numerics.arrays import Complexes, Flags, Indices, Sparse, with_data
 from trafolab.numerics.factors import Factors
-from trafolab.numerics.null_space import null_space, selection
+from trafolab.numerics.null_space import exact_product, null_space, selection
 
-STRUCTURE = ("conducting_rows", "modes", "is_cut_off")
+_FIELDS = (
+    "network",
+    "elements",
+    "setting",
+    "nodes",
+    "branches",
+    "rated_legs",
+    "fixed_legs",
+    "held_va",
+)
+STRUCTURE = ("modes", "is_cut_off", "is_earthing_leg")
 """The derived properties of a circuit that follow from which of its branches conduct."""
-PATTERN = ("size", "legs", "pattern")
+PATTERN = ("size", "legs", "into_nodes", "pattern")
 """The derived properties that follow from which of its branches are stiff."""
-BRANCH_EQUATIONS = (*PATTERN, "stamp", "driven_amps", "ideal_loops")
+BRANCH_EQUATIONS = (*PATTERN, "conducting_rows", "stamp", "driven_amps", "ideal_loops")
 """The derived properties that the values of its branches decide, whatever its legs draw."""
-SYSTEM = ("grounding", "matrix", "rhs", "factors", "no_load", "floating_balance")
-"""The derived properties that also depend on which legs draw anything, and on `leg_shunt`."""
+GROUNDING = ("grounding", "floating_balance", "floating_factors")
+"""The derived properties that also depend on which earthing legs draw anything."""
+SYSTEM = ("matrix", "sizes", "rhs", "factors", "no_load", "leg_ohms")
+"""The derived properties that also depend on `leg_shunt`."""
 
 
 @dataclass(frozen=True)
@@ -56,12 +67,31 @@ class Circuit:
     """The legs as their elements give them. Solvers read `loads`."""
     fixed_legs: Complexes | None = None
     """If given, every leg is this admittance, and the circuit is linear."""
+    held_va: Complexes | None = None
+    """If given, the matrix holds each load that has a lower voltage limit at this rated power."""
 
     def derived(self, kept: Iterable[str], **changes: Any) -> Self:
         """Return a copy with other fields, which takes over the `kept` properties that are known."""
-        circuit, known = replace(self, **changes), vars(self)
-        vars(circuit).update({name: known[name] for name in kept if name in known})
+        circuit, known = object.__new__(type(self)), vars(self)
+        vars(circuit).update({k: known[k] for k in (*_FIELDS, *kept) if k in known}, **changes)
         return circuit
+
+    def but(self, *dropped: str, **changes: Any) -> Self:
+        """Return a copy with other fields, which takes over all but the `dropped` properties."""
+        circuit = object.__new__(type(self))
+        (known := vars(circuit)).update(vars(self), **changes)
+        for name in dropped:
+            known.pop(name, None)
+        return circuit
+
+    def holding(self, va: Complexes) -> Self:
+        """Return the same circuit with the `held_va` that lets heavy loads converge.
+
+        Below its voltage limit a load is an impedance. Where that is as low as the network's, an
+        iteration on its whole current diverges, and one on the excess over that impedance does not.
+        """
+        kept = (*STRUCTURE, *BRANCH_EQUATIONS, *GROUNDING, "loads", "is_dead", "rhs")
+        return self.derived(kept, held_va=va)
 
     def with_fixed_legs(self, siemens: Complexes | None) -> Self:
         """Return the linear circuit in which each leg is an admittance."""
@@ -82,18 +112,26 @@ class Circuit:
 
     def with_drive(self, drive: Complexes) -> Self:
         """Return the circuit with other sources in its branches, on the same LU factors."""
-        kept = vars(self).keys() - {"branches", "driven_amps", "rhs", "no_load"}
-        return self.derived(kept, branches=self.branches.with_values(drive=drive))
+        branches = self.branches.with_values(drive=drive)
+        return self.but("driven_amps", "rhs", "no_load", "leg_ohms", "held", branches=branches)
 
     def with_injections(self, va: Complexes) -> Self:
         """Return the circuit whose legs are rated `va`, on the same LU factors where they hold."""
-        legs = replace(self.rated_legs, va=va)
-        circuit = self.derived((*STRUCTURE, *BRANCH_EQUATIONS), rated_legs=legs)
-        if np.array_equal(va != 0, self.rated_legs.va != 0):
-            vars(circuit)["grounding"] = self.grounding
-            if np.array_equal(circuit.leg_shunt, self.leg_shunt):
-                vars(circuit).update({k: v for k, v in vars(self).items() if k in SYSTEM})
-        return circuit
+        legs = {"rated_legs": self.rated_legs.with_va(va), "loads": self.loads.with_va(va)}
+        changed = np.flatnonzero(va != self.rated_legs.va)
+        if np.count_nonzero(va[changed] * self.rated_legs.va[changed]) < len(changed):
+            flips = (va != 0) != (self.rated_legs.va != 0)
+            if (flips & self.is_earthing_leg).any():
+                return self.derived((*STRUCTURE, *BRANCH_EQUATIONS), **legs)
+        is_held = (
+            self.loads.linear_shares[changed].any() or self.grounding.tying_legs[changed].any()
+        )
+        return self.but("is_dead", "held", *("leg_shunt", *SYSTEM) * bool(is_held), **legs)
+
+    @cached_property
+    def held(self) -> Self:
+        """The circuit `holding` its own loads."""
+        return self.holding(self.loads.va)
 
     @cached_property
     def conducting_rows(self) -> Sparse:
@@ -124,7 +162,7 @@ class Circuit:
     def loads(self) -> LegTable:
         """The legs. One that is cut off and has no lower voltage limit becomes an impedance."""
         legs, unfed = self.rated_legs, np.append(self.is_cut_off, False)
-        passive = (unfed[legs.start] | unfed[legs.end]) & (legs.edges[legs.response, 1] == 0)
+        passive = (unfed[legs.start] | unfed[legs.end]) & ~legs.is_limited
         return replace(legs, response=np.where(passive, IMPEDANCE_RESPONSE, legs.response))
 
     @cached_property
@@ -141,6 +179,16 @@ class Circuit:
         """Legs × unknowns: the voltage across each leg."""
         return self.rated_legs.incidence(self.size)
 
+    @cached_property
+    def into_nodes(self) -> Sparse:
+        """Unknowns × legs: the transpose of `legs`, which adds their currents up."""
+        return self.legs.T
+
+    @cached_property
+    def is_earthing_leg(self) -> Flags:
+        """Whether each leg ties an ungrounded section down for as long as it conducts."""
+        return structure.support(exact_product(self.legs, self.modes))
+
     @property
     def is_earthed_leg(self) -> Flags:
         """Whether each leg ends on ground or on a neutral."""
@@ -150,9 +198,10 @@ class Circuit:
     @cached_property
     def grounding(self) -> structure.Grounding:
         drawn = self.loads.va if self.fixed_legs is None else self.fixed_legs
-        legs = sparse.diags_array(1.0 * (drawn != 0)) @ self.loads.incidence(len(self.nodes))
         rows = self.conducting_rows if self.modes.shape[1] else None
-        return structure.grounding(self.branches, rows, self.modes, legs, self.nodes)
+        return structure.grounding(
+            self.branches, rows, self.modes, self.legs, drawn != 0, self.nodes
+        )
 
     @cached_property
     def leg_shunt(self) -> Complexes:
@@ -163,10 +212,11 @@ class Circuit:
         """
         if self.fixed_legs is not None:
             return self.fixed_legs
-        rated = self.loads.rated_admittance(self.loads.va)
-        terms = self.loads.terms[self.loads.response, BAND]
-        shares = terms[..., 0] + terms[..., 3]
+        loads, shares = self.loads, self.loads.linear_shares
+        rated = loads.rated_admittance(loads.va)
         linear = rated.real * shares[:, 0] + 1j * rated.imag * shares[:, 1]
+        if (va := self.held_va) is not None:
+            linear = np.where(loads.is_limited & (va.real > 0), loads.rated_admittance(va), linear)
         return np.where(self.grounding.tying_legs, rated, linear)
 
     @cached_property
@@ -191,11 +241,16 @@ class Circuit:
             return table.drive
         return np.where(table.is_impedance, -(table.admittance @ table.drive), table.drive)
 
-    def branch_amps(self, state: Complexes) -> Complexes:
+    def branch_phasors(self, state: Complexes) -> tuple[Complexes, Complexes]:
+        """Return the voltage and the current of each branch."""
         table, count = self.branches, len(self.nodes)
-        amps: Complexes = table.admittance @ (table.incidence @ state[:count]) + self.driven_amps
+        volts = table.incidence @ state[:count]
+        amps = table.admittance @ volts + self.driven_amps
         amps[table.is_stiff] += state[count:]
-        return amps
+        return volts, amps
+
+    def branch_amps(self, state: Complexes) -> Complexes:
+        return self.branch_phasors(state)[1]
 
     def leg_amps(self, state: Complexes, va: Complexes) -> Complexes:
         leg_volts = self.legs @ state
@@ -216,7 +271,15 @@ class Circuit:
         if self.grounding.references.shape[0]:
             references = self.widened(self.grounding.references)
             matrix = matrix + structure.reference_admittance(references, np.abs(matrix.diagonal()))
-        return sparse.csr_array(matrix)
+        return matrix.tocsr()
+
+    @cached_property
+    def sizes(self) -> tuple[Sparse, Sparse]:
+        """The magnitudes of the entries of `matrix` and of `into_nodes`."""
+        matrix, into_nodes = self.matrix, self.into_nodes
+        return with_data(matrix, np.abs(matrix.data)), with_data(
+            into_nodes, np.abs(into_nodes.data)
+        )
 
     @cached_property
     def rhs(self) -> Complexes:
@@ -250,6 +313,13 @@ class Circuit:
         return np.asarray(self.factors.solve(self.rhs))
 
     @cached_property
+    def leg_ohms(self) -> tuple[Complexes, Complexes, Complexes]:
+        """By how much an ampere of each leg lowers the unknowns and the voltages of the legs, as
+        dense matrices; and the voltages of the legs at `no_load`."""
+        ohms = self.factors.solve(self.into_nodes.toarray().astype(complex))
+        return ohms, self.legs @ ohms, self.legs @ self.no_load
+
+    @cached_property
     def floating_balance(self) -> Sparse | None:
         """Floating modes × nodes: the current that leaves each through its stray admittances.
 
@@ -258,11 +328,18 @@ class Circuit:
         table, modes = self.branches, self.grounding.floating
         if modes.shape[1] == self.grounding.free.shape[1]:
             return None
-        stray = sparse.diags_array(1.0 * (table.role == Role.STRAY)) @ table.incidence
-        siemens = stray.T @ table.admittance @ stray
+        is_stray = np.repeat(table.role == Role.STRAY, np.diff(table.incidence.indptr))
+        stray = with_data(table.incidence, table.incidence.data * is_stray)
+        siemens = stray.T @ (table.admittance @ stray)
+        if not self.grounding.references.shape[0]:
+            return modes.T @ siemens
         # A reference takes the size of the strays in its section, so as not to drown them.
         own = abs(modes) @ (abs(modes).T @ np.abs(siemens.diagonal()))
         return modes.T @ (siemens + structure.reference_admittance(self.grounding.references, own))
+
+    @cached_property
+    def floating_factors(self) -> Factors:
+        return Factors(self.floating_balance @ self.grounding.floating)
 
     def with_floating_settled(self, state: Complexes) -> Complexes:
         """`state` with the voltage of floating sections set from their stray admittances alone.
@@ -271,10 +348,19 @@ class Circuit:
         """
         if self.floating_balance is None:
             return state
-        modes, settled = self.grounding.floating, state.copy()
-        leaving = self.floating_balance @ state[: len(self.nodes)]
-        settled[: len(self.nodes)] -= modes @ Factors(self.floating_balance @ modes).solve(leaving)
+        settled, count = state.copy(), len(self.nodes)
+        leaving = self.floating_balance @ state[:count]
+        settled[:count] -= self.grounding.floating @ self.floating_factors.solve(leaving)
         return settled
+
+    def floats_at(self, owners: Iterable[int]) -> bool:
+        """Whether any of the elements at these positions has a terminal in an ungrounded section."""
+        if not self.modes.shape[1]:
+            return False
+        table, is_loose = self.branches, np.append(structure.support(self.modes), False)
+        return not set(table.terminal_owner[is_loose[table.terminal_node]].tolist()).isdisjoint(
+            owners
+        )
 
     def names_of(self, owners: Indices) -> str:
         """Some elements, given by their position, for a message."""

@@ -13,8 +13,8 @@ from scipy import sparse
 from trafolab.equipment.parts import Role
 from trafolab.network.branch_table import BranchTable
 from trafolab.network.nodes import Nodes
-from trafolab.numerics.arrays import Flags, Reals, Sparse
-from trafolab.numerics.null_space import components, exact_product, null_space, selection
+from trafolab.numerics.arrays import Flags, Reals, Sparse, with_data
+from trafolab.numerics.null_space import Entries, components, exact_product, null_space, selection
 
 
 @dataclass(frozen=True)
@@ -38,39 +38,45 @@ class Grounding:
 
 def support(columns: Sparse) -> Flags:
     """The rows in which a sparse array has something."""
-    return np.asarray(abs(columns).sum(axis=1) > 0)
+    found = np.zeros(columns.shape[0], bool)
+    is_by_column = columns.format == "csc"
+    found[columns.indices[columns.data != 0] if is_by_column else Entries.of(columns).row] = True
+    return found
 
 
 def conducting_rows(table: BranchTable) -> Sparse:
     """Rows r, one per branch, such that no current flows only if r·v = 0 for all of them."""
+    matrix = table.matrix
+    row = np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
     # Any mix of G and B keeps the null space of a passive admittance.
-    weights = sparse.diags_array(1.0 * ~table.is_impedance) @ (
-        table.matrix.real + np.e * table.matrix.imag
-    )
-    return sparse.csr_array(
-        (weights + sparse.diags_array(1.0 * table.is_impedance)) @ table.incidence
-    )
+    mixed = matrix.data.real + np.e * matrix.data.imag
+    weights = np.where(table.is_impedance[row], row == matrix.indices, mixed)
+    return with_data(matrix, weights) @ table.incidence
 
 
 def ungrounded_modes(table: BranchTable, rows: Sparse) -> Sparse:
     """The modes that neither a source, a winding, a line nor a shunt device opposes."""
-    return null_space(rows[table.role != Role.STRAY])
+    return null_space(rows, table.role != Role.STRAY)
 
 
-def dead_nodes(table: BranchTable, rows: Sparse, nodes: Nodes, *legs: Sparse) -> Flags:
+def dead_nodes(table: BranchTable, rows: Sparse, nodes: Nodes, legs: Sparse | None = None) -> Flags:
     """Phases that no source reaches by conduction or through `legs`, and every conductor of a bus
     without supply."""
-    labels = components(sparse.vstack([rows[table.role != Role.STRAY], *legs], format="csr"))
-    fed = support(table.incidence[table.role == Role.SOURCE].T)
-    live = np.isin(labels, labels[fed])
-    live_bus = np.bincount(nodes.bus, live) > 0
+    conducts = table.role != Role.STRAY
+    if legs is not None:
+        rows = sparse.vstack([rows, legs], format="csr")
+        conducts = np.append(conducts, np.ones(legs.shape[0], bool))
+    labels = components(rows, conducts)
+    is_fed = np.zeros(len(labels), bool)
+    is_fed[labels[table.incidence[table.role == Role.SOURCE].indices]] = True
+    live_bus = np.bincount(nodes.bus, live := is_fed[labels]) > 0
     return np.asarray(~live & (nodes.is_phase | ~live_bus[nodes.bus]))
 
 
 def grounding(
-    table: BranchTable, rows: Sparse, modes: Sparse, legs: Sparse, nodes: Nodes
+    table: BranchTable, rows: Sparse, modes: Sparse, legs: Sparse, draws: Flags, nodes: Nodes
 ) -> Grounding:
-    """Settle the ungrounded `modes`: by the `legs` that conduct, by strays, then by convention.
+    """Settle the ungrounded `modes`: by each of the `legs` that `draws`, by strays, then by convention.
 
     The convention is that an ideal core has no zero-sequence flux, and failing that, that the
     phase voltages add up to zero at the first bus of the section.
@@ -78,9 +84,12 @@ def grounding(
     nothing = sparse.csr_array((0, len(nodes)))
     if not modes.shape[1]:
         return Grounding(np.zeros(legs.shape[0], bool), modes, modes, nothing)
-    tying_legs = support(exact_product(legs, modes))
-    floating = _unopposed(modes, legs)
-    free = left = _unopposed(floating, rows[table.role == Role.STRAY])
+    across = exact_product(legs, modes)
+    tying_legs = support(across) & draws
+    floating = _unopposed(modes, across, draws)
+    free = left = _unopposed(floating, exact_product(rows, floating), table.role == Role.STRAY)
+    if not free.shape[1]:
+        return Grounding(tying_legs, floating, free, nothing)
     cores = table.role == Role.CORE
     identity = sparse.eye_array(len(nodes), format="csr")
     references = [nothing]
@@ -94,7 +103,7 @@ def grounding(
             np.minimum.at(first_group, seen.col, group[seen.row])
             seen.data[group[seen.row] != first_group[seen.col]] = 0
             references.append(_unit_rows(sparse.csr_array(seen.T @ candidates)))
-            left = _unopposed(left, references[-1])
+            left = _unopposed(left, exact_product(references[-1], left))
     return Grounding(tying_legs, floating, free, sparse.vstack(references, format="csr"))
 
 
@@ -104,8 +113,9 @@ def reference_admittance(references: Sparse, own_siemens: Reals) -> Sparse:
     return references.T @ sparse.diags_array(np.where(size > 0, size, 1.0)) @ references
 
 
-def _unopposed(modes: Sparse, rows: Sparse) -> Sparse:
-    return exact_product(modes, null_space(exact_product(rows, modes)))
+def _unopposed(modes: Sparse, across: Sparse, chosen: Flags | None = None) -> Sparse:
+    """Return the mixes of `modes` that put nothing across some rows; `across` is rows·modes."""
+    return exact_product(modes, null_space(across, chosen))
 
 
 def _unit_rows(rows: Sparse) -> Sparse:

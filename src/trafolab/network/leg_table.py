@@ -1,20 +1,19 @@
 """All the legs of loads and generators as arrays."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from trafolab.equipment.parts import Leg
 from trafolab.equipment.voltage_response import (
+    BAND,
     CONSTANT_IMPEDANCE,
     CUTOFF_STEEPNESS,
-    VoltageResponse,
 )
-from trafolab.network.branch_table import NodeIndex
-from trafolab.numerics.arrays import Complexes, Indices, Reals, Sparse
-from trafolab.numerics.null_space import selection
+from trafolab.network.placement import PlacedLegs
+from trafolab.numerics.arrays import Complexes, Flags, Indices, Reals, Sparse, numbered
+from trafolab.numerics.null_space import Entries
 
 _LEAST_PU = 1e-12
 
@@ -37,57 +36,115 @@ class LegTable:
     exponents: Reals
     cutoff: Reals
 
+    def with_va(self, va: Complexes) -> Self:
+        """Return the table with other powers. No derived property depends on those."""
+        table = object.__new__(type(self))
+        vars(table).update(vars(self), va=va)
+        return table
+
     def incidence(self, width: int) -> Sparse:
         """Legs × unknowns."""
-        return selection(self.start, width) - selection(self.end, width)
+        legs = np.arange(len(self.start))
+        ends = Entries(
+            np.tile(legs, 2), np.append(self.start, self.end), np.repeat([1.0, -1.0], len(legs))
+        )
+        return ends.taken(ends.column >= 0).summed(width).matrix(len(legs), width)
 
     def rated_admittance(self, va: Complexes) -> Complexes:
         return va.conj() / self.volts**2
 
     def admittance(self, leg_volts: Complexes, va: Complexes) -> Complexes:
         """y at these voltages, for legs rated `va`: (P(u) − jQ(u))/|v|²."""
-        u = np.maximum(np.abs(leg_volts) / self.volts, _LEAST_PU)
-        low, lower, upper = self._leg_edges
-        region = (u > low).astype(np.intp) + (u > lower) + (u > upper)
-        z, i, p, e = self._terms_by_row.take(4 * self.response + region, axis=2)
-        shares = z + (i + p / u) / u
-        if self.terms[..., 3].any():
-            shares += e * u ** (self.exponents[self.response].T - 2)
-        if self.cutoff.any():
-            cutoff = self.cutoff[self.response]
-            fading = (1 + np.tanh(CUTOFF_STEEPNESS * (u - cutoff))) / 2
-            shares *= np.where((cutoff > 0) & (region > 0), fading, 1)
-        return np.asarray((va.real * shares[0] - 1j * va.imag * shares[1]) / self.volts**2)
+        return LegLaw(self, va).admittance(leg_volts)
 
     @cached_property
-    def _leg_edges(self) -> Reals:
-        return np.ascontiguousarray(np.maximum(self.edges[self.response].T, _LEAST_PU))
+    def per_volt(self) -> Reals:
+        return 1 / self.volts
 
     @cached_property
-    def _terms_by_row(self) -> Reals:
-        return np.ascontiguousarray(self.terms.reshape(-1, 2, 4).T)
+    def linear_shares(self) -> Reals:
+        """Legs × (P, Q): the share of each that is an impedance or exponential, within its band."""
+        return np.asarray((self.terms[:, BAND, :, 0] + self.terms[:, BAND, :, 3])[self.response])
+
+    @cached_property
+    def is_limited(self) -> Flags:
+        """Whether each leg leaves its model below some voltage."""
+        return np.asarray(self.edges[self.response, 1] > 0)
+
+    @cached_property
+    def is_firm(self) -> Flags:
+        """Whether each leg would keep a power or a current down to no voltage."""
+        is_firm = (self.cutoff == 0) & self.terms[:, BAND, :, 1:].any(axis=(1, 2))
+        return np.asarray(is_firm[self.response] & ~self.is_limited)
+
+    @cached_property
+    def is_continuous(self) -> bool:
+        """Whether no leg's power jumps at any voltage. A jump may give a network two solutions."""
+        is_edge = (self.edges > 0) & np.isfinite(self.edges)
+        u = np.where(is_edge, self.edges, 1)[..., None]
+        powers = np.stack(np.broadcast_arrays(u * u, u, 1, u ** self.exponents[:, None]), axis=-1)
+        jumps = (np.diff(self.terms, axis=1) * powers).sum(axis=-1)
+        return not self.cutoff.any() and bool((np.abs(jumps[is_edge]) < 1e-9).all())
+
+    @cached_property
+    def _regions(self) -> tuple[Reals, Reals, Reals, Indices]:
+        """The edges of each leg; by 4·response + region, its bounds and its terms × (P, Q); 4·response."""
+        edges = np.maximum(self.edges, _LEAST_PU)
+        bounds = np.column_stack([np.full(len(edges), -1), edges, np.full(len(edges), np.inf)])
+        return (
+            np.ascontiguousarray(edges[self.response].T),
+            np.array([bounds[:, :-1].ravel(), bounds[:, 1:].ravel()]),
+            np.ascontiguousarray(self.terms.reshape(-1, 2, 4).transpose(2, 0, 1)),
+            4 * self.response,
+        )
+
+    @cached_property
+    def _is_polynomial(self) -> bool:
+        return not (self.terms[..., 3].any() or self.cutoff.any())
+
+
+class LegLaw:
+    """A leg law gives the admittances of legs rated `va`: y = z + i/u + p/u² + e·u^(exponent − 2).
+
+    It keeps the terms for as long as each leg stays in its region, as it mostly does in an iteration.
+    """
+
+    def __init__(self, legs: LegTable, va: Complexes) -> None:
+        self._legs, self._rated = legs, legs.rated_admittance(va).view(float).reshape(-1, 2)
+        self._region: Indices | None = None
+
+    def admittance(self, leg_volts: Complexes) -> Complexes:
+        legs = self._legs
+        u = np.maximum(np.abs(leg_volts) * legs.per_volt, _LEAST_PU)
+        if self._region is None or np.count_nonzero((u <= self._lower) | (u > self._upper)):
+            self._enter(u)
+        inverse = (1 / u).astype(complex)
+        siemens: Complexes = self._z + (self._i + self._p * inverse) * inverse
+        if not legs._is_polynomial:
+            powers = u[:, None] ** (legs.exponents[legs.response] - 2)
+            siemens += (self._e.view(float).reshape(-1, 2) * powers).view(complex)[:, 0]
+            if legs.cutoff.any():
+                cutoff = legs.cutoff[legs.response]
+                fading = (1 + np.tanh(CUTOFF_STEEPNESS * (u - cutoff))) / 2
+                siemens *= np.where((cutoff > 0) & (self._region != 0), fading, 1)
+        return siemens
+
+    def _enter(self, u: Reals) -> None:
+        edges, bounds, terms, first_row = self._legs._regions
+        self._region = (u > edges).sum(axis=0)
+        row = first_row + self._region
+        self._lower, self._upper = bounds.take(row, axis=1)
+        scaled = terms.take(row, axis=1) * self._rated
+        self._z, self._i, self._p, self._e = scaled.view(complex)[..., 0]
 
 
 IMPEDANCE_RESPONSE = 0
 """The row of a constant impedance in the tables of responses."""
 
 
-def leg_table(legs_by_element: Sequence[Sequence[Leg]], index: NodeIndex) -> LegTable:
-    legs = [leg for own in legs_by_element for leg in own]
-    rows: dict[int, tuple[int, VoltageResponse]] = {
-        id(CONSTANT_IMPEDANCE): (IMPEDANCE_RESPONSE, CONSTANT_IMPEDANCE)
-    }
-    response = [rows.setdefault(id(leg.response), (len(rows), leg.response))[0] for leg in legs]
-    edges, terms, exponents, cutoff = zip(*(row for _, row in rows.values()), strict=True)
+def leg_table(legs: PlacedLegs) -> LegTable:
+    responses, row = numbered([CONSTANT_IMPEDANCE, *legs.responses])
+    tables = (np.array(column, float) for column in zip(*responses, strict=True))
     return LegTable(
-        start=index.of([leg.start for leg in legs]),
-        end=index.of([leg.end for leg in legs]),
-        owner=np.repeat(np.arange(len(legs_by_element)), [len(own) for own in legs_by_element]),
-        va=np.array([leg.va for leg in legs], complex),
-        volts=np.array([leg.volts for leg in legs], float),
-        response=np.array(response, np.intp),
-        edges=np.array(edges),
-        terms=np.array(terms),
-        exponents=np.array(exponents),
-        cutoff=np.array(cutoff),
+        legs.start, legs.end, legs.owner, legs.va, legs.volts, row[1:][legs.response], *tables
     )

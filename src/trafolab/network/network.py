@@ -83,9 +83,10 @@ def find_element(elements: Iterable[Kind], name: str) -> Kind:
 
 
 class LastCompiled:
-    """The circuit that was compiled last of the networks that `replace` has made of one another."""
+    """What was compiled and solved last of the networks that `replace` has made of one another."""
 
     circuit: Any = None
+    settling: Any = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy of the network, such as one sent to another process, compiles for itself."""
@@ -154,9 +155,23 @@ class Network:
 
     def replace(self, *elements: Element, **settings: Any) -> Self:
         """A copy in which `elements` take the place of those of their kind and name, or are added."""
-        merged = {(type(element), element.name): element for element in (*self.elements, *elements)}
-        network = replace(self, elements=merged.values(), **settings)
-        object.__setattr__(network, "_family", self._family)
+        standing, added = list(self.elements), {}
+        for element in elements:
+            name = getattr(element, "name", "")
+            if (position := self._positions.get(type(element), {}).get(name)) is None:
+                added[type(element), name] = element
+            else:
+                standing[position] = element
+        if not (added or settings):
+            return self._with(elements=tuple(standing), _family=self._family)
+        network = replace(self, elements=[*standing, *added.values()], **settings)
+        return network._with(_family=self._family)
+
+    def _with(self, **changes: Any) -> Self:
+        """Return an unchecked copy, which is of a family of its own unless `changes` say otherwise."""
+        network, own = object.__new__(type(self)), vars(self)
+        vars(network).update({name: own[name] for name in self.__dataclass_fields__ if name in own})
+        vars(network).update({"_family": LastCompiled(), **changes})
         return network
 
     def _place(self, element: Element) -> str:

@@ -1,7 +1,9 @@
 """The nodes of a network, by bus and conductor."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,35 +13,76 @@ from trafolab.numerics.arrays import Flags, Indices
 
 
 @dataclass(frozen=True)
+class NodeNames:
+    """The name of node k is (buses[bus[k]], conductors[conductor[k]])."""
+
+    buses: list[str]
+    conductors: list[str]
+    bus: Indices
+    conductor: Indices
+
+    def __len__(self) -> int:
+        return len(self.bus)
+
+    def __getitem__(self, which: slice | Indices) -> list[Node]:
+        buses = map(self.buses.__getitem__, self.bus[which].tolist())
+        conductors = map(self.conductors.__getitem__, self.conductor[which].tolist())
+        return list(zip(buses, conductors, strict=True))
+
+    def taken(self, which: slice | Indices | Flags) -> Self:
+        return replace(self, bus=self.bus[which], conductor=self.conductor[which])
+
+    def of_conductor(self, value: Callable[[str], Any], dtype: type) -> Any:
+        """Return for each node a value that follows from the name of its conductor."""
+        return np.array([value(name) for name in self.conductors], dtype)[self.conductor]
+
+
+@dataclass(frozen=True)
 class Nodes:
     """Node k is `names[k]`. Ground is −1, so it reads a zero appended to the voltages."""
 
-    names: list[Node]
-    numbers: dict[Node, int]
+    _named: NodeNames
+    _grounds: NodeNames
+    buses: list[str]
+    """Bus 0 holds the nodes inside devices."""
+    bus: Indices
+    """The bus number of each node."""
+
+    @classmethod
+    def of(cls, ends: NodeNames) -> tuple[Self, Indices]:
+        """Return the nodes in the order of their first appearance among `ends`, and the node of each."""
+        firsts, which = _appearances(ends.bus * len(ends.conductors) + ends.conductor)
+        distinct = ends.taken(firsts)
+        is_ground = distinct.of_conductor(GROUND.__eq__, bool)
+        named = distinct.taken(~is_ground)
+        inner = ends.buses.index(INNER) if INNER in ends.buses else -1
+        firsts, bus = _appearances(np.append(inner, named.bus))
+        buses = [INNER, *map(ends.buses.__getitem__, named.bus[firsts[1:] - 1].tolist())]
+        node = np.where(is_ground, -1, np.cumsum(~is_ground) - 1)[which]
+        return cls(named, distinct.taken(is_ground), buses, bus[1:]), node
 
     def __len__(self) -> int:
-        return len(self.names)
+        return len(self.bus)
+
+    @cached_property
+    def names(self) -> list[Node]:
+        return self._named[:]
+
+    @cached_property
+    def numbers(self) -> dict[Node, int]:
+        numbers = dict(zip(self.names, range(len(self)), strict=True))
+        numbers.update(dict.fromkeys(self._grounds[:], -1))
+        return numbers
 
     @cached_property
     def bus_numbers(self) -> dict[str, int]:
-        """Bus 0 holds the nodes inside devices."""
-        buses = dict.fromkeys([INNER, *[bus for bus, _ in self.names]])
-        return {bus: number for number, bus in enumerate(buses)}
-
-    @cached_property
-    def buses(self) -> list[str]:
-        return list(self.bus_numbers)
-
-    @cached_property
-    def bus(self) -> Indices:
-        """The bus number of each node."""
-        return np.array([self.bus_numbers[bus] for bus, _ in self.names], np.intp)
+        return dict(zip(self.buses, range(len(self.buses)), strict=True))
 
     @cached_property
     def phase(self) -> Indices:
         """0, 1, 2 for a, b, c; 3 for n; 4 for any other conductor."""
         order = {name: k for k, name in enumerate((*PHASES, "n"))}
-        return np.array([order.get(conductor, 4) for _, conductor in self.names], np.intp)
+        return np.asarray(self._named.of_conductor(lambda name: order.get(name, 4), np.intp))
 
     @cached_property
     def is_phase(self) -> Flags:
@@ -48,7 +91,7 @@ class Nodes:
     @cached_property
     def is_own_star(self) -> Flags:
         """The open star point of one device."""
-        return np.array([conductor.endswith(":n") for _, conductor in self.names], bool)
+        return np.asarray(self._named.of_conductor(lambda name: name.endswith(":n"), bool))
 
     @cached_property
     def by_bus(self) -> Indices:
@@ -62,6 +105,10 @@ class Nodes:
         """The nodes that results show, bus by bus."""
         order = np.lexsort((self.phase, self.bus))
         return order[self.bus[order] > 0]
+
+    @cached_property
+    def visible_names(self) -> list[Node]:
+        return list(map(self.names.__getitem__, self.visible.tolist()))
 
     def find_bus(self, name: str) -> str:
         """The bus with this name, whose case may differ if that leaves no doubt."""
@@ -86,3 +133,12 @@ class Nodes:
     def bus_listing(self, which: Flags | Indices) -> str:
         """The buses of some nodes, for a message."""
         return listing(self.buses[bus] for bus in self.bus[which] if bus)
+
+
+def _appearances(keys: Indices) -> tuple[Indices, Indices]:
+    """Return where each distinct key first appears, in order, and which of those each key is."""
+    _, firsts, which = np.unique(keys, return_index=True, return_inverse=True)
+    order = np.argsort(firsts)
+    rank = np.empty_like(order)
+    rank[order] = np.arange(len(order))
+    return firsts[order], rank[which]

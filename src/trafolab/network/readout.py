@@ -22,12 +22,16 @@ class Readout:
     quantity: Quantity = Quantity.BRANCH_AMPS
     weights: Sparse | None = None
 
-    def read(self, circuit: Circuit, state: Complexes) -> Complexes:
-        """Return the phasors in one solved state."""
+    def read(
+        self,
+        circuit: Circuit,
+        state: Complexes,
+        branches: tuple[Complexes, Complexes] | None = None,
+    ) -> Complexes:
+        """Return the phasors in one solved state, whose `branch_phasors` may be at hand."""
         phasors = 0 if self.of_nodes is None else self.of_nodes @ state[: len(circuit.nodes)]
         if self.weights is not None:
-            volts = circuit.branches.incidence @ state[: len(circuit.nodes)]
-            amps = circuit.branch_amps(state)
+            volts, amps = branches or circuit.branch_phasors(state)
             phasors = phasors + self.weights @ circuit.stamp.derive(self.quantity, volts, amps)
         return np.asarray(phasors)
 

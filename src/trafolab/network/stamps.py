@@ -57,4 +57,8 @@ class Stamp:
             return volts
         if quantity is Quantity.BRANCH_AMPS:
             return amps
-        return (self.to_coils if quantity is Quantity.COIL_AMPS else self.to_terminals).T @ amps
+        return (self.to_coils.T if quantity is Quantity.COIL_AMPS else self._into_terminals) @ amps
+
+    @cached_property
+    def _into_terminals(self) -> Any:
+        return self.to_terminals.T

@@ -19,3 +19,30 @@ def array_of(given: Any) -> NDArray[Any]:
         return np.asarray(np.ma.filled(given, np.nan) if np.ma.is_masked(given) else given)
     except (ValueError, TypeError):
         return np.array(None)
+
+
+def starts_of(counts: Indices | Flags) -> Indices:
+    """Return where each of some runs of these lengths begins, and their total at the end."""
+    starts = np.zeros(len(counts) + 1, np.intp)
+    counts.cumsum(out=starts[1:])
+    return starts
+
+
+def spans(firsts: Indices, counts: Indices) -> tuple[Indices, Indices]:
+    """Return the ranges from `firsts` that have these lengths, end to end, and the range of each entry."""
+    which = np.arange(len(counts)).repeat(counts)
+    return np.arange(len(which)) + (firsts - starts_of(counts)[:-1])[which], which
+
+
+def numbered(items: list[Any]) -> tuple[list[Any], Indices]:
+    """Return the distinct items in the order of their first appearance, and which one each item is."""
+    distinct = list(dict.fromkeys(items))
+    numbers = dict(zip(distinct, range(len(distinct)), strict=True))
+    return distinct, np.fromiter(map(numbers.__getitem__, items), np.intp, len(items))
+
+
+def with_data(matrix: Sparse, data: Any) -> Sparse:
+    """Return a sparse array of the same pattern, which it shares."""
+    other = object.__new__(type(matrix))
+    vars(other).update(vars(matrix), data=data)
+    return other

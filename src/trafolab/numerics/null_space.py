@@ -1,70 +1,117 @@
 """Null spaces of sparse incidence-like matrices, found mostly by graph search."""
 
+from typing import NamedTuple, Self
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from trafolab.numerics.arrays import Indices, Sparse
+from trafolab.numerics.arrays import Flags, Indices, Reals, Sparse, spans, starts_of
 
 _CANCELLED = 1e-9
 """A sum this small beside its terms is a zero with rounding error."""
 
 
+class Entries(NamedTuple):
+    """The entries of a sparse array, row by row."""
+
+    row: Indices
+    column: Indices
+    value: Reals
+
+    @classmethod
+    def of(cls, matrix: Sparse) -> Self:
+        """Return the entries that are not zero."""
+        matrix = matrix.tocsr()
+        row = np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
+        return cls(row, matrix.indices.astype(np.intp), matrix.data).taken(matrix.data != 0)
+
+    def taken(self, which: Flags | Indices) -> Self:
+        return type(self)(self.row[which], self.column[which], self.value[which])
+
+    def summed(self, width: int) -> Self:
+        """Return them with those in one place added up, and without the sums that cancel."""
+        keys = self.row * width + self.column
+        order = keys.argsort(kind="stable")
+        keys, terms = keys[order], self.value[order]
+        firsts = np.flatnonzero(keys != np.concatenate([[-1], keys[:-1]]))
+        sums, sizes = np.add.reduceat(terms, firsts), np.add.reduceat(np.abs(terms), firsts)
+        row, column = np.divmod(keys[firsts], max(width, 1))
+        return type(self)(row, column, sums).taken(np.abs(sums) > _CANCELLED * sizes)
+
+    def matrix(self, height: int, width: int) -> Sparse:
+        first = self.row.searchsorted(np.arange(height + 1))
+        return sparse.csr_array((self.value, self.column, first), (height, width))
+
+
 def exact_product(left: Sparse, right: Sparse) -> Sparse:
     """left·right, without the entries whose terms cancel."""
-    product = left @ right
-    return sparse.csr_array(product.multiply(abs(product) > _CANCELLED * (abs(left) @ abs(right))))
+    own, right = Entries.of(left), right.tocsr()
+    entry, which = spans(right.indptr[own.column], np.diff(right.indptr)[own.column])
+    terms = Entries(own.row[which], right.indices[entry], own.value[which] * right.data[entry])
+    return terms.summed(right.shape[1]).matrix(left.shape[0], right.shape[1])
 
 
-def null_space(rows: Sparse) -> Sparse:
-    """A sparse basis, in columns, of the real vectors x with rows·x = 0.
+def null_space(rows: Sparse, chosen: Flags | None = None) -> Sparse:
+    """A sparse basis, in columns, of the real vectors x with rows·x = 0, in all rows or the `chosen`.
 
     A row with one entry makes its unknown zero, and one with two opposite entries makes two
     unknowns equal. That settles nearly everything; the small clusters left go to an SVD.
     """
-    basis = sparse.eye_array(rows.shape[1], format="csr")
-    rows = sparse.csr_array(rows, copy=True)
-    rows.eliminate_zeros()
-    while rows.nnz and (merge := _merge(rows)) is not None:
-        basis, rows = basis @ merge, exact_product(rows, merge)
-    return exact_product(basis, _cluster_null_space(rows)) if rows.nnz else basis
+    left, (height, width) = Entries.of(rows), rows.shape
+    left = left if chosen is None else left.taken(chosen[left.row])
+    unknown = np.arange(width)
+    while len(left.row) and (merged := _merged(left, width)) is not None:
+        becomes, left = merged
+        unknown, width = becomes[unknown], int(becomes.max()) + 1
+        left = left._replace(column=becomes[left.column])
+        left = left.taken(left.column >= 0).summed(width)
+    basis = selection(unknown, width)
+    if not len(left.row):
+        return basis
+    return exact_product(basis, _cluster_null_space(left.matrix(height, width)))
 
 
-def components(rows: Sparse) -> Indices:
-    """A label for each column, equal for columns that a chain of rows joins."""
-    pattern = sparse.coo_array(rows)
-    present = pattern.data != 0
-    height, width = rows.shape
-    return _labels(pattern.col[present], width + pattern.row[present], height + width)[:width]
+def components(rows: Sparse, chosen: Flags | None = None) -> Indices:
+    """A label for each column, equal for columns that a chain of rows, or of the `chosen`, joins."""
+    row, column, _ = Entries.of(rows)
+    joins = row[1:] == row[:-1]
+    if chosen is not None:
+        joins &= chosen[row[1:]]
+    return _labels(column[:-1][joins], column[1:][joins], rows.shape[1])
 
 
 def selection(indices: Indices, width: int) -> Sparse:
     """Row k picks entry indices[k] of a vector, or zero where that index is negative."""
-    present = indices >= 0
-    first = np.concatenate([[0], np.cumsum(present)])
+    first = starts_of(present := indices >= 0)
     return sparse.csr_array((np.ones(first[-1]), indices[present], first), (len(indices), width))
 
 
 def _labels(first: Indices, second: Indices, count: int) -> Indices:
-    graph = sparse.coo_array((np.ones(len(first)), (first, second)), (count, count))
+    rows = starts_of(np.bincount(first, minlength=count))
+    edges = np.ones(len(first)), second[first.argsort(kind="stable")], rows
+    graph = sparse.csr_array(edges, (count, count))
     return np.asarray(connected_components(graph, directed=False)[1], np.intp)
 
 
-def _merge(rows: Sparse) -> Sparse | None:
-    """Maps the unknowns that are left after the simple rows to the present ones."""
-    zero = rows.shape[1]
-    starts, counts = rows.indptr[:-1], np.diff(rows.indptr)
-    singles, pairs = starts[counts == 1], starts[counts == 2]
-    pairs = pairs[
-        np.abs(rows.data[pairs] + rows.data[pairs + 1]) <= _CANCELLED * np.abs(rows.data[pairs])
-    ]
+def _merged(entries: Entries, width: int) -> tuple[Indices, Entries] | None:
+    """Return the unknown that each becomes by the simple rows, or −1 for zero, and the other rows.
+
+    One more −1 follows those of the unknowns.
+    """
+    row, column, value = entries
+    counts = np.bincount(row)[row]
+    is_settled = counts == 1
+    singles, pairs = column[is_settled], np.flatnonzero(counts == 2)[::2]
+    pairs = pairs[np.abs(value[pairs] + value[pairs + 1]) <= _CANCELLED * np.abs(value[pairs])]
     if not len(singles) and not len(pairs):
         return None
-    first = rows.indices[np.concatenate([singles, pairs])]
-    second = np.concatenate([np.full(len(singles), zero), rows.indices[pairs + 1]])
-    labels = _labels(first, second, zero + 1)
-    renumbered = np.where(labels == labels[zero], -1, labels - (labels > labels[zero]))
-    return selection(renumbered[:zero], int(labels.max()))
+    is_settled[pairs] = is_settled[pairs + 1] = True
+    first = np.concatenate([column[pairs], singles])
+    second = np.concatenate([column[pairs + 1], np.full(len(singles), width)])
+    labels = _labels(first, second, width + 1)
+    becomes = np.where(labels == labels[width], -1, labels - (labels > labels[width]))
+    return becomes, entries.taken(~is_settled)
 
 
 def _cluster_null_space(rows: Sparse) -> Sparse:

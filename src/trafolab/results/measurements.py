@@ -17,7 +17,7 @@ from trafolab.network.bases import service_partners
 from trafolab.network.circuit import Circuit
 from trafolab.network.readout import Readout
 from trafolab.network.stamps import Quantity
-from trafolab.numerics.arrays import Indices, Reals
+from trafolab.numerics.arrays import Complexes, Indices, Reals
 from trafolab.numerics.null_space import selection
 from trafolab.results.result import Columns
 
@@ -36,6 +36,15 @@ _ACCOUNT_OF = {
     Role.STRAY: Account.NO_LOAD_LOSS,
     Role.SOURCE: Account.SUPPLY,
 }
+
+
+def booked_kva(circuit: Circuit, volts: Complexes, amps: Complexes) -> list[complex]:
+    """Return for each `Account` the power u·i* that all the branches of a circuit take in."""
+    by_role, totals = np.zeros(len(Role), complex), [0j] * len(Account)
+    np.add.at(by_role, circuit.branches.role, volts * amps.conj())
+    for role, account in _ACCOUNT_OF.items():
+        totals[account] += by_role.item(role) / 1e3
+    return totals
 
 
 @dataclass(frozen=True)

@@ -59,7 +59,7 @@ def terminals_of(circuit: Circuit) -> Terminals:
     entries: dict[tuple[int, Node], int] = {}
     numbers = [
         -1 if node[0] == INNER else entries.setdefault((owner, node), len(entries))
-        for owner, node in zip(table.terminal_owner.tolist(), table.terminals, strict=True)
+        for owner, node in zip(table.terminal_owner.tolist(), table.terminals[:], strict=True)
     ]
     ratings = [element._rated_amps() for element in circuit.elements]
     rated = [

@@ -18,6 +18,8 @@ MAX_ROUNDS = 60
 def voltage_holders(circuit: Circuit) -> dict[int, Generator]:
     """The live generators under voltage control, by their position in the network."""
     holders = {circuit.position_of(g): g for g in circuit.network.all(Generator) if g.voltage_pu}
+    if not holders:
+        return holders
     loads = circuit.loads
     live = np.isin(list(holders), loads.owner[~np.append(circuit.is_cut_off, False)[loads.start]])
     return dict(compress(holders.items(), live))

@@ -5,14 +5,13 @@ from typing import Literal, NamedTuple, NoReturn
 import numpy as np
 
 from trafolab.equipment.parts import Role
-from trafolab.equipment.voltage_response import BAND
 from trafolab.errors import NoSolutionError
 from trafolab.network.bases import base_volts
 from trafolab.network.circuit import Circuit
 from trafolab.network.clock_hours import clash_warnings
 from trafolab.network.grounding import support
 from trafolab.numerics.arrays import Complexes, Flags
-from trafolab.solvers.fixed_point import Attempt, iterate_currents
+from trafolab.solvers.fixed_point import Attempt, DenseSolver, SparseSolver, iterate_currents
 from trafolab.solvers.newton import newton
 from trafolab.solvers.sweep import Sweep
 
@@ -21,6 +20,9 @@ Method = Literal["auto", "sweep", "nodal", "newton"]
 _SMALLEST_LOAD_STEP = 2e-3
 _STARVED_PU = 0.5
 _NO_VOLTAGE_PU = 1e-7
+_HEAVY_PU = 0.7
+_TRUSTED_RATE = 0.7
+_MOST_DENSE_ENTRIES = 100_000
 
 
 class Solution(NamedTuple):
@@ -30,6 +32,8 @@ class Solution(NamedTuple):
     """The rated power of each leg that it was solved for."""
     method: str
     iterations: int
+    rate: float = 1.0
+    """The `Attempt.rate` of an iteration on the circuit as it is; 1 if it needed other means."""
 
 
 def solve(
@@ -44,8 +48,7 @@ def solve(
         start = None
     attempt, used = Attempt(np.zeros(0, complex), 0, False), "nodal" if method == "auto" else method
     if method != "newton":
-        linear = Sweep(circuit) if method == "sweep" else circuit.factors
-        attempt = iterate_currents(circuit, linear.solve, va, start, tolerance)
+        attempt = _iterated(circuit, va, method, tolerance, start)
     iterations = attempt.iterations
     if not attempt.converged:
         _refuse_voltageless(circuit, circuit.no_load, va)
@@ -58,23 +61,78 @@ def solve(
                 "Use the method newton or auto."
             )
         used, iterations = "newton", iterations + attempt.iterations
+    return _solution(circuit, va, used, attempt._replace(iterations=iterations))
+
+
+def solve_near(
+    circuit: Circuit, va: Complexes, tolerance: float, known: Solution
+) -> Solution | None:
+    """Iterate from the solution of a like circuit; None unless a fresh start would end there too.
+
+    A network has two stable solutions only where a load's power jumps, or where one lies beyond the
+    nose of the P-V curve. There the iteration is slow, or diverges. If only the loads differ, the
+    answer is found on the circuit of `known`, whose factors are at hand, and names that.
+    """
+    if known.rate > _TRUSTED_RATE or not circuit.loads.is_continuous:
+        return None
+    solver: SparseSolver
+    if known.circuit.branches is circuit.branches and known.circuit.grounding is circuit.grounding:
+        circuit = known.circuit
+        is_small = circuit.size * len(va) <= _MOST_DENSE_ENTRIES
+        solver = DenseSolver(circuit) if is_small else SparseSolver(circuit, circuit.factors.solve)
+    elif len(known.state) == circuit.size:
+        solver = SparseSolver(circuit, circuit.factors.solve)
+    else:
+        return None
+    attempt = iterate_currents(solver, va, known.state, tolerance, _TRUSTED_RATE)
+    if not attempt.converged or attempt.rate > _TRUSTED_RATE:
+        return None
+    return _solution(circuit, va, "nodal", attempt)
+
+
+def _iterated(
+    circuit: Circuit, va: Complexes, method: Method, tolerance: float, start: Complexes | None
+) -> Attempt:
+    """Iterate on the currents of the loads. If that fails, or `start` shows that it would, iterate
+    with the matrix `holding` them."""
+
+    def attempt_on(own: Circuit) -> Attempt:
+        linear = Sweep(own) if method == "sweep" else own.factors
+        return iterate_currents(SparseSolver(own, linear.solve), va, start, tolerance)
+
+    loads, spent = circuit.loads, 0
+    may_hold = loads.is_limited & (va.real > 0)
+    if start is None or not _sags(circuit, start, may_hold):
+        if (attempt := attempt_on(circuit)).converged or not may_hold.any():
+            return attempt
+        spent = attempt.iterations
+    attempt = attempt_on(circuit.held if np.array_equal(va, loads.va) else circuit.holding(va))
+    return Attempt(attempt.state, spent + attempt.iterations, attempt.converged)
+
+
+def _sags(circuit: Circuit, state: Complexes, legs: Flags) -> bool:
+    """Whether any of some legs is live, and so low that it counts as heavy load."""
+    pu = np.abs(circuit.legs @ state) * circuit.loads.per_volt
+    return bool((legs & (pu > _NO_VOLTAGE_PU) & (pu < _HEAVY_PU)).any())
+
+
+def _solution(circuit: Circuit, va: Complexes, method: str, attempt: Attempt) -> Solution:
     _refuse_voltageless(circuit, attempt.state, va)
     if (stranded := legs_without_return(circuit)).any():
         _refuse_starved(circuit, attempt.state, stranded)
-    return Solution(circuit, circuit.with_floating_settled(attempt.state), va, used, iterations)
+    state = circuit.with_floating_settled(attempt.state)
+    return Solution(circuit, state, va, method, attempt.iterations, attempt.rate)
 
 
 def voltageless_legs(circuit: Circuit, state: Complexes, va: Complexes) -> Flags:
     """Legs that would have to keep a power or a current at no voltage, which none can."""
     loads = circuit.loads
-    is_firm = (loads.edges[:, 1] == 0) & (loads.cutoff == 0)
-    is_firm &= loads.terms[:, BAND, :, 1:].any(axis=(1, 2))
     at_zero = np.abs(circuit.legs @ state) < _NO_VOLTAGE_PU * loads.volts
-    return np.asarray(at_zero & is_firm[loads.response] & (va != 0))
+    return np.asarray(at_zero & loads.is_firm & (va != 0))
 
 
 def _refuse_voltageless(circuit: Circuit, state: Complexes, va: Complexes) -> None:
-    if not (legs := voltageless_legs(circuit, state, va)).any():
+    if not circuit.loads.is_firm.any() or not (legs := voltageless_legs(circuit, state, va)).any():
         return
     if (stranded := legs & legs_without_return(circuit)).any():
         _refuse_no_return(circuit, stranded)
@@ -135,7 +193,9 @@ def _raise_load_gradually(circuit: Circuit, va: Complexes, tolerance: float) -> 
         share = min(reached + step, 1.0)
         attempt = newton(circuit, share * va, state, tolerance)
         if not attempt.converged and share == 1:
-            attempt = iterate_currents(circuit, circuit.factors.solve, va, state, tolerance)
+            attempt = iterate_currents(
+                SparseSolver(circuit, circuit.factors.solve), va, state, tolerance
+            )
         iterations += attempt.iterations
         if attempt.converged and share == 1:
             return Attempt(attempt.state, iterations, True)

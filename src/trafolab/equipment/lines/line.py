@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -11,6 +12,7 @@ from trafolab.equipment.caveats import Caveat, Study
 from trafolab.equipment.parts import (
     Branches,
     Element,
+    Likeness,
     Node,
     Part,
     Role,
@@ -124,9 +126,7 @@ class LineCode(LineType, frozen=True, kw_only=True):
     def _law(self, frequency_hz: float, count: int) -> Callable[[float], Complexes] | None:
         if self.earth_ohm is None:
             return None
-        ohms, (r, x) = self._ohms(count), self.earth_ohm
-        terms = np.dstack(np.broadcast_arrays(ohms.real - r, 1j * ohms.imag + r, -1j * x))
-        return partial(_with_earth, terms / KM_PER[self.per], self.keep or len(ohms))
+        return _WithEarth(self, count)
 
     def _caveats(self) -> Iterable[Caveat]:
         return _FIXED_EARTH if self.earth_ohm is None else ()
@@ -144,9 +144,24 @@ class LineCode(LineType, frozen=True, kw_only=True):
         return kron_reduced(ohms, keep) / km, 1e-9 * nanofarads[:keep, :keep] / km
 
 
-def _with_earth(terms: Complexes, keep: int, order: float) -> Complexes:
-    """Return the reduced matrix whose entries are these factors on 1, h and h·ln h."""
-    return kron_reduced(terms.dot((1, order, order * math.log(order))), keep)
+@dataclass(frozen=True)
+class _WithEarth:
+    """Gives the ohms of a kilometre of a code whose earth return follows frequency, at any order h."""
+
+    code: LineCode
+    count: int
+
+    @cached_property
+    def _terms(self) -> Complexes:
+        """The factors of each entry on 1, h and h·ln h."""
+        assert self.code.earth_ohm is not None
+        ohms, (r, x) = self.code._ohms(self.count), self.code.earth_ohm
+        terms = np.dstack(np.broadcast_arrays(ohms.real - r, 1j * ohms.imag + r, -1j * x))
+        return np.asarray(terms / KM_PER[self.code.per])
+
+    def __call__(self, order: float) -> Complexes:
+        ohms = self._terms.dot((1, order, order * math.log(order)))
+        return kron_reduced(ohms, self.code.keep or len(ohms))
 
 
 class Link(Element, frozen=True, kw_only=True):
@@ -227,6 +242,12 @@ class Line(Link, frozen=True, kw_only=True):
         if shunt is not None:
             parts.append(Part(nodes, shunt, km))
         return parts
+
+    def _likeness(self) -> Likeness | None:
+        if self.open_at_from or self.open_at_to or self.from_bus == self.to_bus:
+            return None
+        key = type(self), self.code, self.conductors, self.to_conductors
+        return key, (self.from_bus, self.to_bus), self._km, ()
 
     def _caveats(self) -> Iterable[Caveat]:
         return _LUMPED

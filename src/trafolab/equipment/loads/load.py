@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Annotated, Literal
+from operator import attrgetter
+from typing import Annotated, ClassVar, Literal
 
 from msgspec import Meta
 
@@ -11,7 +12,7 @@ from trafolab.equipment.caveats import Caveat, Study
 from trafolab.equipment.loads.damping import Damping
 from trafolab.equipment.loads.inverter import ASSUMED_CURRENT_LIMIT_PU, Inverter
 from trafolab.equipment.loads.storage import Battery, Storage
-from trafolab.equipment.parts import Leg
+from trafolab.equipment.parts import Leg, Likeness
 from trafolab.equipment.record import Name, Positive, Real
 from trafolab.equipment.shunt import Shunt
 from trafolab.equipment.voltage_response import VoltageLimits, VoltageResponse
@@ -27,10 +28,16 @@ _TERMS = {
 ASSUMED_SUBTRANSIENT_PERCENT = 20.0
 _AS_IMPEDANCE = (Caveat("the impedance that it has in the power flow", Study.TRANSIENT),)
 _PLAIN_INVERTER = Inverter()
+_ALL_BUT_POWER = attrgetter(
+    "conductors", "connection", "neutral", "kv", "model", "zip_shares", "exponents", "limits"
+)
 
 
 class PowerDevice(Shunt, frozen=True, kw_only=True):
     """What loads and generators have in common."""
+
+    _VA_PER_KVA: ClassVar[float] = 1e3
+    """What a leg draws for each kVA of the record."""
 
     kv: Positive
     """Rated voltage: line to line, or the leg's own voltage if there is one leg."""
@@ -74,7 +81,7 @@ class PowerDevice(Shunt, frozen=True, kw_only=True):
         if (self.model == "exponential") != (self.exponents is not None):
             self._refuse('model = "exponential" and exponents go together; give both or neither.')
         if isinstance(self.kw, tuple) or isinstance(self.kvar, tuple):
-            self._legs()
+            self._va()
 
     @property
     def _fixed(self) -> str:
@@ -90,26 +97,30 @@ class PowerDevice(Shunt, frozen=True, kw_only=True):
             active, reactive, self.exponents or (0.0, 0.0), self.limits
         )
 
-    def _legs_drawing(self, sign: float) -> list[Leg]:
-        pairs = self._pairs()
-        kw = self._per_leg("kw", self.kw, len(pairs))
+    def _va(self) -> list[complex]:
+        """Return the power that each leg draws at its rated voltage."""
+        count, kw, kvar = self._leg_count, self.kw, self.kvar or 0.0
+        if self.pf is None and not isinstance(kw, tuple) and not isinstance(kvar, tuple):
+            return [self._VA_PER_KVA * complex(kw / count, kvar / count)] * count
+        active = self._per_leg("kw", kw, count)
         if self.pf is None:
-            kvar = self._per_leg("kvar", self.kvar or 0.0, len(pairs))
+            reactive: Sequence[float] = self._per_leg("kvar", kvar, count)
         else:
             tangent = math.sqrt(1 - self.pf**2) / self.pf
-            kvar = tuple([active * tangent for active in kw])
+            reactive = [own * tangent for own in active]
+        return [self._VA_PER_KVA * own for own in map(complex, active, reactive)]
+
+    def _legs(self) -> Sequence[Leg]:
         volts, curve = self._leg_volts(self.kv), self._response()
-        return [
-            Leg(start, end, sign * 1e3 * complex(active, reactive), volts, curve)
-            for (start, end), active, reactive in zip(pairs, kw, kvar, strict=True)
-        ]
+        pairs = zip(self._pairs(), self._va(), strict=True)
+        return [Leg(start, end, va, volts, curve) for (start, end), va in pairs]
+
+    def _likeness(self) -> Likeness:
+        return _ALL_BUT_POWER(self), (self.bus,), 1.0, self._va()
 
 
 class Load(PowerDevice, frozen=True, kw_only=True):
     """A load between any conductors of a bus. Positive kvar is inductive."""
-
-    def _legs(self) -> Sequence[Leg]:
-        return self._legs_drawing(1.0)
 
     def _caveats(self) -> Iterable[Caveat]:
         return () if self.model == "impedance" else _AS_IMPEDANCE
@@ -117,6 +128,8 @@ class Load(PowerDevice, frozen=True, kw_only=True):
 
 class Generator(PowerDevice, frozen=True, kw_only=True):
     """A generator or inverter. Positive kW and kvar flow into the network."""
+
+    _VA_PER_KVA: ClassVar[float] = -1e3
 
     kva: Positive | None = None
     """Rating, the base of `subtransient_percent`."""
@@ -176,9 +189,6 @@ class Generator(PowerDevice, frozen=True, kw_only=True):
     @property
     def _fixed(self) -> str:
         return "all" if self.storage else self.fixed
-
-    def _legs(self) -> Sequence[Leg]:
-        return self._legs_drawing(-1.0)
 
     def _rating_va(self, va: Complexes) -> float:
         """Return its rating, which is the power `va` of its legs together if it has none."""

@@ -1,6 +1,7 @@
 """A transformer as its nameplate describes it, placed between buses."""
 
 from collections.abc import Iterable, Sequence
+from operator import attrgetter
 from typing import Annotated, Literal, Self
 
 from msgspec import Meta
@@ -11,6 +12,7 @@ from trafolab.equipment.parts import (
     GROUND,
     INNER,
     PHASES,
+    Likeness,
     Node,
     Part,
     RatedCoil,
@@ -200,6 +202,14 @@ class Transformer(Nameplate, frozen=True, kw_only=True):
                 )
         return parts
 
+    def _likeness(self) -> Likeness | None:
+        windings = self.windings
+        if self.saturation is not None or any(winding.end_bus for winding in windings):
+            return None
+        buses = [winding.bus for winding in windings]
+        key = _DESIGN(self), *map(_WIRING, windings), *map(buses.index, buses)
+        return key, buses, 1.0, ()
+
     def _sensed(self, number: int) -> tuple[list[tuple[Node, Node]], float]:
         """The nodes between which a relay reads each phase of a winding, and their rated voltage."""
         model, winding = self._model(), self.windings[number]
@@ -268,6 +278,10 @@ class Transformer(Nameplate, frozen=True, kw_only=True):
         if self._has_whole_halves:
             yield _WHOLE_HALVES
         yield from self.saturation._caveats(model, self.core) if self.saturation else _LINEAR_CORE
+
+
+_WIRING = attrgetter(*(field for field in Winding.__struct_fields__ if field != "bus"))
+_DESIGN = attrgetter(*(f for f in Transformer.__struct_fields__ if f not in ("name", "windings")))
 
 
 def star_of(name: str, windings: Sequence[Winding], number: int, has_neutral: bool) -> Node:

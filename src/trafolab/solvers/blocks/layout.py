@@ -12,7 +12,6 @@ from trafolab.equipment.parts import Element
 from trafolab.errors import NoSolutionError
 from trafolab.network.assembly import edited, rated_va
 from trafolab.network.circuit import Circuit
-from trafolab.network.grounding import support
 from trafolab.network.inverter_table import InverterTable
 from trafolab.network.readout import Readout
 from trafolab.network.stamps import Quantity
@@ -20,7 +19,7 @@ from trafolab.numerics.arrays import Complexes, Indices, Reals
 from trafolab.numerics.kernels.elimination import eliminate, pivots_of
 from trafolab.numerics.kernels.lane_rows import Rows, rows_from
 from trafolab.numerics.kernels.lu import LUFactors
-from trafolab.numerics.null_space import exact_product, selection
+from trafolab.numerics.null_space import selection
 from trafolab.solvers.blocks.kernel import Floating, Legs, unsigned
 from trafolab.solvers.blocks.spot_check import SpotCheck
 from trafolab.solvers.blocks.steered import Steered
@@ -70,8 +69,7 @@ class BlockLayout:
         )
         self.suits_kernel = self.steered.can_hold and not is_awkward.any()
         """Whether the kernel may solve it. If not, every step needs a single power flow."""
-        touching = exact_product(loads.incidence(len(circuit.nodes)), circuit.modes)
-        self.earthing_legs = np.flatnonzero(support(touching))
+        self.earthing_legs = np.flatnonzero(circuit.is_earthing_leg)
         """The legs that tie an ungrounded section down for as long as they conduct."""
 
     @cached_property

@@ -5,19 +5,19 @@ from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 
-from trafolab.controls.snapshot import Settling
+from trafolab.controls.snapshot import Settling, settled
 from trafolab.controls.taps import TapControl
 from trafolab.controls.timers import Timed
-from trafolab.controls.wiring import Controls
 from trafolab.equipment.caveats import Study
+from trafolab.equipment.parts import Node
 from trafolab.errors import InputError, counted, listing, suggestion
-from trafolab.network.assembly import compile_network
 from trafolab.network.bases import base_volts
 from trafolab.network.caveats import Notes, notes_for
 from trafolab.network.cores import saturation_warnings
 from trafolab.network.network import Network
+from trafolab.numerics.arrays import Complexes
 from trafolab.results import diagnosis
-from trafolab.results.measurements import Account
+from trafolab.results.measurements import Account, booked_kva
 from trafolab.results.overloads import MOST_NAMED, loading_findings
 from trafolab.results.result import Columns, Result, frame_of, records_of
 from trafolab.results.state_tables import StateTables, top_rows
@@ -29,6 +29,7 @@ from trafolab.studies.flow.inverters import inverter_columns, inverter_finding
 if TYPE_CHECKING:
     import pandas as pd
 
+_METHODS = get_args(Method)
 NORMAL_BAND_PU = (0.95, 1.05)
 """The band that summaries and plots hold voltages against."""
 
@@ -41,12 +42,10 @@ def power_flow(
     With `controls`, regulators, tap changers and capacitors move from where the network has them
     until they rest. Raises `NoSolutionError` if there is no solution, or the controls hunt.
     """
-    if method not in get_args(Method):
-        raise InputError(f"there is no method '{method}'.{suggestion(method, get_args(Method))}")
+    if method not in _METHODS:
+        raise InputError(f"there is no method '{method}'.{suggestion(method, _METHODS)}")
     check_tolerance(tolerance)
-    circuit = compile_network(network)
-    settled = Settling(Controls(circuit), method, tolerance, controls)
-    return PowerFlow(settled, tolerance, controls)
+    return PowerFlow(settled(network, method, tolerance, controls))
 
 
 def check_tolerance(tolerance: float) -> None:
@@ -61,23 +60,23 @@ class PowerFlow(Result):
     converged = True
     """The currents balance at every node. A study that gets no further raises instead."""
 
-    def __init__(self, settled: Settling, tolerance: float, automatic: bool) -> None:
-        circuit, state, va, method, iterations = settled.solution
+    def __init__(self, settled: Settling) -> None:
         self._settled, self._controls = settled, settled.controls.controllers
-        self._tolerance, self._automatic = tolerance, automatic
-        start = settled.controls.circuit
-        bases = base_volts(start, start.no_load[: len(start.nodes)])
-        self._state = StateTables(circuit, bases, state, va)
-        self._subject = circuit.network.name
-        self.method: str = method
+        _, self._tolerance, self._automatic = settled.settings
+        self._subject = settled.circuit.network.name
+        self.method: str = settled.solution.method
         """The solver that gave the answer."""
-        self.iterations: int = iterations
+        self.iterations: int = settled.solution.iterations
         """The iterations in all rounds of the controls together."""
-        kva = self._state.absorbed_kva.sum(axis=0)
-        self.losses_kw = float(kva[[Account.LOAD_LOSS, Account.NO_LOAD_LOSS]].sum().real)
+        kva = booked_kva(settled.circuit, *settled.branch_phasors)
+        self.losses_kw = (kva[Account.LOAD_LOSS] + kva[Account.NO_LOAD_LOSS]).real
         """The losses in lines, transformers and series devices; shunt capacitors and reactors are loads."""
-        supply = complex(-kva[Account.SUPPLY])
-        self.source_kw, self.source_kvar = supply.real, supply.imag
+        self.source_kw, self.source_kvar = -kva[Account.SUPPLY].real, -kva[Account.SUPPLY].imag
+
+    @cached_property
+    def _state(self) -> StateTables:
+        start, (circuit, state, va, *_) = self._settled.controls.circuit, self._settled.solution
+        return StateTables(circuit, base_volts(start, start.no_load[: len(start.nodes)]), state, va)
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -109,6 +108,18 @@ class PowerFlow(Result):
         """The network with its taps and capacitors where they came to rest."""
         circuit = self._settled.circuit
         return circuit.network.replace(*circuit.elements)
+
+    @cached_property
+    def nodes(self) -> list[Node]:
+        """The (bus, conductor) of each entry of `volts`."""
+        return list(self._settled.circuit.nodes.visible_names)
+
+    @cached_property
+    def volts(self) -> Complexes:
+        """The phasor of each node to ground, in volts and read-only."""
+        volts = self._settled.solution.state[self._settled.circuit.nodes.visible]
+        volts.flags.writeable = False
+        return volts
 
     @cached_property
     def voltages(self) -> "pd.DataFrame":

@@ -8,7 +8,6 @@ import numpy as np
 from trafolab.controls.wiring import Controls
 from trafolab.equipment.caveats import Study
 from trafolab.equipment.loads.load import Generator, Load
-from trafolab.equipment.parts import Node
 from trafolab.network.assembly import compile_network
 from trafolab.network.bases import base_volts
 from trafolab.network.caveats import Notes, notes_for
@@ -66,11 +65,6 @@ class SeriesModel:
     @cached_property
     def notes(self) -> Notes:
         return notes_for(self.circuit.network, Study.SERIES)
-
-    @cached_property
-    def shown_nodes(self) -> list[Node]:
-        nodes = self.circuit.nodes
-        return [nodes.names[node] for node in nodes.visible.tolist()]
 
     @cached_property
     def fixed_legs(self) -> Flags:

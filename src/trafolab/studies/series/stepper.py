@@ -283,7 +283,7 @@ class BlockStepper:
         with np.errstate(all="ignore"):
             is_plain = self._layout.suits_kernel and self._steering is None
             if self._failures >= _FULL_SEARCHES and is_plain:
-                self._guess, _, converged = newton(circuit, va, None, tolerance)
+                self._guess, _, converged, _ = newton(circuit, va, None, tolerance)
                 if not converged:
                     raise NoSolutionError("Newton's method finds no solution.")
             solution = solve_with_inverters(circuit, inverters, va, "auto", tolerance, self._guess)

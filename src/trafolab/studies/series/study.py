@@ -188,7 +188,7 @@ class TimeSeries(Result):
     @cached_property
     def nodes(self) -> list[Node]:
         """The (bus, conductor) of each column of `volts`."""
-        return list(self._model.shown_nodes)
+        return list(self._model.circuit.nodes.visible_names)
 
     @cached_property
     def volts(self) -> Complexes:
