@@ -66,9 +66,13 @@ def edited(circuit: Circuit, elements: Mapping[int, Element], *, retapped: bool 
     if parts := {position: parts for position, parts in zip(rebuilt, own, strict=True) if parts}:
         old = circuit.branches
         new = old.with_parts(parts, keeps_stiff=retapped)
-        kept = list(PATTERN * np.array_equal(new.is_stiff, old.is_stiff))
+        is_alike = np.array_equal(new.is_stiff, old.is_stiff)
+        kept = list(PATTERN * is_alike)
         if retapped and np.array_equal(new.conducts, old.conducts):
             kept += *STRUCTURE, *GROUNDING, "loads", "is_dead", "leg_shunt"
+            is_driven = (old.drive != 0) | (new.drive != 0)
+            if is_alike and parts.keys().isdisjoint(old.owner[is_driven].tolist()):
+                kept += "driven_amps", "rhs"
         circuit = circuit.derived(kept, branches=new)
     if va is not circuit.rated_legs.va:
         circuit = circuit.with_injections(va)

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection
 from typing import NamedTuple
 
-from trafolab.equipment.caveats import Caveat, Study
+from trafolab.equipment.caveats import Study
 from trafolab.equipment.parts import Element
 from trafolab.errors import listing
 from trafolab.network.network import Network, key_of
@@ -25,23 +25,25 @@ def notes_for(network: Network, study: Study, energised: Collection[int] = ()) -
 
     `energised` holds the positions of the elements that a transient switches on.
     """
-    holders: defaultdict[Caveat, list[Element]] = defaultdict(list)
+    holders: defaultdict[tuple[str, bool], list[Element]] = defaultdict(list)
     from_file = network._file_caveats
+    # Flags are slow to combine and to hash, and a feeder has tens of thousands of caveats.
+    plain, switched_on = study.value, (study | Study.ENERGISING).value
     for position, element in enumerate(network.elements):
         caveats = element._caveats()
         if from_file:
             caveats = (*caveats, *from_file.get(key_of(element), ()))
-        for caveat in caveats:
-            if caveat.studies & (study | Study.ENERGISING if position in energised else study):
-                holders[caveat._replace(studies=study)].append(element)
+        for text, studies, is_warning in caveats:
+            if studies._value_ & (switched_on if position in energised else plain):
+                holders[text, is_warning].append(element)
     whole = (*from_file.get(EXTENDED, ()), *from_file.get("", ()))
-    lines = [(c, c.text) for c in whole if c.studies & study]
-    for caveat, elements in holders.items():
-        names = (network._place(e) if caveat.is_warning else e.label for e in elements)
-        lines.append((caveat, f"{listing(names, most=3)}: {caveat.text}"))
+    lines = [(c.is_warning, c.text) for c in whole if c.studies & study]
+    for (text, is_warning), elements in holders.items():
+        names = (network._place(e) if is_warning else e.label for e in elements)
+        lines.append((is_warning, f"{listing(names, most=3)}: {text}"))
     return Notes(
-        tuple(line for caveat, line in lines if caveat.is_warning),
-        tuple(line for caveat, line in lines if not caveat.is_warning),
+        tuple(line for is_warning, line in lines if is_warning),
+        tuple(line for is_warning, line in lines if not is_warning),
     )
 
 

@@ -393,7 +393,7 @@ class Circuit:
         """
         table = self.branches
         stiff = np.flatnonzero(table.is_stiff)
-        ideal = np.flatnonzero(~structure.support(table.matrix[stiff]))
+        ideal = np.flatnonzero(~structure.support(table.matrix)[stiff]) if len(stiff) else stiff
         if not len(ideal):
             return sparse.csr_array((len(stiff), 0))
         loops = selection(ideal, len(stiff)).T @ null_space(table.incidence[stiff[ideal]].T)

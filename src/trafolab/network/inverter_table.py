@@ -87,7 +87,7 @@ class InverterTable:
 
     def __init__(self, circuit: Circuit) -> None:
         self._circuit = circuit
-        places = sorted(circuit.network._positions.get(Generator, {}).values())
+        places = circuit.network._places_of(Generator)
         found = {
             k: own
             for k in places

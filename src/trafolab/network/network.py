@@ -142,8 +142,12 @@ class Network:
     def all(self, kind: type[Kind]) -> list[Kind]:
         """The elements of a type, in the order they were defined."""
         elements = tuple(self.elements)
-        groups = (own.values() for of, own in self._positions.items() if issubclass(of, kind))
-        return [cast(Kind, elements[k]) for k in sorted(chain.from_iterable(groups))]
+        return cast(list[Kind], [elements[k] for k in self._places_of(kind)])
+
+    def _places_of(self, kind: Any) -> list[int]:
+        """Return the positions of the elements of a type, or of a union of types, in order."""
+        groups = [own.values() for of, own in self._positions.items() if issubclass(of, kind)]
+        return sorted(chain.from_iterable(groups))
 
     def get(self, kind: type[Kind], name: str) -> Kind:
         """The element of a type that has this name."""

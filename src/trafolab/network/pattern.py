@@ -5,7 +5,7 @@ from scipy import sparse
 
 from trafolab.network.branch_table import BranchTable
 from trafolab.network.leg_table import LegTable
-from trafolab.numerics.arrays import Complexes, Indices, Sparse
+from trafolab.numerics.arrays import Complexes, Indices, Sparse, spans
 from trafolab.numerics.factors import Ordering
 
 
@@ -33,24 +33,26 @@ class Pattern:
             (legs.end, legs.start),
         ]
         rows, columns = (np.concatenate(own) for own in zip(*entries, strict=True))
-        used = np.flatnonzero((rows >= 0) & (columns >= 0))
-        keys = rows[used] * size + columns[used]
+        keys = np.where((rows | columns) >= 0, rows * size + columns, size * size)
         order = np.argsort(keys, kind="stable")
-        keys = keys[order]
-        firsts = np.flatnonzero(np.diff(keys, prepend=-1))
-        terms = np.ones(len(used), complex), used[order], np.append(firsts, len(used))
-        sums = sparse.csr_array(terms, (len(firsts), len(rows)))
-        self._of_stamps, self._of_others = sums[:, : table.stamps.nnz], sums[:, table.stamps.nnz :]
-        self._indices = (keys[firsts] % size).astype(np.int32)
-        self._indptr = np.searchsorted(keys[firsts], size * np.arange(size + 1)).astype(np.int32)
+        keys, slot = keys[order], np.empty_like(order)
+        is_first = np.append(True, keys[1:] != keys[:-1])
+        slot[order] = np.cumsum(is_first) - 1
+        self._stamp_slots, self._other_slots = np.split(slot, [table.stamps.nnz])
+        """The entry of the matrix that each term goes to. Those at ground go past the last."""
+        keys = keys[is_first & (keys < size * size)]
+        self._indices = (keys % size).astype(np.int32)
+        self._indptr = np.searchsorted(keys, size * np.arange(size + 1)).astype(np.int32)
 
     def matrix(self, table: BranchTable, siemens: Complexes) -> Sparse:
         """Return the matrix of the parts of `table`, and of legs that have these admittances."""
         turns, ohms = table.to_terminals.data[self._wiring], table.matrix.data[self._ohms]
         others = np.concatenate([turns, turns, -ohms, siemens, siemens, -siemens, -siemens])
-        data = self._of_stamps @ table.stamps.data + self._of_others @ others
+        data = np.zeros(len(self._indices) + 1, complex)
+        np.add.at(data, self._stamp_slots, table.stamps.data)
+        np.add.at(data, self._other_slots, others)
         matrix = sparse.csr_array(
-            (data, self._indices.copy(), self._indptr.copy()), (self._size,) * 2
+            (data[:-1], self._indices.copy(), self._indptr.copy()), (self._size,) * 2
         )
         matrix.eliminate_zeros()
         return matrix
@@ -58,6 +60,5 @@ class Pattern:
 
 def _stored(matrix: Sparse, rows: Indices) -> tuple[Indices, Indices]:
     """Return the row of each entry that these rows store, and its place in the data."""
-    counts = np.diff(matrix.indptr)[rows]
-    shift = np.repeat(matrix.indptr[rows] - (np.cumsum(counts) - counts), counts)
-    return np.repeat(rows, counts), np.arange(counts.sum()) + shift
+    places, which = spans(matrix.indptr[rows], np.diff(matrix.indptr)[rows])
+    return rows[which], places

@@ -1,6 +1,10 @@
 """Operations on small dense matrices."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from trafolab.numerics.arrays import Complexes
 
@@ -19,3 +23,14 @@ def kron_reduced(matrix: Complexes, keep: int) -> Complexes:
     scale = np.outer(size, size)
     inverse = np.linalg.pinv(rest / scale, rcond=1e-13) / scale
     return np.asarray(matrix[:keep, :keep] - matrix[:keep, keep:] @ inverse @ matrix[keep:, :keep])
+
+
+def block_diagonal(blocks: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    """Return what `scipy.linalg.block_diag` does, without its cost for each block."""
+    matrix = np.zeros(np.sum([block.shape for block in blocks], axis=0), np.result_type(*blocks))
+    row = column = 0
+    for block in blocks:
+        matrix[
+            row : (row := row + block.shape[0]), column : (column := column + block.shape[1])
+        ] = block
+    return matrix

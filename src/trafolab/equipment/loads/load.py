@@ -102,13 +102,11 @@ class PowerDevice(Shunt, frozen=True, kw_only=True):
         count, kw, kvar = self._leg_count, self.kw, self.kvar or 0.0
         if self.pf is None and not isinstance(kw, tuple) and not isinstance(kvar, tuple):
             return [self._VA_PER_KVA * complex(kw / count, kvar / count)] * count
-        active = self._per_leg("kw", kw, count)
-        if self.pf is None:
-            reactive: Sequence[float] = self._per_leg("kvar", kvar, count)
-        else:
+        active, unit = self._per_leg("kw", kw, count), self._VA_PER_KVA
+        if self.pf is not None:
             tangent = math.sqrt(1 - self.pf**2) / self.pf
-            reactive = [own * tangent for own in active]
-        return [self._VA_PER_KVA * own for own in map(complex, active, reactive)]
+            return [complex(unit * own, unit * (own * tangent)) for own in active]
+        return [unit * own for own in map(complex, active, self._per_leg("kvar", kvar, count))]
 
     def _legs(self) -> Sequence[Leg]:
         volts, curve = self._leg_volts(self.kv), self._response()

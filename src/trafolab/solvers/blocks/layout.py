@@ -1,6 +1,6 @@
 """A circuit in the form that the kernels read, under any edit of its movable elements."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
@@ -34,10 +34,12 @@ class BlockLayout:
     """
 
     def __init__(
-        self, circuit: Circuit, inverters: InverterTable, movable: Iterable[int] = ()
+        self, circuit: Circuit, inverters: InverterTable, movable: Collection[int] = ()
     ) -> None:
         self.circuit, self._inverters = circuit, inverters
         self._updates = Updates(circuit, movable)
+        self._drawing = [k for k in movable if circuit.elements[k]._legs()]
+        """The movable elements that have legs."""
         self._factorised = lru_cache(4)(self._factorise)
         self._readouts: dict[Readout, UpdatedRows] = {}
         self.pivots = pivots_of(circuit.matrix, circuit.factors)
@@ -143,7 +145,7 @@ class BlockLayout:
         """Return the operating point with these movable elements: by new LU factors alone if that
         can be, and otherwise with a layout of its own."""
         shared = self._factorised(*[(k, elements[k]) for k in self._updates.stamped])
-        va = rated_va(self.circuit, elements)
+        va = rated_va(self.circuit, {k: elements[k] for k in self._drawing})
         if shared is None or va is None:
             return BlockLayout(edited(self.circuit, elements), self._inverters).unedited()
         return replace(shared, elements=elements, va=va)

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import block_diag
 
 from trafolab.equipment.parts import Element, Role
 from trafolab.equipment.sources.source import PhasorSource
@@ -16,6 +15,7 @@ from trafolab.network.circuit import Circuit
 from trafolab.network.grounding import support
 from trafolab.network.stamps import Quantity, Stamp
 from trafolab.numerics.arrays import Complexes, Indices, Sparse
+from trafolab.numerics.dense import block_diagonal
 from trafolab.numerics.kernels.lane_rows import Rows
 from trafolab.numerics.null_space import selection
 
@@ -128,7 +128,7 @@ def _stamp(circuit: Circuit, footprint: Footprint, element: Element) -> Update |
         blocks.append((siemens[0], matrix, own.incidence, to_coils))
         first = rows.stop
     admittance, ohms, to_terminals, to_coils = (
-        block_diag(*own) for own in zip(*blocks, strict=True)
+        block_diagonal(own) for own in zip(*blocks, strict=True)
     )
     unknowns = footprint.unknowns
     volts = to_terminals @ (table.terminal_node[footprint.terminals, None] == unknowns)

@@ -8,6 +8,7 @@ import numpy as np
 
 from trafolab.equipment.parts import PHASES
 from trafolab.errors import InputError, listing
+from trafolab.network.caveats import Notes
 from trafolab.network.circuit import Circuit
 from trafolab.network.network import Network
 from trafolab.numerics.arrays import Complexes, Indices, Reals
@@ -130,8 +131,19 @@ class FaultScan(Result):
         self._before, self._batches, self._ohms = before, batches, ohms
         self._subject = before.circuit.network.name
         self.starting_state = before.starting_state
-        notes = before.notes_of_many()
-        self.warnings, self.assumptions = (*warnings, *notes.warnings), notes.assumptions
+        self._left_out = warnings
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:  # type: ignore[override]
+        return (*self._left_out, *self._caveats.warnings)
+
+    @cached_property
+    def assumptions(self) -> tuple[str, ...]:  # type: ignore[override]
+        return self._caveats.assumptions
+
+    @cached_property
+    def _caveats(self) -> Notes:
+        return self._before.notes_of_many()
 
     @cached_property
     def faults(self) -> "pd.DataFrame":

@@ -8,6 +8,7 @@ import numpy as np
 from trafolab.controls.wiring import Controls
 from trafolab.equipment.caveats import Study
 from trafolab.equipment.loads.load import Generator, Load
+from trafolab.equipment.parts import Element
 from trafolab.network.assembly import compile_network
 from trafolab.network.bases import base_volts
 from trafolab.network.caveats import Notes, notes_for
@@ -16,7 +17,6 @@ from trafolab.network.network import Network
 from trafolab.numerics.arrays import Flags, Indices
 from trafolab.results import diagnosis
 from trafolab.results.measurements import Measurements
-from trafolab.solvers.blocks.kernel import unsigned
 from trafolab.solvers.blocks.layout import BlockLayout
 from trafolab.studies.series.meters import MeterWiring
 from trafolab.studies.series.tanks import Tanks
@@ -30,10 +30,9 @@ class SeriesModel:
         self.controls = Controls(circuit)
         self.layout = BlockLayout(circuit, self.controls.inverters, self.controls.movers)
         self.start = self.layout.unedited()
-        self.shown_places = unsigned(self.layout.place[circuit.nodes.visible])
-        self.hidden_places = unsigned(np.delete(self.layout.place, circuit.nodes.visible))
-        """Where a block has the unknowns that are not the voltage of a bus."""
         self.loads, self.generators = self._positions_of(Load), self._positions_of(Generator)
+        self.may_hold = circuit.loads.is_limited & ~np.isin(circuit.loads.owner, self.generators)
+        """The legs that the matrix may hold under heavy load."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy of the network, such as one sent to another process, compiles for itself."""
@@ -72,8 +71,8 @@ class SeriesModel:
         fixed = np.array([getattr(element, "_fixed", "none") for element in self.circuit.elements])
         return np.array([fixed == "all", fixed != "none"])[:, self.circuit.loads.owner]
 
-    def _positions_of(self, kind: type) -> Indices:
-        return np.flatnonzero([isinstance(element, kind) for element in self.circuit.elements])
+    def _positions_of(self, kind: type[Element]) -> Indices:
+        return np.array(self.circuit.network._places_of(kind), np.intp)
 
 
 def model_of(network: Network) -> SeriesModel:

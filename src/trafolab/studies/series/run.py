@@ -79,7 +79,9 @@ class SeriesRun:
             if self.volts is not None:
                 chunk.volts = self.volts[rows]
             elif self.sink is not None:
-                chunk.volts = np.empty((len(chunk), len(self.task.model.shown_places)), complex)
+                chunk.volts = np.empty(
+                    (len(chunk), len(self.task.model.circuit.nodes.visible)), complex
+                )
             chunk.hidden = None if self.hidden is None else self.hidden[rows]
             chunk.traces = None if self.traces is None else self.traces[:, rows]
             yield chunk

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from typing import cast
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from trafolab.studies.series.schedule import Binding, Schedule, bound
 
 Follower = PowerDevice | PhasorSource | StorageControl
 """What may have a daily, a yearly and a duty profile."""
+_CUED = PhasorSource | StorageControl
 _CYCLE_S = {"daily": 24 * 3600.0, "yearly": 8760 * 3600.0}
 
 
@@ -33,7 +35,7 @@ def shaped(
     after midnight.
     """
     network, elements = model.circuit.network, model.circuit.elements
-    followers = {k: own for k, own in enumerate(elements) if isinstance(own, Follower)}
+    followers = cast(dict[int, Follower], {k: elements[k] for k in network._places_of(Follower)})
     duties = [own for own in followers.values() if own.duty]
     has_others = any(own.daily or own.yearly for own in followers.values())
     if cycle is None and duties and (network._file_cycle == "duty" or not has_others):
@@ -95,7 +97,7 @@ def is_cued(element: Element) -> bool:
     """Return whether a controller reads the profile of an element, which then multiplies no legs."""
     if isinstance(element, Generator):
         return element.storage is not None
-    return isinstance(element, PhasorSource | StorageControl)
+    return isinstance(element, _CUED)
 
 
 def unscheduled(model: SeriesModel, bindings: dict[int, Binding]) -> list[str]:

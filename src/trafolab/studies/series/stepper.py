@@ -8,7 +8,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from trafolab.controls.controller import Controller, Positions
-from trafolab.controls.loop import ControlLoop
+from trafolab.controls.loop import ROUGH_PU, ControlLoop
 from trafolab.equipment.loads import inverter_law
 from trafolab.errors import NoSolutionError
 from trafolab.numerics.arrays import Complexes, Flags, Indices, Reals
@@ -27,6 +27,8 @@ from trafolab.studies.series.tanks import Heaters, read_heat
 
 _KEPT_ENTRIES = 1_000_000
 """Operating points are kept for reuse up to this many entries of their factors."""
+_HELD_MARGIN = 1.25
+"""The matrix takes in the loads anew when they are this many times what it holds."""
 _FULL_SEARCHES = 3
 """After this many steps of a chunk had no solution, the others get Newton's method alone."""
 
@@ -88,10 +90,16 @@ class BlockStepper:
         self._loop = ControlLoop(model.controls, task.acting, 3600 * task.schedule.clock.step_h)
         kept = max(2, _KEPT_ENTRIES // (model.layout.pivots.room + 2000))
         self._point_at = lru_cache(maxsize=kept)(partial(_point_at, model))
+        self._held, self._held_w = model.layout, 0.0
+        """The layout that the operating points derive from, and the load that its matrix holds."""
         self._positions = self._kept_positions = model.controls.start
         """Where the controllers stand, and where they stood at the end of the last step."""
         self._point = model.start
         self._guess: Complexes | None = None
+        self._is_busy = False
+        """Whether the controls have acted in this step or the last."""
+        # A controller with a memory would take the three trials of a rough solution for three steps.
+        self._may_be_rough = task.tolerance < ROUGH_PU and all(c.KIND for c in task.acting.values())
         self._lay_out(model.layout)
 
     def solve_chunk(self, chunk: Chunk) -> Chunk:
@@ -100,6 +108,8 @@ class BlockStepper:
         if self._task.is_checked:
             chunk.checksum = zlib.crc32(table.data)
         self._open(chunk)
+        if self._held_w:
+            self._hold(self._task.model.layout, 0.0)
         if not self._task.is_sequential:
             self._spoilt = ALL
         if count := len(self._task.model.controls.inverters):
@@ -115,29 +125,47 @@ class BlockStepper:
         """Read the meters in states that were kept, with the controls at their start."""
         assert chunk.volts is not None and chunk.hidden is not None
         self._open(chunk)
-        model, vector = self._task.model, self._block.vector
+        vector = self._block.vector
         for offset in range(0, len(chunk), WIDTH):
             self._offset, rows = offset, slice(offset, offset + WIDTH)
-            kernel.copy_in(chunk.volts[rows], model.shown_places, 0, vector)
-            kernel.copy_in(chunk.hidden[rows], model.hidden_places, 0, vector)
+            kernel.copy_in(chunk.volts[rows], self._shown, 0, vector)
+            kernel.copy_in(chunk.hidden[rows], self._hidden, 0, vector)
             self._read_meters(np.flatnonzero(chunk.converged[rows]).tolist())
         return chunk
 
     def solve(self, positions: Positions, step: int, precisely: bool) -> tuple[Complexes, bool]:
         """Solve the lane `step` of the block, and read the sensors up to the next unsolved one."""
-        count, has_moved = len(self._table), positions != self._positions
-        if has_moved:
+        count = len(self._table)
+        if positions != self._positions:
             self._move(positions)
-        if has_moved or (step >= self._tried and not self._solved >> step & 1):
-            # After an action another is likely to follow, so only that lane is waited for.
-            self._tried = step + 1 if has_moved else count
-            self._solved = self._iterate(self._table, step, self._tried)
+            self._is_busy, self._solved, self._tried = True, 0, 0
+        if step >= self._tried and not self._solved >> step & 1:
+            # After an action another is likely to follow, so only that lane is waited for, and a
+            # rough solution of it may show which.
+            if (
+                self._is_busy
+                and self._may_be_rough
+                and not precisely
+                and self._solved_roughly(step)
+            ):
+                return self._readings(step, step + 1), True
+            self._tried = step + 1 if self._is_busy else count
+            self._solved = self._iterate(step, self._tried, self._task.tolerance)
+            if ~self._solved & _lanes(step, self._tried) and self._holds_more():
+                self._solved = self._iterate(step, self._tried, self._task.tolerance)
         if not self._solved >> step & 1:
             self._solve_alone(self._table[step], step)
             self._solved |= 1 << step
         end = next((lane for lane in range(step, count) if not self._solved >> lane & 1), count)
+        return self._readings(step, end), False
+
+    def _solved_roughly(self, lane: int) -> bool:
+        self._solved = self._tried = 0
+        return bool(self._iterate(lane, lane + 1, ROUGH_PU) >> lane & 1)
+
+    def _readings(self, step: int, end: int) -> Complexes:
         if not self._task.acting:
-            return np.empty((0, end - step), complex), False
+            return np.empty((0, end - step), complex)
         controls = self._task.model.controls
         sensors = self._point.rows(controls.sensors)
         readings = np.empty((len(sensors.offset), end - step), complex)
@@ -146,10 +174,11 @@ class BlockStepper:
         if controls.reads_outputs:
             watts = self._layout.inverter_power(self._block.vector).real
         cues = self._cues[:, self._offset + step : self._offset + end]
-        return controls.joined(readings, cues, watts[:, step:end]), False
+        return controls.joined(readings, cues, watts[:, step:end])
 
     def keep(self, step: int, count: int) -> None:
         chunk, first, vector = self._chunk, self._offset + step, self._block.vector
+        self._is_busy = count == 1 and self._positions != self._kept_positions
         if self._positions != self._kept_positions:
             chunk.moves.append((chunk.first + first, self._positions))
         self._kept_positions, rows = self._positions, slice(first, first + count)
@@ -157,7 +186,7 @@ class BlockStepper:
         if chunk.volts is not None:
             kernel.copy_out(vector, self._shown, step, chunk.volts[rows])
         if chunk.hidden is not None:
-            kernel.copy_out(vector, self._task.model.hidden_places, step, chunk.hidden[rows])
+            kernel.copy_out(vector, self._hidden, step, chunk.hidden[rows])
         if chunk.outputs is not None:
             chunk.outputs[:, :, rows] = self._outputs(chunk.outputs.shape[1])[
                 :, :, step : step + count
@@ -181,12 +210,30 @@ class BlockStepper:
             chunk.heat = np.empty((2, len(chunk.heaters.rows), -(-len(chunk) // WIDTH) * WIDTH))
 
     def _move(self, positions: Positions) -> None:
-        last, self._point = self._point, self._point_at(positions)
+        last, self._point = self._point, self._point_at(self._held, positions)
         self._positions = positions
         if self._point.layout is not last.layout:
             self._lay_out(self._point.layout)
         elif self._point.va is not last.va:
             self._set_demand()
+
+    def _holds_more(self) -> bool:
+        """Have the matrix hold the heaviest load of the block, unless it nearly does or none can be held."""
+        model = self._task.model
+        if not (self._layout.suits_kernel and model.may_hold.any()):
+            return False
+        va = self._schedule.va_at(self._table) * model.may_hold
+        watts = np.maximum(va.real, 0).sum(axis=1)
+        if not watts.max() > _HELD_MARGIN * self._held_w:
+            return False
+        held = model.circuit.holding(va[watts.argmax()])
+        self._hold(BlockLayout(held, model.controls.inverters, model.controls.movers), watts.max())
+        return True
+
+    def _hold(self, layout: BlockLayout, watts: float) -> None:
+        self._held, self._held_w = layout, watts
+        self._point_at.cache_clear()
+        self._move(self._positions)
 
     def _lay_out(self, layout: BlockLayout) -> None:
         self._layout = layout
@@ -199,6 +246,7 @@ class BlockStepper:
         self._steered = self._block.multipliers[self._task.schedule.width : -1]
         self._places = unsigned(layout.place)
         self._shown = self._places[layout.circuit.nodes.visible]
+        self._hidden = np.delete(self._places, layout.circuit.nodes.visible)
         self._spoilt = ALL
         """The lanes whose next iteration starts from the state without load."""
         self._set_demand()
@@ -228,7 +276,7 @@ class BlockStepper:
         curtailed = inverter_law.curtailed(rows[:, ASKED], rows[:, WATTS])
         return np.array([rows[:, ASKED], power.real, power.imag, curtailed, rows[:, SENSED]])
 
-    def _iterate(self, table: Reals, first_lane: int, end: int) -> int:
+    def _iterate(self, first_lane: int, end: int, tolerance: float) -> int:
         """Iterate all lanes until those up to `end` are done; return the mask of the solved."""
         layout, block = self._layout, self._block
         if not layout.suits_kernel:
@@ -238,8 +286,8 @@ class BlockStepper:
             if self._steering is not None:
                 lanes = [lane for lane in range(WIDTH) if self._spoilt >> lane & 1]
                 self._steered[:, lanes] = layout.steered.fresh_values()[:, None]
-        kernel.load_multipliers(table, block)
-        needed = (1 << end) - (1 << first_lane)
+        kernel.load_multipliers(self._table, block)
+        needed = _lanes(first_lane, end)
         solved, hopeless = kernel.solve_block(
             self._point.lu,
             layout.floating,
@@ -248,20 +296,20 @@ class BlockStepper:
             self._steering,
             block,
             needed,
-            self._task.tolerance,
+            tolerance,
         )
         solved &= ~self._regrounded()
-        if solved & needed and not self._is_balanced(solved & needed):
+        if solved & needed and not self._is_balanced(solved & needed, tolerance):
             solved, hopeless = 0, ALL
         self._spoilt = (needed | hopeless) & ~solved
         return solved
 
-    def _is_balanced(self, lanes: int) -> bool:
+    def _is_balanced(self, lanes: int, tolerance: float) -> bool:
         """Whether the currents add up at the nodes in the last of `lanes`."""
-        lane, check, task = lanes.bit_length() - 1, self._layout.spot_check, self._task
+        lane, check = lanes.bit_length() - 1, self._layout.spot_check
         va = self._given_va(check.legs, lane)
         state = self._block.vector[:, :, lane]
-        return check.is_balanced(self._point.spot_values, state, va, task.tolerance)
+        return check.is_balanced(self._point.spot_values, state, va, tolerance)
 
     def _regrounded(self) -> int:
         """The lanes in which other legs tie the ungrounded sections down than the factors assume."""
@@ -309,10 +357,14 @@ class BlockStepper:
             read_heat(chunk.heaters, meters, vector, offset // WIDTH, _mask(lanes), chunk.heat)
 
 
-def _point_at(model: SeriesModel, positions: Positions) -> OperatingPoint:
+def _point_at(model: SeriesModel, layout: BlockLayout, positions: Positions) -> OperatingPoint:
     if positions == model.controls.start:
-        return model.start
-    return model.layout.at(model.controls.elements_at(positions))
+        return model.start if layout is model.layout else layout.unedited()
+    return layout.at(model.controls.elements_at(positions))
+
+
+def _lanes(first: int, end: int) -> int:
+    return (1 << end) - (1 << first)
 
 
 def _mask(lanes: list[int]) -> int:

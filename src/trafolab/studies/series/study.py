@@ -159,7 +159,8 @@ class TimeSeries(Result):
             run.volts = self._room_for_volts()
         if keep_volts and not run.task.is_sequential and run.fleet is None:
             # With whole states at hand, the meters are read only if a table is asked for.
-            run.hidden = np.empty((self._schedule.steps, len(self._model.hidden_places)), complex)
+            hidden = self._model.circuit.size - len(self._model.circuit.nodes.visible)
+            run.hidden = np.empty((self._schedule.steps, hidden), complex)
         else:
             run.limits = self._squared_limits
         if volts_file is None:
@@ -168,20 +169,27 @@ class TimeSeries(Result):
             self._stream(volts_file)
         self.converged = bool(run.converged.all())
         """Whether every step has a solution. `steps` tells which have none."""
-        thermal = run.fleet.notes() if run.fleet else Notes((), ())
-        self.warnings = (
+        self._thermal = run.fleet.notes() if run.fleet else Notes((), ())
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:  # type: ignore[override]
+        run = self._run
+        return (
             *self._failures(),
-            *thermal.warnings,
+            *self._thermal.warnings,
             *self._schedule.warnings,
             *run.task.cues.warnings,
             *remarks.delay_warnings(run),
             *remarks.storage_warnings(run),
             *self._model.warnings,
         )
-        self.assumptions = (
+
+    @cached_property
+    def assumptions(self) -> tuple[str, ...]:  # type: ignore[override]
+        return (
             *self._schedule.assumptions,
-            *thermal.assumptions,
-            *filter(None, [band.assumption]),
+            *self._thermal.assumptions,
+            *filter(None, [self._band.assumption]),
             *self._model.notes.assumptions,
         )
 
@@ -310,7 +318,7 @@ class TimeSeries(Result):
         )
 
     def _room_for_volts(self) -> Complexes:
-        shape = self._schedule.steps, len(self._model.shown_places)
+        shape = self._schedule.steps, len(self._model.circuit.nodes.visible)
         if (size := 16 * shape[0] * shape[1]) > MAX_VOLTS_BYTES:
             raise InputError(
                 f"the voltages of {shape[0]:,} steps take {size / 2**30:,.0f} GiB, and the limit in "
