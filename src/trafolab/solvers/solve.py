@@ -18,6 +18,9 @@ from trafolab.solvers.sweep import Sweep
 Method = Literal["auto", "sweep", "nodal", "newton"]
 
 _SMALLEST_LOAD_STEP = 2e-3
+_PART_LOAD_PU = 1e-4
+_MOST_RAMP_ITERATIONS = 300
+"""The bound on the Jacobians that a load without a solution may cost."""
 _STARVED_PU = 0.5
 _NO_VOLTAGE_PU = 1e-7
 _HEAVY_PU = 0.7
@@ -186,26 +189,39 @@ def _refuse_no_return(circuit: Circuit, legs: Flags) -> NoReturn:
 
 
 def _raise_load_gradually(circuit: Circuit, va: Complexes, tolerance: float) -> Attempt:
-    """Follow the solution up from a light load, to the full load or to where it ends."""
-    reached, step, iterations = 0.0, 0.25, 0
-    state = None
-    while step >= _SMALLEST_LOAD_STEP:
+    """Follow the solution up from a light load, to the full load or to where it ends.
+
+    Iterating on the currents gets near that end cheaply, and Newton's method goes on from there.
+    A part load only serves as the next start, so it is solved roughly.
+    """
+    reached, state = _part_load_by_currents(circuit, va)
+    step, growth, iterations = 0.25 if state is None else 2 * _SMALLEST_LOAD_STEP, 2.0, 0
+    while step >= _SMALLEST_LOAD_STEP and iterations < _MOST_RAMP_ITERATIONS:
         share = min(reached + step, 1.0)
-        attempt = newton(circuit, share * va, state, tolerance)
-        if not attempt.converged and share == 1:
-            attempt = iterate_currents(
-                SparseSolver(circuit, circuit.factors.solve), va, state, tolerance
-            )
+        attempt = newton(circuit, share * va, state, _PART_LOAD_PU if share < 1 else tolerance)
         iterations += attempt.iterations
+        if not attempt.converged and share == 1:
+            attempt = _iterated(circuit, va, "nodal", tolerance, state)
         if attempt.converged and share == 1:
             return Attempt(attempt.state, iterations, True)
         if attempt.converged:
-            reached, state = share, attempt.state
+            reached, state, step, growth = share, attempt.state, min(growth * step, 0.25), 2.0
         else:
-            step = (share - reached) / 2
+            step, growth = (share - reached) / 2, 1.0
     if (stranded := legs_without_return(circuit)).any():
         _refuse_no_return(circuit, stranded)
     raise NoSolutionError(_collapse_message(circuit, va, reached, state))
+
+
+def _part_load_by_currents(circuit: Circuit, va: Complexes) -> tuple[float, Complexes | None]:
+    """Return by bisection the largest share of a load at which its currents converge, and that state."""
+    solver, reached, step, state = SparseSolver(circuit, circuit.factors.solve), 0.0, 0.5, None
+    while step >= _SMALLEST_LOAD_STEP / 2:
+        attempt = iterate_currents(solver, (reached + step) * va, state, _PART_LOAD_PU)
+        if attempt.converged:
+            reached, state = reached + step, attempt.state
+        step /= 2
+    return reached, state
 
 
 def _collapse_message(
