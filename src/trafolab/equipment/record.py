@@ -40,7 +40,16 @@ class Record(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defau
 
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some fields changed."""
-        return type(self)(**(structs.asdict(self) | changes))
+        try:
+            checked = msgspec.convert(changes, _unchecked_twin(type(self)))
+        except msgspec.ValidationError:
+            # The constructor converts what NumPy gives, and words the complaint about all else.
+            return type(self)(**(structs.asdict(self) | changes))
+        record: Self = self.__copy__()  # type: ignore[attr-defined]
+        for field in changes:
+            structs.force_setattr(record, field, getattr(checked, field))
+        record._check()
+        return record
 
     @property
     def label(self) -> str:
@@ -55,27 +64,29 @@ class Record(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defau
         raise InputError(f"{self.label}: {cause}")
 
     def _one_of(self, *fields: str, required: bool = True) -> None:
-        given = [field for field in fields if getattr(self, field) is not None]
-        if len(given) > 1:
+        count = 0
+        for field in fields:
+            count += getattr(self, field) is not None
+        if count > 1:
+            given = [field for field in fields if getattr(self, field) is not None]
             self._refuse(f"{' and '.join(given)} say the same thing twice; give one of them.")
-        if required and not given:
+        if required and not count:
             self._refuse(f"give {' or '.join(fields)}.")
 
     def _check_types(self) -> None:
         """Hold Python callers to the types of the file format, and make lists into tuples."""
-        twin = _unchecked_twin(type(self))
+        given = structs.astuple(self)
         try:
-            checked = msgspec.convert(self, twin, from_attributes=True)
+            checked = msgspec.convert(given, _unchecked_row(type(self)), from_attributes=True)
         except msgspec.ValidationError:
             values = {field: _builtin(value) for field, value in structs.asdict(self).items()}
             try:
-                checked = msgspec.convert(values, twin)
+                checked = msgspec.convert(values, _unchecked_twin(type(self)))
             except msgspec.ValidationError as error:
                 self._refuse(explain(error, values, type(self)))
         converted = structs.astuple(checked)
-        is_changed = map(is_not, structs.astuple(self), converted)
-        for k in compress(range(len(converted)), is_changed):
-            structs.force_setattr(self, self.__struct_fields__[k], converted[k])
+        for field in compress(self.__struct_fields__, map(is_not, given, converted)):
+            structs.force_setattr(self, field, getattr(checked, field))
 
 
 @cache
@@ -135,9 +146,17 @@ _PLAIN_WORDS = (
 
 @cache
 def _unchecked_twin(record_type: type[Record]) -> type[msgspec.Struct]:
+    """Return a struct of the record's types alone, which takes any of its fields by name."""
     hints = get_type_hints(record_type, include_extras=True)
-    fields = [(field, hints[field]) for field in record_type.__struct_fields__]
-    return msgspec.defstruct(record_type.__name__, fields)
+    fields = [(field, hints[field], None) for field in record_type.__struct_fields__]
+    return msgspec.defstruct(record_type.__name__, fields, forbid_unknown_fields=True)
+
+
+@cache
+def _unchecked_row(record_type: type[Record]) -> type[msgspec.Struct]:
+    """Return a twin that takes the fields in their order, which is quicker than by name."""
+    bases = (_unchecked_twin(record_type),)
+    return msgspec.defstruct(record_type.__name__, [], bases=bases, array_like=True)
 
 
 def _builtin(value: Any) -> Any:

@@ -109,8 +109,13 @@ class LineCode(LineType, frozen=True, kw_only=True):
         self._one_of("c_nf", "b_us", required=False)
         if (self.c_nf or self.b_us) and (self.c1_nf or self.c0_nf):
             self._refuse("give the capacitance as a matrix or as sequence values, not both.")
-        matrices = {field: getattr(self, field) for field in ("r_ohm", "x_ohm", "c_nf", "b_us")}
-        sizes = {field: len(square(self, field, rows)) for field, rows in matrices.items() if rows}
+        sizes = {}
+        for field in ("r_ohm", "x_ohm", "c_nf", "b_us"):
+            if rows := getattr(self, field):
+                sizes[field] = len(rows)
+                # A lower triangle has the right shape, and is symmetric whatever its values.
+                if list(map(len, rows)) != list(range(1, len(rows) + 1)):
+                    square(self, field, rows)
         if len(set(sizes.values())) > 1:
             self._refuse(f"the matrices differ in size: {sizes}.")
         if self.keep is not None and self.keep > sizes.get("r_ohm", 0):

@@ -107,10 +107,11 @@ class Transformer(Nameplate, frozen=True, kw_only=True):
             connections = self._model().connections
         except InputError as error:
             self._refuse(str(error))
+        is_single_phase = self._phases == 1
         for number, (winding, connection) in enumerate(
             zip(self.windings, connections, strict=True), 1
         ):
-            if fault := misfit(winding, connection, single_phase=self._phases == 1):
+            if fault := misfit(winding, connection, single_phase=is_single_phase):
                 self._refuse(f"winding {number} {fault}")
         if self.saturation is not None:
             with checking(self):
