@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 
+import msgspec
 import numpy as np
 
 from trafolab.equipment.record import LARGEST
@@ -18,6 +19,7 @@ MAX_ARRAY_LENGTH = 40_000_000
 """The most values in a list: more than a year in steps of a second."""
 
 BINARY_TYPES = {"sngfile": "<f4", "dblfile": "<f8"}
+_JSON_NUMBERS = msgspec.json.Decoder(list[float])
 _EMPTY_ITEM = re.compile(r",[ \t]*+(?=,)")
 _DECIMAL_COMMAS = re.compile(r"(?:\s*+-?\d++(?:,\d++)?[ \t]*+(?:\n|$))++")
 
@@ -59,6 +61,9 @@ class Files:
         """
         inner = syntax.bare(text)
         if "=" not in inner:
+            listed = inner if "," in inner else ",".join(inner.split())
+            if (values := _plain_numbers(listed)) is not None:
+                return values
             if _EMPTY_ITEM.search(f",{inner}"):
                 self._warn(
                     "as in OpenDSS, an empty place before a comma in a list is read as zero."
@@ -103,6 +108,8 @@ class Files:
         _check_length(text.count("\n"))
         lines = text.rstrip().split("\n")[has_header:]
         if wanted == [0]:
+            if "," not in text and (plain := _plain_numbers(",".join(lines))) is not None:
+                return [plain]
             try:
                 values = np.array(lines, float)
                 if (np.abs(values) <= LARGEST).all() and "_" not in text:
@@ -163,6 +170,21 @@ def _fill_gaps(lines: list[str], wanted: list[int]) -> list[int]:
             lines[k] = separator.join(text if text.strip(' "') else "0" for text in row)
             gaps.append(k)
     return gaps
+
+
+def _plain_numbers(listed: str) -> Reals | None:
+    """Return the numbers between the commas if JSON could have written them all, or else None.
+
+    Its decoder reads a long list several times as fast as `float` does, and rounds alike.
+    """
+    if listed.count(",") >= MAX_ARRAY_LENGTH:
+        return None
+    try:
+        values = np.array(_JSON_NUMBERS.decode(f"[{listed}]"), float)
+    except (msgspec.DecodeError, UnicodeError):
+        return None
+    loses_sign = "-0" in listed and not values.all()  # JSON takes -0 for a whole number.
+    return values if not loses_sign and (np.abs(values) <= LARGEST).all() else None
 
 
 def _numbers(words: list[str], text: str) -> Reals:
