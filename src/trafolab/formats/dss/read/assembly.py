@@ -30,6 +30,7 @@ class Assembly:
         """The InvControl of each PVSystem and Storage that has one."""
         self._origins: dict[str, str] = {}
         self._caveats: defaultdict[Caveat, dict[Defined, None]] = defaultdict(dict)
+        self._caveat_count = 0
         self._names: defaultdict[type[Element], set[str]] = defaultdict(set)
         self._names[LineGeometry] = self._names[LineCode]
 
@@ -60,6 +61,7 @@ class Assembly:
     def caveat(self, source: Defined, caveat: Caveat) -> None:
         """Note what some studies leave out of an object."""
         self._caveats[caveat][source] = None
+        self._caveat_count += 1
 
     def unmodelled(self, source: Defined, what: str = "") -> None:
         self.problems.unmodelled(source.origin, f"{source.label}{what and ': '}{what}")

@@ -1,10 +1,12 @@
 """From the objects of a script to a network."""
 
 from collections import defaultdict
+from collections.abc import Hashable
 from operator import attrgetter
 
 from trafolab.equipment.bus import Bus
 from trafolab.equipment.caveats import Caveat
+from trafolab.equipment.parts import Element
 from trafolab.equipment.sources.spectrum import Spectrum
 from trafolab.errors import InputError, listing
 from trafolab.formats.dss.read.assembly import Assembly
@@ -21,12 +23,14 @@ class Builder(Assembly):
     def __init__(self, options: Options, problems: Problems) -> None:
         super().__init__(circuit := options.circuit, problems)
         self._option_caveats = dict.fromkeys(options.caveats(), "")
+        self._models: dict[Hashable, Element] = {}
+        """A record for each likeness of elements."""
         for element in sorted(circuit.elements, key=attrgetter("STAGE")):
             if element.enabled and element.mistakes and self._refuses(element):
                 continue
             if element.enabled and not element.is_broken:
                 try:
-                    self.records[element] = records = list(element.build(self))
+                    self.records[element] = records = self._build(element)
                     if element.stated and (records or isinstance(element, DssControl)):
                         for caveat in element.caveats():
                             self.caveat(element, caveat)
@@ -37,6 +41,22 @@ class Builder(Assembly):
                 except (ArithmeticError, ValueError):
                     text = "its values give no finite model; look for a zero or a wrong unit."
                     problems.refuse(element.origin, f"{element.label}: {text}")
+
+    def _build(self, element: CircuitElement) -> list[Element]:
+        """Return the records of an element. A feeder has thousands that differ only in name, place
+        and size, so one that gave no cause for a remark becomes the model of its like."""
+        likeness = element.likeness()
+        if (model := self._models.get(likeness)) is not None:
+            return [element.build_like(self, model)]
+        remarks = self._remark_count()
+        records = list(element.build(self))
+        if likeness is not None and len(records) == 1 and remarks == self._remark_count():
+            self._models[likeness] = records[0]
+        return records
+
+    def _remark_count(self) -> int:
+        warnings = self.problems.warning_count + self.circuit.problems.warning_count
+        return warnings + self._caveat_count
 
     def _refuses(self, element: CircuitElement) -> bool:
         """Report the values that are out of range, and say whether one of them counts."""

@@ -100,8 +100,8 @@ class Interpreter:
             self._assign(pairs)
             return
         command, support = command_of(written)
-        if support is Support.SUPPORTED:
-            getattr(self, f"do_{command}")(pairs[1:])
+        if command in _HANDLERS:
+            _HANDLERS[command](self, pairs[1:])
         elif support is Support.REFUSED and not self._is_idle(command):
             raise InputError(
                 f"the command {written} is not supported, and it would change the answer. Run it "
@@ -163,10 +163,11 @@ class Interpreter:
         if self.solved_at is not None:
             self._before_change(kind)
         made = circuit.objects[kind].get(name)
-        if isinstance(made, CircuitElement) and self.options.allowduplicates:
-            made, name = None, f"{name}_{len(circuit.elements)}"
-        elif isinstance(made, CircuitElement):
-            made.warn(f"it is already defined at {made.origin}; this line edits it.")
+        if made is not None and isinstance(made, CircuitElement):
+            if self.options.allowduplicates:
+                made, name = None, f"{name}_{len(circuit.elements)}"
+            else:
+                made.warn(f"it is already defined at {made.origin}; this line edits it.")
         self.active, self.is_lost = made or circuit.add(kind, name), False
         self.active.edit(arguments[1:])
 
@@ -336,3 +337,7 @@ class Interpreter:
 
     def do_latlongcoords(self, arguments: Pairs) -> None:
         self.do_buscoords(arguments, is_latitude_first=True)
+
+
+_HANDLERS = {name[3:]: method for name, method in vars(Interpreter).items() if name[:3] == "do_"}
+"""The method that carries out each supported command."""

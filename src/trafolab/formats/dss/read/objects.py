@@ -1,9 +1,12 @@
 """The objects of a script while it is read, and the tables of properties that drive them."""
 
-from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+import sys
+from collections.abc import Callable, Container, Hashable, Iterable, Mapping, Sequence
 from copy import copy
 from enum import Enum
-from typing import Any, ClassVar, NamedTuple, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
+
+from msgspec import Struct
 
 from trafolab.equipment.caveats import Caveat, Study
 from trafolab.equipment.parts import GROUND, Element
@@ -40,7 +43,12 @@ def marked(names: str) -> list[tuple[str, Support]]:
     ]
 
 
-class Property(NamedTuple):
+def own_attributes(names: str) -> dict[str, None]:
+    """Return the attributes in which like elements may differ: `names`, and those of every class."""
+    return dict.fromkeys(f"name origin mistakes stated {names}".split())
+
+
+class Property(Struct, frozen=True):
     name: str
     position: int
     support: Support
@@ -83,7 +91,7 @@ class DssObject(Defined):
             hints |= vars(base).get("__annotations__", {})
         table = []
         for position, (name, support) in enumerate(marked(cls.PROPERTIES)):
-            attribute = name.replace("%", "percent_").replace("-", "_")
+            attribute = sys.intern(name.replace("%", "percent_").replace("-", "_"))
             parse = getattr(hints.get(attribute), "__metadata__", [None])[0]
             action = getattr(cls, f"on_{attribute}", None)
             if support is not Support.SUPPORTED:
@@ -97,17 +105,17 @@ class DssObject(Defined):
 
     def edit(self, pairs: Pairs) -> None:
         """Make the assignments of one line. A value without a name sets the next property."""
-        state, spellings, position = self.__dict__, self._spellings, -1
+        spellings, position = self._spellings, -1
         for name, text in pairs:
-            if len(text) < 3 and not syntax.bare(text):
+            if len(text) < 3 and not text.isalnum() and not syntax.bare(text):
                 if (name, text) != pairs[-1]:
                     self.warn("an empty value ends the line, as in OpenDSS; the rest is not read.")
                 break
             try:
                 entry = spellings.get(name) or self._property(name, position + 1)
-                name, position, _, attribute, parse, action = entry
-                if parse is not None:
-                    state[attribute] = parse(text)
+                name, position, action = entry.name, entry.position, entry.action
+                if entry.parse is not None:
+                    setattr(self, entry.attribute, entry.parse(text))
                     if self.mistakes:
                         self.supersede(name)
                 if action is not None:
@@ -174,16 +182,17 @@ class DssObject(Defined):
 
     def matrix(self, text: str, order: int) -> Rows:
         """Rows are divided by "|". What is missing is zero, and further rows are dropped."""
-        written = syntax.bare(text).split("|")
-        rows = [[syntax.number(item) for item in syntax.items(f"[{row}]")] for row in written]
+        rows = [syntax.row(written) for written in syntax.bare(text).split("|")]
+        if list(map(len, rows)) == list(range(1, order + 1)):
+            return tuple(rows)
         if any(len(row) > order for row in rows[:order]):
             raise InputError(
                 f"a row is longer than the {order} phases; set those first, and divide rows by '|'."
             )
-        rows += [[] for _ in range(order - len(rows))]
+        rows += [()] * (order - len(rows))
         if any(len(rows[k]) <= k for k in range(order)) and any(map(any, rows)):
             self.warn(f"a matrix has too few values for {order} phases; the rest are zero.")
-        return tuple(tuple((rows[k] + [0.0] * order)[: k + 1]) for k in range(order))
+        return tuple([(rows[k] + (0.0,) * order)[: k + 1] for k in range(order)])
 
     def on_like(self, text: str) -> None:
         self.copy_from(self.other(type(self), text))
@@ -262,6 +271,20 @@ class CircuitElement(DssObject):
     def copy_from(self, other: Self) -> None:
         super().copy_from(other)
         self.enabled = True
+
+    def likeness(self) -> Hashable | None:
+        """Return what it shares with the elements whose record `build_like` can make into its own,
+        or None if it must be built in full."""
+        return None
+
+    def build_like(self, assembly: Assembly, model: Any) -> Element:
+        """Return its record, as a copy of the record `model` of an element of equal likeness."""
+        raise NotImplementedError
+
+    def state_without(self, own: dict[str, None]) -> tuple[Any, ...]:
+        """Return its class and every attribute that has been set, other than those of `own`."""
+        state = self.__dict__ | own
+        return type(self), *state, *state.values()
 
     def unused_properties(self) -> Container[str]:
         """Return the properties that do not bear on the element as it stands, so that any value
@@ -397,7 +420,7 @@ def packed(conductors: tuple[str, ...]) -> str | tuple[str, ...]:
 
 
 def scaled(rows: Rows, factor: float, offset: float = 0.0) -> Rows:
-    return tuple(tuple(value * factor + offset for value in row) for row in rows)
+    return tuple([tuple([value * factor + offset for value in row]) for row in rows])
 
 
 def lower_triangle(matrix: Any) -> Rows:

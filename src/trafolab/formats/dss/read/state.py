@@ -54,9 +54,10 @@ class ScriptState:
         """The classes that have objects, by their names in lower case."""
 
     def add(self, kind: type[Kind], name: str) -> Kind:
-        made = kind(name, self)
-        self.objects[kind][name] = made
-        self.kinds[kind.KIND.lower()] = kind
+        made, objects = kind(name, self), self.objects[kind]
+        if not objects:
+            self.kinds[kind.KIND.lower()] = kind
+        objects[name] = made
         return made
 
     def forget(self) -> None:

@@ -1,7 +1,7 @@
 """OpenDSS's LineCode and Line, which become line codes, lines and switches."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -10,7 +10,6 @@ from trafolab.equipment.caveats import Study
 from trafolab.equipment.lines.geometry import LineGeometry
 from trafolab.equipment.lines.line import KM_PER, Line, LineCode
 from trafolab.equipment.parts import Element
-from trafolab.equipment.phasors import phase_matrix
 from trafolab.errors import InputError
 from trafolab.formats.dss.read.assembly import Assembly
 from trafolab.formats.dss.read.elements import conductors
@@ -41,6 +40,7 @@ from trafolab.formats.dss.read.objects import (
     Rows,
     full,
     lower_triangle,
+    own_attributes,
     packed,
     scaled,
 )
@@ -50,6 +50,7 @@ Matrices = tuple[Rows | None, Rows | None, Rows | None]
 """Ohms, ohms and nanofarads. One that is None follows from the sequence values."""
 
 _NO_MATRICES: Matrices = (None, None, None)
+_OWN = own_attributes("bus1 bus2 length")
 _UNCONVERTED = warning(
     Study.HARMONICS,
     "as in OpenDSS, the default rg and xg are ohms per kft, but count per unit of the line's length. "
@@ -109,8 +110,13 @@ class Constants(Measured):
 
 def _from_sequence(sequence: Sequence[float], phases: int) -> tuple[Rows, Rows, Rows]:
     r1, x1, r0, x0, c1, c0 = sequence
-    r, x, c = (phase_matrix(*pair, phases).real for pair in ((r1, r0), (x1, x0), (c1, c0)))
-    return lower_triangle(r), lower_triangle(x), lower_triangle(c)
+    return _balanced(r1, r0, phases), _balanced(x1, x0, phases), _balanced(c1, c0, phases)
+
+
+def _balanced(positive: float, zero: float, phases: int) -> Rows:
+    """Return the lower triangle of the matrix that has these sequence values."""
+    mutual = (zero - positive) / 3
+    return tuple([(mutual,) * k + (mutual + positive,) for k in range(phases)])
 
 
 def _of_line(sequence: Sequence[float], phases: int) -> Sequence[float]:
@@ -345,13 +351,9 @@ class DssLine(Constants, CircuitElement):
             else:
                 starts, ends = self.loosened(0, starts), self.loosened(1, ends)
         if self.geometry is None and self.places is None:
-            code, unit = self._code(assembly), self.units or self.per or "km"
+            code = self._code(assembly)
         else:
-            code, unit = self._cross_section(assembly), self.units
-        if unit in ("m", "ft"):
-            fields[f"length_{unit}"] = self.length
-        else:
-            fields["length_km"] = self.length * METRES[unit] / 1e3
+            code = self._cross_section(assembly)
         yield Line(
             name=assembly.name(Line, self),
             from_bus=first.bus,
@@ -360,8 +362,33 @@ class DssLine(Constants, CircuitElement):
             to_conductors=None if ends == starts else packed(ends),
             code=code,
             amps=self.normamps if self.normamps > 0 else None,
+            **self._length(),
             **fields,
         )
+
+    def likeness(self) -> Hashable | None:
+        first, second = self.bus1, self.bus2
+        if first is None or second is None or self.opened or self.lost_by_like:
+            return None
+        if self.places is not None:
+            return None
+        return first.nodes, second.nodes, self.state_without(_OWN)
+
+    def build_like(self, assembly: Assembly, model: Line) -> Line:
+        assert self.bus1 and self.bus2
+        name = assembly.name(Line, self)
+        return model.replace(
+            name=name, from_bus=self.bus1.bus, to_bus=self.bus2.bus, **self._length()
+        )
+
+    def _length(self) -> dict[str, Any]:
+        """Return the field of its length."""
+        unit = self.units
+        if not unit and self.geometry is None and self.places is None:
+            unit = self.per or "km"
+        if unit in ("m", "ft"):
+            return {f"length_{unit}": self.length}
+        return {"length_km": self.length * METRES[unit] / 1e3}
 
     def _cross_section(self, assembly: Assembly) -> str:
         geometry, places = self.geometry, self.places or []
@@ -407,10 +434,9 @@ def _line_code(name: str, code: _Code, frequency_hz: float) -> LineCode:
     own: dict[str, Any] = {"name": name, "per": per, "earth_ohm": (ratio * rg, ratio * xg)}
     if code.matrices == _NO_MATRICES and ratio == 1:
         return LineCode(z1_ohm=(r1, x1), z0_ohm=(r0, x0), c1_nf=c1, c0_nf=c0, **own)
-    defaults = _from_sequence((r1, x1, r0, x0, c1, c0), code.phases)
     r, x, c = (
-        scaled(given, scale) if given else default
-        for given, default in zip(code.matrices, defaults, strict=True)
+        scaled(given, scale) if given else _balanced(*pair, code.phases)
+        for given, pair in zip(code.matrices, ((r1, r0), (x1, x0), (c1, c0)), strict=True)
     )
     if ratio != 1:
         r, x = scaled(r, 1, rg * (ratio - 1)), scaled(x, ratio, -xg * math.log(ratio) * ratio)

@@ -1,6 +1,6 @@
 """OpenDSS's Load, and the laws by which its models follow the voltage."""
 
-from collections.abc import Container, Iterable
+from collections.abc import Container, Hashable, Iterable
 from functools import lru_cache
 from typing import ClassVar
 
@@ -22,7 +22,10 @@ from trafolab.formats.dss.read.elements.power_devices import (
 from trafolab.formats.dss.read.elements.shapes import DssGrowthShape, DssLoadShape
 from trafolab.formats.dss.read.language.values import NonNegative, Number, Positive, PowerFactor
 from trafolab.formats.dss.read.left_out import warning
-from trafolab.formats.dss.read.objects import LAST
+from trafolab.formats.dss.read.objects import LAST, own_attributes
+from trafolab.formats.dss.read.settings import Settings
+
+_OWN = own_attributes("bus1 kw kvar kva pf xfkva allocationfactor kwh kwhdays cfactor")
 
 
 @lru_cache(maxsize=256)
@@ -174,14 +177,30 @@ class DssLoad(DssPowerDevice):
             motor = x / self.xrharm if self.xrharm > 0 else 0.0, x
         return _damping(min(max(self.percent_seriesrl, 0.0), 100.0), 1.0, whole, motor)
 
+    def _scale(self, options: Settings) -> float:
+        """Return the factor of growth and loadmult on its power."""
+        scale = self.growth.factor(options.year) if self.growth and options.year else options.growth
+        return scale * options.loadmult if self.status == "variable" else scale
+
+    def likeness(self) -> Hashable | None:
+        """A load with a fixed kvar or a motor is like no other: its damping follows its power."""
+        if self.bus1 is None or self.model in (6, 7) or self.puxharm > 0:
+            return None
+        return self.bus1.nodes, self.state_without(_OWN)
+
+    def build_like(self, assembly: Assembly, model: Load) -> Load:
+        assert self.bus1
+        name, scale = assembly.name(Load, self), self._scale(assembly.options)
+        return model.replace(
+            name=name, bus=self.bus1.bus, kw=self.kw * scale, kvar=self.kvar * scale
+        )
+
     def build(self, assembly: Assembly) -> Iterable[Element]:
         if not self.is_connected():
             return
         options = assembly.options
-        scale = self.growth.factor(options.year) if self.growth and options.year else options.growth
-        if self.status == "variable":
-            scale *= options.loadmult
-        elif self.status == "exempt" and options.loadmult != 1:
+        scale = self._scale(options)
+        if self.status == "exempt" and options.loadmult != 1:
             text = "it stays exempt from loadmult in a yearly run too, unlike in OpenDSS."
             assembly.caveat(self, warning(Study.YEARLY, text))
         if not self.yearly and self.first_daily is not self.daily:

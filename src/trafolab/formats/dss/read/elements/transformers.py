@@ -1,10 +1,12 @@
 """XfmrCode, Transformer and AutoTrans."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from itertools import combinations
 from typing import Annotated, Any
+
+from msgspec import Struct
+from msgspec.structs import astuple, replace
 
 from trafolab.equipment.caveats import Study
 from trafolab.equipment.parts import GROUND, Element
@@ -17,7 +19,14 @@ from trafolab.formats.dss.read.language import syntax
 from trafolab.formats.dss.read.language.syntax import Terminal
 from trafolab.formats.dss.read.language.values import Count, Flag, NonNegative, Number
 from trafolab.formats.dss.read.left_out import warning
-from trafolab.formats.dss.read.objects import LAST, RELIABILITY, CircuitElement, DssObject, packed
+from trafolab.formats.dss.read.objects import (
+    LAST,
+    RELIABILITY,
+    CircuitElement,
+    DssObject,
+    own_attributes,
+    packed,
+)
 from trafolab.formats.dss.read.state import ScriptState
 
 SMALLEST_TAP = 1e-4
@@ -36,6 +45,7 @@ HEAT_RUN = {
 """The field of `Thermal` that each property gives, and the factor to it."""
 _DEFAULT_RISES = {"flrise": "65", "hsrise": "15"}
 """The two add up to the rise of the hot spot, so one that is stated goes with OpenDSS's other."""
+_OWN = own_attributes("buses sides named_x pair_x heat_run")
 
 _connection = syntax.choice(
     {"wye": "y", "y": "y", "ln": "y", "delta": "d", "ll": "d", "series": "s"}
@@ -43,8 +53,7 @@ _connection = syntax.choice(
 _leads = syntax.choice({"lag": False, "lead": True, "ansi": False, "euro": True}, letters=2)
 
 
-@dataclass
-class DssWinding:
+class DssWinding(Struct, gc=False):
     """The properties that a script has given to one winding of a transformer."""
 
     conn: str = "y"
@@ -204,7 +213,7 @@ class DssTransformer(Windings, CircuitElement):
 
     def on_xfmrcode(self, text: str) -> None:
         code = self.other(DssTransformerCode, text)
-        self.sides = [DssWinding(*vars(side).values()) for side in code.sides]
+        self.sides = list(map(replace, code.sides))
         self.named_x, self.pair_x, self.has_named_x = code.named_x[:], code.pair_x[:], False
         self.percent_noloadloss, self.percent_imag = code.percent_noloadloss, code.percent_imag
         self.stated, self.heat_run = {**self.stated, **code.stated}, code.heat_run
@@ -240,6 +249,16 @@ class DssTransformer(Windings, CircuitElement):
                 windings.append(self._coil(assembly, side, terminal.bus, ends, is_first=not phase))
             suffix = f"_{phase + 1}" if phases > 1 else ""
             yield self._record(assembly, suffix, windings, None, 1 / phases)
+
+    def likeness(self) -> Hashable | None:
+        if self.opened or self.heat_run:
+            return None
+        nodes = [(k, terminal.nodes) for k, terminal in self.buses.items()]
+        return self.state_without(_OWN), *nodes, *map(astuple, self.sides), *self.pair_x
+
+    def build_like(self, assembly: Assembly, model: Transformer) -> Transformer:
+        windings = [side.replace(bus=self.buses[k].bus) for k, side in enumerate(model.windings)]
+        return model.replace(name=assembly.name(Transformer, self), windings=windings)
 
     @property
     def delta_step(self) -> int:
@@ -393,6 +412,9 @@ class DssAutoTransformer(DssTransformer):
     def finish(self) -> None:
         super().finish()
         self.sides[0].conn, self.sides[1].conn = "s", "y"
+
+    def likeness(self) -> None:
+        return None
 
     def _pairs(self) -> tuple[list[float], list[float]]:
         """Return the impedances between coils from those between terminals: Dommel, EMTP Theory

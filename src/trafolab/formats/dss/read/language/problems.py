@@ -39,6 +39,8 @@ class Problems:
         self.lenient = lenient
         self.found: dict[Problem, None] = {}
         self.error_count = 0
+        self.warning_count = 0
+        """How often it has been warned, repeats included."""
         self.unmodelled_count = 0
         """The errors that leave the rest of the circuit whole."""
         self.is_incomplete = False
@@ -51,6 +53,7 @@ class Problems:
 
     def warn(self, origin: str, text: str) -> None:
         self.found[Problem("warning", origin, text)] = None
+        self.warning_count += 1
 
     def warn_at(self, path: Path, line: int, text: str) -> None:
         self.warn(f"{path}:{line}", text)

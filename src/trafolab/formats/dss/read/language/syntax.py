@@ -9,7 +9,9 @@ import operator
 import re
 from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
+
+from msgspec import Struct
 
 from trafolab.equipment.record import LARGEST, MAX_CONDUCTORS
 from trafolab.errors import InputError, listing
@@ -30,6 +32,7 @@ _PAIR = re.compile(
 )
 _ITEM = re.compile(rf"{_WRAPPED}|[^\s,]++")
 _CLOSERS = {'"': '"', "'": "'", "(": ")", "[": "]", "{": "}"}
+_NOT_PLAIN = ("[", "(", ",", "!", '"', "'", "{", "//")
 _CONDUCTORS = {0: "g", 1: "a", 2: "b", 3: "c", 4: "n"}
 
 
@@ -43,7 +46,9 @@ def statements(text: str, warn: Callable[[int, str], None]) -> Iterator[tuple[in
     text = text.replace("\0", " ") if text.isascii() else _ODD_SPACE.sub(" ", text)
     for number, written in enumerate(text.split("\n"), 1):
         line = written.strip()
-        if comment_start or line.startswith("/*"):
+        if not comment_start and line[:1].isalpha():
+            yield number, line
+        elif comment_start or line.startswith("/*"):
             _, end, rest = line.partition("*/")
             comment_start = 0 if end else comment_start or number
             if rest.lstrip()[:1].isalpha() or rest.lstrip().startswith("~"):
@@ -55,6 +60,27 @@ def statements(text: str, warn: Callable[[int, str], None]) -> Iterator[tuple[in
 
 
 def split(line: str) -> Pairs:
+    """Return the names and values of a line."""
+    return _split_plain(line) or _split_any(line)
+
+
+def _split_plain(line: str) -> Pairs | None:
+    """Return the pairs of a line such as "New Load.a kv=4 kw = 5", or None for any other form.
+
+    Most lines have this form, and splitting them at spaces is quicker than the expression.
+    """
+    for mark in _NOT_PLAIN:
+        if mark in line:
+            return None
+    words, count = line.replace("=", " = ").split(), line.count("=")
+    if len(words) != 2 + 3 * count or words[3::3].count("=") != count:
+        return None
+    if line[0] == " " or not line.isprintable():
+        return None
+    return [("", words[0]), ("", words[1]), *zip(words[2::3], words[4::3])]  # noqa: B905
+
+
+def _split_any(line: str) -> Pairs:
     pairs: Pairs = _PAIR.findall(line)
     while pairs and pairs[-1] == ("", ""):
         pairs.pop()
@@ -90,6 +116,11 @@ def number(text: str) -> float:
     if not -LARGEST <= value <= LARGEST or "_" in text:
         raise RangeError("expected a finite number.")
     return value
+
+
+def row(text: str) -> tuple[float, ...]:
+    """Read the numbers of one row of a matrix, which has no brackets around it."""
+    return tuple(map(number, _ITEM.findall(text.strip())))
 
 
 def positive(text: str) -> float:
@@ -186,7 +217,7 @@ is_delta = choice(
 )
 
 
-class Terminal(NamedTuple):
+class Terminal(Struct, frozen=True, gc=False):
     """A bus and the nodes that are written after it."""
 
     bus: str
