@@ -7,7 +7,8 @@ from operator import is_not
 from typing import Annotated, Any, NoReturn, Self, get_type_hints
 
 import msgspec
-from msgspec import Meta, inspect, structs
+from msgspec import Meta, convert, inspect
+from msgspec.structs import asdict, astuple, force_setattr
 
 from trafolab.errors import InputError
 
@@ -41,13 +42,13 @@ class Record(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defau
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some fields changed."""
         try:
-            checked = msgspec.convert(changes, _unchecked_twin(type(self)))
+            checked = convert(changes, _unchecked_twin(type(self)))
         except msgspec.ValidationError:
             # The constructor converts what NumPy gives, and words the complaint about all else.
-            return type(self)(**(structs.asdict(self) | changes))
+            return type(self)(**(asdict(self) | changes))
         record: Self = self.__copy__()  # type: ignore[attr-defined]
         for field in changes:
-            structs.force_setattr(record, field, getattr(checked, field))
+            force_setattr(record, field, getattr(checked, field))
         record._check()
         return record
 
@@ -75,18 +76,17 @@ class Record(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defau
 
     def _check_types(self) -> None:
         """Hold Python callers to the types of the file format, and make lists into tuples."""
-        given = structs.astuple(self)
+        given = astuple(self)
         try:
-            checked = msgspec.convert(given, _unchecked_row(type(self)), from_attributes=True)
+            checked = convert(given, _unchecked_row(type(self)), from_attributes=True)
         except msgspec.ValidationError:
-            values = {field: _builtin(value) for field, value in structs.asdict(self).items()}
+            values = {field: _builtin(value) for field, value in asdict(self).items()}
             try:
-                checked = msgspec.convert(values, _unchecked_twin(type(self)))
+                checked = convert(values, _unchecked_twin(type(self)))
             except msgspec.ValidationError as error:
                 self._refuse(explain(error, values, type(self)))
-        converted = structs.astuple(checked)
-        for field in compress(self.__struct_fields__, map(is_not, given, converted)):
-            structs.force_setattr(self, field, getattr(checked, field))
+        for field in compress(self.__struct_fields__, map(is_not, given, astuple(checked))):
+            force_setattr(self, field, getattr(checked, field))
 
 
 @cache
