@@ -106,17 +106,17 @@ def test_step_by_step(name: str, folder: Path) -> None:
 
 
 def test_every_supported_property_has_a_case(folder: Path, monkeypatch: pytest.MonkeyPatch) -> None:
-    used, edit = set(), DssObject.edit
+    used, assign = set(), DssObject.assign
 
-    def recording(self: DssObject, pairs: list[tuple[str, str]]) -> None:
+    def recording(self: DssObject, pairs: list[tuple[str, str]]) -> dict[str, object]:
         position = -1
         for name, _ in pairs:
             entry = self._property(name, position + 1)
             position = entry.position
             used.add(f"{self.KIND}.{entry.name}")
-        edit(self, pairs)
+        return assign(self, pairs)
 
-    monkeypatch.setattr(DssObject, "edit", recording)
+    monkeypatch.setattr(DssObject, "assign", recording)
     for name in CASES:
         tl.read(script_of(folder, name))
     supported = {

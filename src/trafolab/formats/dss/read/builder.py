@@ -104,6 +104,7 @@ class Builder(Assembly):
         records = [record for made in self.records.values() for record in made]
         shared = [record for record in self.shared.values() if not isinstance(record, Spectrum)]
         spectra = [record for record in self.shared.values() if isinstance(record, Spectrum)]
+        files = self.circuit.files
         return Network(
             [*shared, *records, *self._buses(), *spectra],
             name=self.circuit.name or "",
@@ -113,7 +114,7 @@ class Builder(Assembly):
             origins=self._origins,
             _file_caveats=self._file_caveats(),
             _file_cycle="duty" if self.options.mode == "dutycycle" else None,
-            files=tuple(sorted(str(file.resolve()) for file in self.circuit.files.read)),
+            files=tuple(sorted(str(files.resolved(file)) for file in files.read)),
         )
 
     def _buses(self) -> list[Bus]:

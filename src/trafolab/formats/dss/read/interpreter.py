@@ -26,6 +26,7 @@ from trafolab.formats.dss.read.objects import (
 )
 from trafolab.formats.dss.read.options import Options
 from trafolab.formats.dss.read.places import read_places
+from trafolab.formats.dss.read.repeats import Repeats
 from trafolab.formats.dss.read.solutions import Settle, run_controls
 from trafolab.formats.dss.read.state import ScriptState
 from trafolab.formats.text import MAX_FILE_BYTES, read_text
@@ -50,6 +51,7 @@ class Interpreter:
     def _start(self, frequency_hz: float) -> None:
         self.circuit = ScriptState(self.files, self.problems)
         self.options = Options(self.circuit, frequency_hz)
+        self.repeats = Repeats(self.circuit)
         for full_name, properties in BUILT_IN.items():
             kind, _, name = full_name.partition(".")
             self.circuit.add(CLASSES[kind], name).edit(properties)
@@ -64,7 +66,7 @@ class Interpreter:
 
     def run(self, path: Path) -> None:
         """Carry out a script. Paths in it are relative to its folder."""
-        resolved, origin = path.resolve(), self.circuit.origin
+        resolved, origin = self.files.resolved(path), self.circuit.origin
         if resolved in self.open_files:
             cycle = [*self.open_files[self.open_files.index(resolved) :], resolved]
             names = " -> ".join(file.name for file in cycle)
@@ -90,9 +92,18 @@ class Interpreter:
         self.open_files.pop()
 
     def _execute(self, line: str) -> None:
-        pairs = syntax.split(line)
         if self.variables.values and "@" in line:
-            pairs = self.variables.expanded(pairs)
+            self._carry_out(self.variables.expanded(syntax.split(line)))
+        elif (words := syntax.plain_words(line)) is None:
+            self._carry_out(syntax.split(line))
+        elif (repeated := self.repeats.copy(words)) is not None:
+            self.active, self.is_lost = repeated, False
+        elif words[0].lower() == "new":
+            self.do_new([("", words[1]), *syntax.paired(words)], words)
+        else:
+            self._carry_out([("", words[0]), ("", words[1]), *syntax.paired(words)])
+
+    def _carry_out(self, pairs: Pairs) -> None:
         if not pairs:
             return
         name, written = pairs[0]
@@ -100,8 +111,10 @@ class Interpreter:
             self._assign(pairs)
             return
         command, support = command_of(written)
-        if command in _HANDLERS:
-            _HANDLERS[command](self, pairs[1:])
+        if command not in ("new", "more", "edit"):
+            self.repeats.forget()
+        if support is Support.SUPPORTED:
+            getattr(self, f"do_{command}")(pairs[1:])
         elif support is Support.REFUSED and not self._is_idle(command):
             raise InputError(
                 f"the command {written} is not supported, and it would change the answer. Run it "
@@ -144,7 +157,8 @@ class Interpreter:
             origin, self.solved_at = self.solved_at, None
             self._run_controls(origin)
 
-    def do_new(self, arguments: Pairs) -> None:
+    def do_new(self, arguments: Pairs, words: list[str] | None = None) -> None:
+        """Carry out New. If the plain `words` of its line are given, later lines may repeat it."""
         self.is_lost = True
         kind, name = self._named(arguments)
         circuit = self.circuit
@@ -163,13 +177,21 @@ class Interpreter:
         if self.solved_at is not None:
             self._before_change(kind)
         made = circuit.objects[kind].get(name)
-        if made is not None and isinstance(made, CircuitElement):
-            if self.options.allowduplicates:
-                made, name = None, f"{name}_{len(circuit.elements)}"
-            else:
-                made.warn(f"it is already defined at {made.origin}; this line edits it.")
+        if isinstance(made, CircuitElement) and self.options.allowduplicates:
+            made, name = None, f"{name}_{len(circuit.elements)}"
+        elif isinstance(made, CircuitElement):
+            made.warn(f"it is already defined at {made.origin}; this line edits it.")
         self.active, self.is_lost = made or circuit.add(kind, name), False
-        self.active.edit(arguments[1:])
+        if words and not made and isinstance(self.active, CircuitElement) and self.active.OWN:
+            self.repeats.define(self.active, words)
+        else:
+            self._edit(self.active, arguments[1:])
+
+    def _edit(self, target: DssObject, pairs: Pairs) -> None:
+        """Edit an object. A code or a shape may be one that the models of repeats have read."""
+        if not isinstance(target, CircuitElement):
+            self.repeats.forget()
+        target.edit(pairs)
 
     def _new_circuit(self, name: str) -> None:
         circuit = self.circuit
@@ -204,7 +226,7 @@ class Interpreter:
         if self.active is None:
             raise InputError("there is no object for these properties; begin with New or Edit.")
         self._before_change(type(self.active))
-        self.active.edit(arguments)
+        self._edit(self.active, arguments)
 
     def do_batchedit(self, arguments: Pairs) -> None:
         kind, _ = self._named(arguments)
@@ -337,7 +359,3 @@ class Interpreter:
 
     def do_latlongcoords(self, arguments: Pairs) -> None:
         self.do_buscoords(arguments, is_latitude_first=True)
-
-
-_HANDLERS = {name[3:]: method for name, method in vars(Interpreter).items() if name[:3] == "do_"}
-"""The method that carries out each supported command."""

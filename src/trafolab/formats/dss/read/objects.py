@@ -17,10 +17,8 @@ from trafolab.formats.dss.read.language.problems import UndefinedError, near_mis
 from trafolab.formats.dss.read.language.syntax import Pairs, Terminal
 from trafolab.formats.dss.read.language.values import BusName, Count, Flag, Positive
 from trafolab.formats.dss.read.left_out import DISTURBED, SNAPSHOT, Omission, omissions_of, warning
+from trafolab.formats.dss.read.matrices import Rows
 from trafolab.formats.dss.read.state import Defined, ScriptState
-
-Rows = tuple[tuple[float, ...], ...]
-"""The lower triangle of a symmetric matrix."""
 
 Other = TypeVar("Other", bound="DssObject")
 
@@ -41,11 +39,6 @@ def marked(names: str) -> list[tuple[str, Support]]:
     return [
         (name.lstrip("-!"), Support(name[0] if name[0] in "-!" else "")) for name in names.split()
     ]
-
-
-def own_attributes(names: str) -> dict[str, None]:
-    """Return the attributes in which like elements may differ: `names`, and those of every class."""
-    return dict.fromkeys(f"name origin mistakes stated {names}".split())
 
 
 class Property(Struct, frozen=True):
@@ -78,6 +71,8 @@ class DssObject(Defined):
     """An assignment failed, so that it cannot be built."""
     is_used = False
     """Another object has named it."""
+    model_mark: object = None
+    """It is shared by the elements that repeat one line and have not been edited since."""
     mistakes: Mapping[str, tuple[str, str]] = {}
     """Place and message of each value out of range, by property. They are errors once it is used:
     converters leave zeros in disabled elements and in codes that nothing refers to."""
@@ -104,8 +99,15 @@ class DssObject(Defined):
         cls._spellings |= {old: cls._spellings[new] for old, new in cls.FORMER_NAMES.items()}
 
     def edit(self, pairs: Pairs) -> None:
-        """Make the assignments of one line. A value without a name sets the next property."""
-        spellings, position = self._spellings, -1
+        """Make the assignments of one line, and draw what follows from them."""
+        self.assign(pairs)
+        self.conclude()
+
+    def assign(self, pairs: Pairs) -> dict[str, Any]:
+        """Make assignments, and return the values that were read, by attribute. A value without a
+        name sets the next property."""
+        spellings, position, assigned = self._spellings, -1, {}
+        self.model_mark = None
         for name, text in pairs:
             if len(text) < 3 and not text.isalnum() and not syntax.bare(text):
                 if (name, text) != pairs[-1]:
@@ -115,7 +117,8 @@ class DssObject(Defined):
                 entry = spellings.get(name) or self._property(name, position + 1)
                 name, position, action = entry.name, entry.position, entry.action
                 if entry.parse is not None:
-                    setattr(self, entry.attribute, entry.parse(text))
+                    assigned[entry.attribute] = value = entry.parse(text)
+                    setattr(self, entry.attribute, value)
                     if self.mistakes:
                         self.supersede(name)
                 if action is not None:
@@ -123,6 +126,10 @@ class DssObject(Defined):
             except (InputError, ArithmeticError) as error:
                 shown = f"{name}={text}" if name else text
                 self.fail(f"{shown if len(shown) < 60 else shown[:57] + '...'}: ", error, name)
+        return assigned
+
+    def conclude(self) -> None:
+        """End a line of assignments."""
         try:
             self.finish()
         except (InputError, ArithmeticError) as error:
@@ -199,27 +206,32 @@ class DssObject(Defined):
 
     def copy_from(self, other: Self) -> None:
         kept = {"name", "circuit", "origin", "is_broken", "enabled", "opened", "bus1", "bus2"}
-        kept.update(("is_used", "mistakes", *self.NOT_COPIED.split()))
+        kept.update(("is_used", "mistakes", "model_mark", *self.NOT_COPIED.split()))
         values = {key: _copied(value) for key, value in vars(other).items() if key not in kept}
         for key in set(vars(self)) - kept:
             delattr(self, key)
         vars(self).update(values)
 
     def _property(self, name: str, following: int) -> Property:
-        """Find a property: by its place if it has no name, or else the first that begins with the name."""
+        """Find a property: by its name, or by its place if it has none."""
         if not name:
             if following >= len(self.table):
                 raise InputError("there is no further property for this value; write name=value.")
             return self.table[following]
+        return self.property_named(name)
+
+    @classmethod
+    def property_named(cls, name: str) -> Property:
+        """Return the property of this name, or else the first that begins with it."""
         lower = name.lower()
-        found = self._spellings.get(lower) or next(
-            (entry for entry in self.table if entry.name.startswith(lower)), None
+        found = cls._spellings.get(lower) or next(
+            (entry for entry in cls.table if entry.name.startswith(lower)), None
         )
         if found is None:
-            hint = near_miss(lower, (entry.name for entry in self.table))
-            raise InputError(f"{self.KIND} has no such property.{hint}")
-        if len(self._spellings) < 1000:
-            self._spellings[name] = found
+            hint = near_miss(lower, (entry.name for entry in cls.table))
+            raise InputError(f"{cls.KIND} has no such property.{hint}")
+        if len(cls._spellings) < 1000:
+            cls._spellings[name] = found
         return found
 
     def _refuse_property(self, text: str) -> None:
@@ -254,6 +266,14 @@ class CircuitElement(DssObject):
 
     STAGE: ClassVar[int] = 0
     """Classes of a later stage are built after those that they refer to, or yield names to."""
+    OWN: ClassVar[tuple[str, ...]] = ()
+    """The attributes in which lines that repeat one another may differ; none if the class makes no
+    use of `Repeats`. No `on_<name>` may depend on their values, other than to set one of them."""
+    NOT_REPEATED: ClassVar[tuple[str, ...]] = ("like",)
+    """The properties that read another element, change another object, or make a list."""
+    NOT_COMPARED: ClassVar[str] = ""
+    """The further attributes that `shared_state` leaves out."""
+    _blanks: ClassVar[dict[str, None]]
 
     phases: Count = 3
     bus1: BusName = None
@@ -262,6 +282,11 @@ class CircuitElement(DssObject):
     enabled: Flag = True
     opened: frozenset[tuple[int, int]] = frozenset()
     """The (terminal, conductor) pairs that are open, each counted from 0."""
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        names = f"name origin mistakes stated {cls.NOT_COMPARED}".split()
+        cls._blanks = dict.fromkeys((*names, *cls.OWN))
 
     def __init__(self, name: str, circuit: ScriptState) -> None:
         Defined.__init__(self, name, circuit)
@@ -281,9 +306,11 @@ class CircuitElement(DssObject):
         """Return its record, as a copy of the record `model` of an element of equal likeness."""
         raise NotImplementedError
 
-    def state_without(self, own: dict[str, None]) -> tuple[Any, ...]:
-        """Return its class and every attribute that has been set, other than those of `own`."""
-        state = self.__dict__ | own
+    def shared_state(self) -> tuple[Any, ...]:
+        """Return what stands for its class and for every attribute that is not its own."""
+        if self.model_mark is not None:
+            return (self.model_mark,)
+        state = vars(self) | self._blanks
         return type(self), *state, *state.values()
 
     def unused_properties(self) -> Container[str]:
@@ -419,13 +446,5 @@ def packed(conductors: tuple[str, ...]) -> str | tuple[str, ...]:
     return joined if len(joined) == len(conductors) else conductors
 
 
-def scaled(rows: Rows, factor: float, offset: float = 0.0) -> Rows:
-    return tuple([tuple([value * factor + offset for value in row]) for row in rows])
-
-
 def lower_triangle(matrix: Any) -> Rows:
     return tuple(tuple(row[: k + 1]) for k, row in enumerate(matrix.tolist()))
-
-
-def full(rows: Rows) -> list[list[float]]:
-    return [[rows[max(i, j)][min(i, j)] for j in range(len(rows))] for i in range(len(rows))]

@@ -26,15 +26,8 @@ from trafolab.formats.dss.read.language.values import (
     Rating,
 )
 from trafolab.formats.dss.read.left_out import STEADY, warning
-from trafolab.formats.dss.read.objects import (
-    LAST,
-    RELIABILITY,
-    CircuitElement,
-    Rows,
-    full,
-    lower_triangle,
-    scaled,
-)
+from trafolab.formats.dss.read.matrices import Rows, full, scaled
+from trafolab.formats.dss.read.objects import LAST, RELIABILITY, CircuitElement, lower_triangle
 from trafolab.formats.dss.read.state import ScriptState
 
 

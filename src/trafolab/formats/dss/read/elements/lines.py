@@ -33,16 +33,13 @@ from trafolab.formats.dss.read.language.values import (
     Rating,
 )
 from trafolab.formats.dss.read.left_out import warning
+from trafolab.formats.dss.read.matrices import Rows, balanced, from_sequence, full, scaled
 from trafolab.formats.dss.read.objects import (
     LAST,
     RELIABILITY,
     CircuitElement,
-    Rows,
-    full,
     lower_triangle,
-    own_attributes,
     packed,
-    scaled,
 )
 from trafolab.formats.dss.read.state import ScriptState
 
@@ -50,7 +47,6 @@ Matrices = tuple[Rows | None, Rows | None, Rows | None]
 """Ohms, ohms and nanofarads. One that is None follows from the sequence values."""
 
 _NO_MATRICES: Matrices = (None, None, None)
-_OWN = own_attributes("bus1 bus2 length")
 _UNCONVERTED = warning(
     Study.HARMONICS,
     "as in OpenDSS, the default rg and xg are ohms per kft, but count per unit of the line's length. "
@@ -108,17 +104,6 @@ class Constants(Measured):
         self.is_symmetrical = False
 
 
-def _from_sequence(sequence: Sequence[float], phases: int) -> tuple[Rows, Rows, Rows]:
-    r1, x1, r0, x0, c1, c0 = sequence
-    return _balanced(r1, r0, phases), _balanced(x1, x0, phases), _balanced(c1, c0, phases)
-
-
-def _balanced(positive: float, zero: float, phases: int) -> Rows:
-    """Return the lower triangle of the matrix that has these sequence values."""
-    mutual = (zero - positive) / 3
-    return tuple([(mutual,) * k + (mutual + positive,) for k in range(phases)])
-
-
 def _of_line(sequence: Sequence[float], phases: int) -> Sequence[float]:
     """A line of one phase has its positive-sequence values alone."""
     r1, x1, _, _, c1, _ = sequence
@@ -134,7 +119,7 @@ class DssLineCode(Constants):
 
     neutral: Integer = 3
     has_lost_matrices = False
-    matrices = _from_sequence(Constants.sequence, 3)
+    matrices = from_sequence(Constants.sequence, 3)
 
     def __init__(self, name: str, circuit: ScriptState) -> None:
         super().__init__(name, circuit)
@@ -144,7 +129,7 @@ class DssLineCode(Constants):
         self.has_lost_matrices, self.is_symmetrical = self._has_matrices, True
         if (phases := syntax.count(text)) != self.phases:
             self.phases = self.neutral = phases
-            self.matrices = _from_sequence(self.sequence, phases)
+            self.matrices = from_sequence(self.sequence, phases)
 
     def on_basefreq(self, text: str) -> None:
         """OpenDSS keeps a matrix as susceptance, so a new frequency makes it another capacitance."""
@@ -184,7 +169,7 @@ class DssLineCode(Constants):
 
     def finish(self) -> None:
         if self.is_symmetrical:
-            self.matrices = _from_sequence(self.sequence, self.phases)
+            self.matrices = from_sequence(self.sequence, self.phases)
             if self.has_lost_matrices:
                 self.warn(
                     "as in OpenDSS, nphases or a sequence value after the matrices discards them."
@@ -210,6 +195,8 @@ class DssLine(Constants, CircuitElement):
         switch rg xg rho geometry units spacing wires earthmodel cncables tscables b1 b0 -seasons
         -ratings -linetype normamps {RELIABILITY} {LAST}"""
     NOT_COPIED = "code geometry places units per earthmodel is_stale rg xg rho has_rho"
+    OWN = ("bus1", "bus2", "length")
+    NOT_REPEATED = ("like", "rho", "spacing")
 
     length: NonNegative = 1.0
     earthmodel: EarthModel
@@ -261,7 +248,7 @@ class DssLine(Constants, CircuitElement):
         super().copy_from(other)
         if other.is_stale and other.stale_since == self.circuit.builds:
             r, x, c = other.matrices
-            defaults = _from_sequence(_of_line(other.former, other.phases), other.phases)
+            defaults = from_sequence(_of_line(other.former, other.phases), other.phases)
             self.matrices = self.lost_by_like = r or defaults[0], x or defaults[1], c or defaults[2]
         elif other.is_stale:
             self.matrices, self.former = _NO_MATRICES, other.sequence
@@ -368,11 +355,9 @@ class DssLine(Constants, CircuitElement):
 
     def likeness(self) -> Hashable | None:
         first, second = self.bus1, self.bus2
-        if first is None or second is None or self.opened or self.lost_by_like:
+        if not (first and second) or self.opened or self.lost_by_like or self.places is not None:
             return None
-        if self.places is not None:
-            return None
-        return first.nodes, second.nodes, self.state_without(_OWN)
+        return first.nodes, second.nodes, self.shared_state()
 
     def build_like(self, assembly: Assembly, model: Line) -> Line:
         assert self.bus1 and self.bus2
@@ -387,7 +372,7 @@ class DssLine(Constants, CircuitElement):
         if not unit and self.geometry is None and self.places is None:
             unit = self.per or "km"
         if unit in ("m", "ft"):
-            return {f"length_{unit}": self.length}
+            return {"length_m" if unit == "m" else "length_ft": self.length}
         return {"length_km": self.length * METRES[unit] / 1e3}
 
     def _cross_section(self, assembly: Assembly) -> str:
@@ -435,7 +420,7 @@ def _line_code(name: str, code: _Code, frequency_hz: float) -> LineCode:
     if code.matrices == _NO_MATRICES and ratio == 1:
         return LineCode(z1_ohm=(r1, x1), z0_ohm=(r0, x0), c1_nf=c1, c0_nf=c0, **own)
     r, x, c = (
-        scaled(given, scale) if given else _balanced(*pair, code.phases)
+        scaled(given, scale) if given else balanced(*pair, code.phases)
         for given, pair in zip(code.matrices, ((r1, r0), (x1, x0), (c1, c0)), strict=True)
     )
     if ratio != 1:

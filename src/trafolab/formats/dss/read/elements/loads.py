@@ -22,10 +22,8 @@ from trafolab.formats.dss.read.elements.power_devices import (
 from trafolab.formats.dss.read.elements.shapes import DssGrowthShape, DssLoadShape
 from trafolab.formats.dss.read.language.values import NonNegative, Number, Positive, PowerFactor
 from trafolab.formats.dss.read.left_out import warning
-from trafolab.formats.dss.read.objects import LAST, own_attributes
+from trafolab.formats.dss.read.objects import LAST
 from trafolab.formats.dss.read.settings import Settings
-
-_OWN = own_attributes("bus1 kw kvar kva pf xfkva allocationfactor kwh kwhdays cfactor")
 
 
 @lru_cache(maxsize=256)
@@ -77,6 +75,8 @@ class DssLoad(DssPowerDevice):
         puxharm xrharm spectrum {LAST}"""
     NOT_COPIED: ClassVar[str] = "kwh kwhdays cfactor has_pf pf_changed"
     DEFAULT_SPECTRUM = "defaultload"
+    OWN = ("bus1", "kw", "kvar", "kva", "pf")
+    NOT_COMPARED = "xfkva allocationfactor kwh kwhdays cfactor"
 
     kw: Number = 10.0
     kvar: Number = 10 * tangent(0.88)
@@ -184,9 +184,9 @@ class DssLoad(DssPowerDevice):
 
     def likeness(self) -> Hashable | None:
         """A load with a fixed kvar or a motor is like no other: its damping follows its power."""
-        if self.bus1 is None or self.model in (6, 7) or self.puxharm > 0:
+        if self.bus1 is None or self.opened or self.model in (6, 7) or self.puxharm > 0:
             return None
-        return self.bus1.nodes, self.state_without(_OWN)
+        return self.bus1.nodes, self.shared_state()
 
     def build_like(self, assembly: Assembly, model: Load) -> Load:
         assert self.bus1

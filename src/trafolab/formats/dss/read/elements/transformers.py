@@ -19,14 +19,7 @@ from trafolab.formats.dss.read.language import syntax
 from trafolab.formats.dss.read.language.syntax import Terminal
 from trafolab.formats.dss.read.language.values import Count, Flag, NonNegative, Number
 from trafolab.formats.dss.read.left_out import warning
-from trafolab.formats.dss.read.objects import (
-    LAST,
-    RELIABILITY,
-    CircuitElement,
-    DssObject,
-    own_attributes,
-    packed,
-)
+from trafolab.formats.dss.read.objects import LAST, RELIABILITY, CircuitElement, DssObject, packed
 from trafolab.formats.dss.read.state import ScriptState
 
 SMALLEST_TAP = 1e-4
@@ -45,7 +38,6 @@ HEAT_RUN = {
 """The field of `Thermal` that each property gives, and the factor to it."""
 _DEFAULT_RISES = {"flrise": "65", "hsrise": "15"}
 """The two add up to the rise of the hot spot, so one that is stated goes with OpenDSS's other."""
-_OWN = own_attributes("buses sides named_x pair_x heat_run")
 
 _connection = syntax.choice(
     {"wye": "y", "y": "y", "ln": "y", "delta": "d", "ll": "d", "series": "s"}
@@ -191,6 +183,7 @@ class DssTransformer(Windings, CircuitElement):
         -bank xfmrcode xrconst x12 x13 x23 leadlag -wdgcurrents -core -rdcohms -seasons -ratings
         -normamps {RELIABILITY} {LAST}"""
     NOT_COPIED = "wdg buses percent_imag ppm_antifloat leadlag"
+    NOT_COMPARED = "buses sides named_x pair_x heat_run"
 
     xrconst: Flag = False
     leadlag: Annotated[bool, _leads] = False
@@ -254,7 +247,7 @@ class DssTransformer(Windings, CircuitElement):
         if self.opened or self.heat_run:
             return None
         nodes = [(k, terminal.nodes) for k, terminal in self.buses.items()]
-        return self.state_without(_OWN), *nodes, *map(astuple, self.sides), *self.pair_x
+        return self.shared_state(), *nodes, *map(astuple, self.sides), *self.pair_x
 
     def build_like(self, assembly: Assembly, model: Transformer) -> Transformer:
         windings = [side.replace(bus=self.buses[k].bus) for k, side in enumerate(model.windings)]

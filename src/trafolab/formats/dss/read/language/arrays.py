@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path, PureWindowsPath
 
 import msgspec
@@ -31,6 +32,8 @@ class Files:
         self.folder = folder
         self._warn = warn
         self.read: set[Path] = set()
+        self.resolved = cache(Path.resolve)
+        """Gives the absolute path of a file, and asks the file system only once for each."""
 
     def find(self, text: str) -> Path:
         name = syntax.bare(text)
@@ -180,10 +183,10 @@ def _plain_numbers(listed: str) -> Reals | None:
     if listed.count(",") >= MAX_ARRAY_LENGTH:
         return None
     try:
-        values = np.array(_JSON_NUMBERS.decode(f"[{listed}]"), float)
+        values = np.fromiter(_JSON_NUMBERS.decode(f"[{listed}]"), float)
     except (msgspec.DecodeError, UnicodeError):
         return None
-    loses_sign = "-0" in listed and not values.all()  # JSON takes -0 for a whole number.
+    loses_sign = not values.all() and "-0" in listed  # JSON takes -0 for a whole number.
     return values if not loses_sign and (np.abs(values) <= LARGEST).all() else None
 
 

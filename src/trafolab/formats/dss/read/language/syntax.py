@@ -32,7 +32,6 @@ _PAIR = re.compile(
 )
 _ITEM = re.compile(rf"{_WRAPPED}|[^\s,]++")
 _CLOSERS = {'"': '"', "'": "'", "(": ")", "[": "]", "{": "}"}
-_NOT_PLAIN = ("[", "(", ",", "!", '"', "'", "{", "//")
 _CONDUCTORS = {0: "g", 1: "a", 2: "b", 3: "c", 4: "n"}
 
 
@@ -46,9 +45,7 @@ def statements(text: str, warn: Callable[[int, str], None]) -> Iterator[tuple[in
     text = text.replace("\0", " ") if text.isascii() else _ODD_SPACE.sub(" ", text)
     for number, written in enumerate(text.split("\n"), 1):
         line = written.strip()
-        if not comment_start and line[:1].isalpha():
-            yield number, line
-        elif comment_start or line.startswith("/*"):
+        if comment_start or line.startswith("/*"):
             _, end, rest = line.partition("*/")
             comment_start = 0 if end else comment_start or number
             if rest.lstrip()[:1].isalpha() or rest.lstrip().startswith("~"):
@@ -59,28 +56,28 @@ def statements(text: str, warn: Callable[[int, str], None]) -> Iterator[tuple[in
         warn(comment_start, "this comment has no */, so the rest of the file is not read.")
 
 
-def split(line: str) -> Pairs:
-    """Return the names and values of a line."""
-    return _split_plain(line) or _split_any(line)
+def plain_words(line: str) -> list[str] | None:
+    """Return the words of a line such as "New Load.a kv=4 kw = 5 ! note": two, and then a name, "="
+    and a value for each pair. For a line of any other form return None.
 
-
-def _split_plain(line: str) -> Pairs | None:
-    """Return the pairs of a line such as "New Load.a kv=4 kw = 5", or None for any other form.
-
-    Most lines have this form, and splitting them at spaces is quicker than the expression.
+    Most lines have this form, and splitting them at spaces is quicker than `split`.
     """
-    for mark in _NOT_PLAIN:
-        if mark in line:
-            return None
+    line = line.partition("!")[0].replace("\t", " ")
+    if "[" in line or "(" in line or "," in line or '"' in line or "'" in line or "{" in line:
+        return None
     words, count = line.replace("=", " = ").split(), line.count("=")
     if len(words) != 2 + 3 * count or words[3::3].count("=") != count:
         return None
-    if line[0] == " " or not line.isprintable():
-        return None
-    return [("", words[0]), ("", words[1]), *zip(words[2::3], words[4::3])]  # noqa: B905
+    has_comment = "/" in line and "//" in line
+    return None if has_comment or line[0] == " " or not line.isprintable() else words
 
 
-def _split_any(line: str) -> Pairs:
+def paired(words: list[str]) -> Pairs:
+    """Return the pairs that follow the first two of the plain words of a line."""
+    return list(zip(words[2::3], words[4::3], strict=True))
+
+
+def split(line: str) -> Pairs:
     pairs: Pairs = _PAIR.findall(line)
     while pairs and pairs[-1] == ("", ""):
         pairs.pop()
@@ -95,7 +92,7 @@ def bare(text: str) -> str:
 
 def word(text: str) -> str:
     """A name, in lower case."""
-    return (bare(text) if text[:1] in _CLOSERS else text).lower()
+    return (bare(text) if text and text[0] in _CLOSERS else text).lower()
 
 
 def items(text: str) -> list[str]:
