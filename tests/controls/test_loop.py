@@ -8,8 +8,9 @@ import pytest
 import trafolab as tl
 from tests.studies.series.single_flows import distance_pu, scaled
 from trafolab.controls.controller import Controller, Sensors, State
-from trafolab.controls.wiring import CONTROLLERS
+from trafolab.controls.wiring import CONTROLLERS, Controls
 from trafolab.equipment.parts import Element
+from trafolab.network.assembly import compile_network
 
 
 class Battery(Element, frozen=True, kw_only=True):
@@ -124,3 +125,17 @@ def test_a_controller_that_hunts_is_named(monkeypatch):
         tl.NoSolutionError, match="battery 'b' hunts between positions 0/0 and 100/0"
     ):
         tl.power_flow(tl.Network([*FEEDER, Battery(name="b", kwh=0)]))
+
+
+def test_a_regulator_is_calm_exactly_where_it_wants_no_move():
+    controls = Controls(compile_network(tl.read("example:ieee34")))
+    flow, random = tl.power_flow(tl.read("example:ieee34")), np.random.default_rng(0)
+    at_rest, seen = np.concatenate(flow._settled.readings), set()
+    for _ in range(100):
+        readings = at_rest * random.uniform(0.98, 1.02, at_rest.shape)
+        for control, own, calm in zip(
+            controls.controllers, controls.split(readings), controls.calm(readings), strict=True
+        ):
+            assert calm == (control.steps_needed(own, 0)[0] == 0)
+            seen.add(calm)
+    assert seen == {True, False}

@@ -111,7 +111,7 @@ class Setting:
     line_models: dict[tuple[str, int], tuple[Branches, Branches | None]] = field(
         default_factory=dict
     )
-    """Series and shunt branches of a kilometre, by code and conductor count, as they are made."""
+    """The series branches of a kilometre and the shunt at either end, by code and conductor count."""
 
 
 class Element(Record, frozen=True, kw_only=True):

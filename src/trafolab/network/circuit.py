@@ -23,7 +23,7 @@ from trafolab.network.network import Network
 from trafolab.network.nodes import Nodes
 from trafolab.network.pattern import Pattern
 from trafolab.network.stamps import Stamp
-from trafolab.numerics.arrays import Complexes, Flags, Indices, Sparse, with_data
+from trafolab.numerics.arrays import Complexes, Flags, Indices, Sparse, spans, with_data
 from trafolab.numerics.factors import Factors
 from trafolab.numerics.null_space import exact_product, null_space, selection
 
@@ -68,7 +68,7 @@ class Circuit:
     fixed_legs: Complexes | None = None
     """If given, every leg is this admittance, and the circuit is linear."""
     held_va: Complexes | None = None
-    """If given, the matrix holds each load that has a lower voltage limit at this rated power."""
+    """If given, the matrix holds of each load of this rated power what it is at its lower voltage limit."""
 
     def derived(self, kept: Iterable[str], **changes: Any) -> Self:
         """Return a copy with other fields, which takes over the `kept` properties that are known."""
@@ -216,7 +216,8 @@ class Circuit:
         rated = loads.rated_admittance(loads.va)
         linear = rated.real * shares[:, 0] + 1j * rated.imag * shares[:, 1]
         if (va := self.held_va) is not None:
-            linear = np.where(loads.is_limited & (va.real > 0), loads.rated_admittance(va), linear)
+            at_limit = loads.admittance(loads.lower_pu * loads.volts + 0j, va)
+            linear = np.where(loads.is_limited & (va.real > 0), at_limit, linear)
         return np.where(self.grounding.tying_legs, rated, linear)
 
     @cached_property
@@ -392,8 +393,9 @@ class Circuit:
         An impedance that only they meet makes them zero, so parallel switches share equally.
         """
         table = self.branches
-        stiff = np.flatnonzero(table.is_stiff)
-        ideal = np.flatnonzero(~structure.support(table.matrix)[stiff]) if len(stiff) else stiff
+        stiff, first = np.flatnonzero(table.is_stiff), table.matrix.indptr
+        stored, row = spans(first[stiff], first[stiff + 1] - first[stiff])
+        ideal = np.flatnonzero(np.bincount(row, table.matrix.data[stored] != 0, len(stiff)) == 0)
         if not len(ideal):
             return sparse.csr_array((len(stiff), 0))
         loops = selection(ideal, len(stiff)).T @ null_space(table.incidence[stiff[ideal]].T)

@@ -67,9 +67,13 @@ class LegTable:
         return np.asarray((self.terms[:, BAND, :, 0] + self.terms[:, BAND, :, 3])[self.response])
 
     @cached_property
+    def lower_pu(self) -> Reals:
+        """The voltage below which each leg leaves its model, or zero."""
+        return self.edges[self.response, 1]
+
+    @cached_property
     def is_limited(self) -> Flags:
-        """Whether each leg leaves its model below some voltage."""
-        return np.asarray(self.edges[self.response, 1] > 0)
+        return self.lower_pu > 0
 
     @cached_property
     def is_firm(self) -> Flags:

@@ -24,7 +24,7 @@ _MOST_RAMP_ITERATIONS = 300
 _STARVED_PU = 0.5
 _NO_VOLTAGE_PU = 1e-7
 _HEAVY_PU = 0.7
-_TRUSTED_RATE = 0.7
+_TRUSTED_RATE = 0.85
 _MOST_DENSE_ENTRIES = 100_000
 
 
@@ -114,9 +114,11 @@ def _iterated(
 
 
 def _sags(circuit: Circuit, state: Complexes, legs: Flags) -> bool:
-    """Whether any of some legs is live, and so low that it counts as heavy load."""
+    """Whether any of some legs is live, but so far below its limit that it counts as heavy load."""
     pu = np.abs(circuit.legs @ state) * circuit.loads.per_volt
-    return bool((legs & (pu > _NO_VOLTAGE_PU) & (pu < _HEAVY_PU)).any())
+    return bool(
+        (legs & (pu > _NO_VOLTAGE_PU) & (pu < np.minimum(circuit.loads.lower_pu, _HEAVY_PU))).any()
+    )
 
 
 def _solution(circuit: Circuit, va: Complexes, method: str, attempt: Attempt) -> Solution:

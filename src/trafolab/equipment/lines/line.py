@@ -245,7 +245,7 @@ class Line(Link, frozen=True, kw_only=True):
         series, shunt = setting.line_models[key]
         parts.append(Part(nodes, series, km))
         if shunt is not None:
-            parts.append(Part(nodes, shunt, km))
+            parts += Part(nodes[: len(starts)], shunt, km), Part(nodes[len(starts) :], shunt, km)
         return parts
 
     def _likeness(self) -> Likeness | None:
@@ -272,11 +272,8 @@ class Line(Link, frozen=True, kw_only=True):
         series = Branches(series_incidence(count), ohms, True, Role.SERIES, law=law)
         if not farads.any():
             return series, None
-        halves = np.zeros((2 * count, 2 * count), complex)
-        halves[:count, :count] = halves[count:, count:] = (
-            1j * math.pi * setting.frequency_hz * farads
-        )
-        return series, Branches(np.eye(2 * count), halves, False, Role.STRAY)
+        half = np.asarray(1j * math.pi * setting.frequency_hz * farads)
+        return series, Branches(np.eye(count), half, False, Role.STRAY)
 
 
 class Switch(Link, frozen=True, kw_only=True):

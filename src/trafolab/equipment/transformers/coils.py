@@ -56,7 +56,7 @@ def leakage_branches(
         )
     balance = np.eye(len(coils))
     references = []
-    for limb in np.unique(limbs):
+    for limb in sorted(set(limbs.tolist())):
         members = np.flatnonzero(limbs == limb)
         references.append(members[np.argmax(np.abs(turns[members]))])
         balance[members, references[-1]] -= turns[members] / turns[references[-1]]

@@ -28,7 +28,7 @@ from trafolab.studies.series.tanks import Heaters, read_heat
 _KEPT_ENTRIES = 1_000_000
 """Operating points are kept for reuse up to this many entries of their factors."""
 _HELD_MARGIN = 1.25
-"""The matrix takes in the loads anew when they are this many times what it holds."""
+"""The matrix takes in the loads anew when they differ by this factor from what it holds."""
 _FULL_SEARCHES = 3
 """After this many steps of a chunk had no solution, the others get Newton's method alone."""
 
@@ -151,7 +151,7 @@ class BlockStepper:
                 return self._readings(step, step + 1), True
             self._tried = step + 1 if self._is_busy else count
             self._solved = self._iterate(step, self._tried, self._task.tolerance)
-            if ~self._solved & _lanes(step, self._tried) and self._holds_more():
+            if (failed := ~self._solved & _lanes(step, self._tried)) and self._holds_anew(failed):
                 self._solved = self._iterate(step, self._tried, self._task.tolerance)
         if not self._solved >> step & 1:
             self._solve_alone(self._table[step], step)
@@ -217,14 +217,15 @@ class BlockStepper:
         elif self._point.va is not last.va:
             self._set_demand()
 
-    def _holds_more(self) -> bool:
-        """Have the matrix hold the heaviest load of the block, unless it nearly does or none can be held."""
+    def _holds_anew(self, lanes: int) -> bool:
+        """Have the matrix hold the heaviest load of some lanes, unless it nearly does or none can be held."""
         model = self._task.model
         if not (self._layout.suits_kernel and model.may_hold.any()):
             return False
-        va = self._schedule.va_at(self._table) * model.may_hold
+        rows = [lane for lane in range(len(self._table)) if lanes >> lane & 1]
+        va = self._schedule.va_at(self._table[rows]) * model.may_hold
         watts = np.maximum(va.real, 0).sum(axis=1)
-        if not watts.max() > _HELD_MARGIN * self._held_w:
+        if self._held_w / _HELD_MARGIN <= watts.max() <= self._held_w * _HELD_MARGIN:
             return False
         held = model.circuit.holding(va[watts.argmax()])
         self._hold(BlockLayout(held, model.controls.inverters, model.controls.movers), watts.max())

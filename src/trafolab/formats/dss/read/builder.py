@@ -127,9 +127,10 @@ class Builder(Assembly):
             if self.records.get(element)
             for terminal in element.terminals()
         }
-        buses = []
+        buses, blank = [], Bus(name="blank")
         for name in present:
             if name in places or name in bases:
                 x, y = places.get(name, (None, None))
-                buses.append(Bus(name=name, kv=bases.get(name), x=x, y=y))
+                bus = blank._but(name=name, x=x, y=y)
+                buses.append(bus.replace(kv=bases[name]) if name in bases else bus)
         return buses

@@ -250,8 +250,8 @@ class DssTransformer(Windings, CircuitElement):
         return self.shared_state(), *nodes, *map(astuple, self.sides), *self.pair_x
 
     def build_like(self, assembly: Assembly, model: Transformer) -> Transformer:
-        windings = [side.replace(bus=self.buses[k].bus) for k, side in enumerate(model.windings)]
-        return model.replace(name=assembly.name(Transformer, self), windings=windings)
+        windings = [side._but(bus=self.buses[k].bus) for k, side in enumerate(model.windings)]
+        return model._but(name=assembly.name(Transformer, self), windings=tuple(windings))
 
     @property
     def delta_step(self) -> int:
