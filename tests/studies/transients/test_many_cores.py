@@ -1,14 +1,19 @@
 """Newton's method on the sparse equations against the dense walk, and a feeder made saturable."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
+from numba import njit
+from scipy import sparse
 
 import trafolab as tl
 from tests.studies.transients.circuits import STEEL, current, voltage
 from tests.support import said
 from trafolab.numerics.factors import Factors
 from trafolab.studies.transients import stepper
-from trafolab.studies.transients.kernel import newton
+from trafolab.studies.transients.kernel import dense, newton
+from trafolab.studies.transients.kernel.arrays import Workspace, padded
 
 
 def feeder(count, saturation=None):
@@ -51,15 +56,57 @@ def by_both(monkeypatch, network, **settings):
 def test_both_solvers_give_one_answer_on_a_feeder(monkeypatch, steel, full_steps):
     monkeypatch.setattr(newton, "FULL_STEPS", full_steps)
     network = feeder(24, tl.Saturation(steel=steel))
-    dense, apart = by_both(monkeypatch, network)
+    waves, apart = by_both(monkeypatch, network)
     assert apart < 1e-5
     linear = tl.transient(feeder(24), 0.06).waveforms
-    assert dense.iloc[-400:, :3].abs().max().max() > 2 * linear.iloc[-400:, :3].abs().max().max()
+    assert waves.iloc[-400:, :3].abs().max().max() > 2 * linear.iloc[-400:, :3].abs().max().max()
 
 
 @pytest.mark.parametrize("name", ["inrush", "rns699", "compensator"])
 def test_both_solvers_give_one_answer_on_joined_limbs(monkeypatch, name):
     assert by_both(monkeypatch, tl.read(f"example:{name}"))[1] < 1e-5
+
+
+@pytest.mark.parametrize("name", ["inrush", "rns699", "compensator", "feeder"])
+def test_the_inverse_and_the_staged_factors_give_one_answer(monkeypatch, name):
+    """The feeder has hysteresis, and poles that wait for a current zero."""
+    saturation = tl.Saturation(steel=STEEL.replace(coercive_a_per_m=10))
+    network = feeder(6, saturation) if name == "feeder" else tl.read(f"example:{name}")
+    runs = []
+    for most in (10_000, 0):
+        monkeypatch.setattr(dense, "MOST_INVERTED_INPUTS", most)
+        runs.append(tl.transient(network, 0.06).waveforms)
+    assert ((runs[1] - runs[0]).abs().max() / runs[0].abs().max()).max() < 1e-6
+
+
+@njit
+def solve_twice(network, fluxes, work):
+    dense._begin(network, work.history, work.z, work)
+    for _ in range(2):
+        for k in range(len(fluxes)):
+            work.z[len(work.factored) + k] *= 2
+        dense._find_fluxes(network, fluxes, work.z, work)
+    dense._finish(network, work.z, work, True)
+
+
+@pytest.mark.parametrize("paths", [0, 1, 16, 17])
+@pytest.mark.parametrize("most", [10_000, 0])
+def test_the_linear_part_solves_as_lapack_does(monkeypatch, most, paths):
+    """A second pass, with other mmfs, keeps nothing of the first."""
+    monkeypatch.setattr(dense, "MOST_INVERTED_INPUTS", most)
+    random, size = np.random.default_rng(paths), 50
+    width, storing = size + paths + 3, np.arange(0, size, 2)
+    matrix = random.normal(size=(size, width)) * (random.random((size, width)) < 0.04)
+    matrix += 5 * np.eye(size, width)
+    fluxes = size - 1 - np.arange(paths, dtype=np.uint32)
+    iron, scale = SimpleNamespace(flux=fluxes, unknown=fluxes), random.uniform(1, 2, size)
+    network = dense.dense_solver(sparse.csc_array(matrix), scale, iron, storing, storing).network
+    rhs, z = random.normal(size=size) * (np.arange(size) % 2 == 0), random.normal(size=width)
+    work = Workspace(z, rhs, rhs, z, np.zeros(size), padded(paths), *np.zeros((2, paths)))
+    solve_twice(network, fluxes, work)
+    expected = np.linalg.solve(matrix[:, :size], scale * rhs - matrix[:, size:] @ z[size:])
+    assert z[:size] == pytest.approx(expected, abs=1e-12)
+    assert work.move[:paths] == pytest.approx(expected[fluxes], abs=1e-12)
 
 
 def test_saturate_gives_the_default_to_all_but_stand_ins():

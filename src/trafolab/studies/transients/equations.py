@@ -44,6 +44,10 @@ class Condition:
     waves: Complexes | None = None
     """Orders × branches: the rms phasors of further sources."""
 
+    def is_like(self, other: "Condition") -> bool:
+        """Whether both have the same numbers."""
+        return all(map(np.array_equal, vars(self).values(), vars(other).values()))
+
 
 class Equations:
     """The branches are the rows of the branch table, then the legs as fixed impedances."""

@@ -12,7 +12,7 @@ from trafolab.numerics.null_space import selection
 from trafolab.studies.transients.equations import Condition, Equations
 from trafolab.studies.transients.iron import lags_of, place
 from trafolab.studies.transients.kernel import steps
-from trafolab.studies.transients.kernel.arrays import Entries, Workspace, entries_of
+from trafolab.studies.transients.kernel.arrays import Entries, Workspace, entries_of, padded
 from trafolab.studies.transients.kernel.dense import dense_solver
 from trafolab.studies.transients.kernel.newton import newton_solver
 from trafolab.studies.transients.kernel.steps import StepMatrices, StepSettings
@@ -43,18 +43,27 @@ class Stepper:
         self.equations, self.time_s, self.ramp_s = equations, 0.0, 0.0
         cores, height = equations.cores, equations.storage.shape[0]
         self.iron = cores.iron(equations.flux_unknowns[cores.irons])
-        lengths = equations.width, height, height, equations.width, equations.size
+        width, paths = equations.width, len(cores.irons)
         self._work = Workspace(
-            *(np.zeros(length) for length in (*lengths, *[len(cores.irons)] * 3))
+            z=np.zeros(width),
+            history=np.zeros(height),
+            rates=np.zeros(height),
+            response=np.zeros(width),
+            factored=np.zeros(equations.size),
+            move=padded(paths),
+            column=np.zeros(paths),
+            spare=np.zeros(paths),
         )
         self.z, self.rates = self._work.z, self._work.rates
         self.z[-1] = 1
-        self._sample = np.zeros((1, height - equations.size - len(cores.irons)))
-        self.change(condition)
+        self._sample = np.zeros((1, height - equations.size - paths))
+        self.condition, self.static = condition, equations.static(condition)
+        self._matrices: dict[float, StepMatrices] = {}
 
     def change(self, condition: Condition) -> None:
-        self.condition, self.static = condition, self.equations.static(condition)
-        self._matrices: dict[float, StepMatrices] = {}
+        if not condition.is_like(self.condition):
+            self.condition, self.static = condition, self.equations.static(condition)
+            self._matrices.clear()
 
     def set_state(self, z: Reals, lags: Reals) -> None:
         self.z[: self.equations.first_source] = z[: self.equations.first_source]
@@ -191,11 +200,17 @@ class Stepper:
     def _factored(self, coefficient: float) -> StepMatrices:
         size, row_scale = self.equations.size, self.equations.row_scale
         charges = coefficient * self.equations.storage
-        matrix = sparse.diags_array(row_scale) @ (self.static[:size] + charges[:size])
-        solver = dense_solver if len(self.iron.flux) <= MOST_DENSE_PATHS else newton_solver
-        return StepMatrices(
-            float(coefficient),
-            solver(sparse.csc_array(matrix), row_scale, self.iron),
-            entries_of(charges),
-            entries_of(self.static[size:]),
+        matrix = sparse.csc_array(
+            sparse.diags_array(row_scale) @ (self.static[:size] + charges[:size])
         )
+        stored, readings = entries_of(charges), entries_of(self.static[size:])
+        storing, read = (
+            np.unique(own[own < size]).astype(np.intp)
+            for own in (stored.row, np.append(stored.column, readings.column))
+        )
+        solver = (
+            dense_solver(matrix, row_scale, self.iron, storing, read)
+            if len(self.iron.flux) <= MOST_DENSE_PATHS
+            else newton_solver(matrix, row_scale, self.iron)
+        )
+        return StepMatrices(float(coefficient), solver, stored, readings)

@@ -1,4 +1,4 @@
-"""The sparse matrices and the workspace that all parts of the kernel share."""
+"""The matrices and the workspace that all parts of the kernel share."""
 
 from typing import NamedTuple
 
@@ -8,6 +8,9 @@ from scipy import sparse
 from trafolab.numerics.arrays import Reals, Sparse
 from trafolab.numerics.kernels.compiling import inlined
 from trafolab.numerics.kernels.lane_rows import Places
+from trafolab.numerics.kernels.lanes import WIDTH, lane_array, load, spread, store
+
+_ONE = np.uint64(1)
 
 
 class Entries(NamedTuple):
@@ -27,6 +30,7 @@ class Workspace(NamedTuple):
     response: Reals
     factored: Reals
     move: Reals
+    """An entry for each path of iron, `padded` to whole blocks of lanes."""
     column: Reals
     spare: Reals
 
@@ -43,3 +47,53 @@ def entries_of(matrix: Sparse) -> Entries:
 def accumulate(entries: Entries, source: Reals, target: Reals) -> None:
     for k in range(len(entries.value)):
         target[entries.row[k]] += entries.value[k] * source[entries.column[k]]
+
+
+def padded(length: int) -> Reals:
+    """Return zeros of at least this length, which fill whole blocks of lanes."""
+    return lane_array(-(-length // WIDTH)).ravel()
+
+
+def in_blocks(matrix: Reals) -> Reals:
+    """Return a matrix as blocks × rows × lanes, where each block has `WIDTH` of its columns."""
+    height, width = matrix.shape
+    blocks = lane_array(-(-width // WIDTH), height)
+    for k, block in enumerate(blocks):
+        columns = matrix[:, k * WIDTH :][:, :WIDTH]
+        block[:, : columns.shape[1]] = columns
+    return blocks
+
+
+@inlined
+def add_rows(matrix: Reals, weights: Reals, target: Reals) -> None:
+    """Add Σ weights[k]·row k of a matrix `in_blocks` to a `padded` target."""
+    first, end = np.uint64(0), np.uint64(len(weights))
+    while first < end and weights[first] == 0:
+        first += _ONE
+    while first < end and weights[end - _ONE] == 0:
+        end -= _ONE
+    for block in range(len(matrix)):
+        # Two sums, so that each product need not wait for the one before it.
+        even, odd = load(target, block), spread(0.0)
+        top, k = np.uint64(block * len(weights)), first
+        while k + _ONE < end:
+            even = even + load(matrix, top + k) * weights[k]
+            odd = odd + load(matrix, top + k + _ONE) * weights[k + _ONE]
+            k += _ONE + _ONE
+        if k < end:
+            even = even + load(matrix, top + k) * weights[k]
+        store(target, block, even + odd)
+
+
+@inlined
+def clear(target: Reals) -> None:
+    """Set a `padded` array to zero."""
+    for block in range(len(target) // WIDTH):
+        store(target, block, spread(0.0))
+
+
+@inlined
+def copy(source: Reals, target: Reals) -> None:
+    """Copy whole blocks of lanes."""
+    for block in range(source.size // WIDTH):
+        store(target, block, load(source, block))

@@ -8,15 +8,20 @@ square of the number of paths.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from trafolab.numerics.arrays import Indices, Reals, Sparse
 from trafolab.numerics.factors import Factors
-from trafolab.numerics.kernels.compiling import inlined
-from trafolab.numerics.kernels.lu import LUFactors, lu_of
-from trafolab.numerics.null_space import selection
-from trafolab.studies.transients.kernel.arrays import Entries, Workspace, accumulate, entries_of
+from trafolab.numerics.kernels.compiling import by_type, inlined
+from trafolab.numerics.kernels.lanes import WIDTH, load, store
+from trafolab.studies.transients.kernel import inverse, substitution
+from trafolab.studies.transients.kernel.arrays import Workspace, add_rows, copy, in_blocks
 from trafolab.studies.transients.kernel.curves import Iron, straighten, turn_corner
+from trafolab.studies.transients.kernel.inverse import Inverse, inverse_of
+from trafolab.studies.transients.kernel.substitution import Substitution, substitution_of
+
+MOST_INVERTED_INPUTS = 128
+"""The most histories, mmfs and sources for which the network is inverted. Substitution is quicker
+for more."""
 
 _TOLERANCE = 1e-11
 """The share of a flux to which the network and the iron must agree on it."""
@@ -27,98 +32,70 @@ _UPDATES_PER_REFRESH = 200
 """The updates of the tangent matrix, for each path, after which it is made afresh to clear rounding
 errors."""
 
+_begin = by_type({Inverse: inverse.begin, Substitution: substitution.begin})
+"""Takes in a rhs and the sources in z."""
+_find_fluxes = by_type({Inverse: inverse.find_fluxes, Substitution: substitution.find_fluxes})
+"""Sets `move` to the fluxes that the network then has with the mmfs in z."""
+_finish = by_type({Inverse: inverse.finish, Substitution: substitution.finish})
+"""Sets the unknowns in z that go with the last fluxes: all, or at least those that are read."""
+
 
 class DenseSolver(NamedTuple):
-    """A dense solver holds the factors of the network, and the network as the iron sees it."""
+    """A dense solver holds the linear part of the network, and that part as the iron sees it."""
 
-    lu: LUFactors
-    substitutions: Entries
-    """The entries of `lu` in the order they are used, column by column. By rows, each would wait
-    for the one before it."""
-    inputs: Entries
-    """What the mmfs and the sources in z add to the start of each row of the factors."""
+    network: Inverse | Substitution
     thevenin: Reals
-    """Entry (k, i) is the flux that path i loses per unit of mmf on path k."""
+    """Entry (k, i) is the flux that path i loses per unit of mmf on path k, `in_blocks`."""
     tangent: Reals
     """The matrix `thevenin` with all iron on its present slopes."""
     updates: Indices
     """Changes of `tangent` since it was made afresh, as one number; negative if it is stale."""
 
 
-def dense_solver(matrix: Sparse, row_scale: Reals, iron: Iron) -> DenseSolver:
-    """Factor the equations matrix·z = row_scale·history of one step."""
+def dense_solver(
+    matrix: Sparse, row_scale: Reals, iron: Iron, storing: Indices, read: Indices
+) -> DenseSolver:
+    """Factor the equations matrix·z = row_scale·history of one step.
+
+    Only the equations `storing` have a history, and only the unknowns `read` count in every step.
+    """
     (size, width), count = matrix.shape, len(iron.flux)
     factors = Factors(matrix[:, :size])
-    lu = lu_of(factors)
     thevenin = np.zeros((count, count))
     if count:
         thevenin[:] = factors.solve(matrix[:, size : size + count].toarray())[iron.unknown].T
-    is_input = sparse.diags_array(1.0 * (np.arange(width) >= size))
-    into_rows = sparse.diags_array(lu.reciprocals) @ selection(lu.equations, size)
-    lower, upper = (
-        entries_of(sparse.csr_array((own.values, own.columns, own.first), (size, size)))
-        for own in (lu.lower, lu.upper)
+    network = (
+        inverse_of(matrix, row_scale, factors, iron.unknown, storing, read)
+        if len(storing) + width - size <= MOST_INVERTED_INPUTS
+        else substitution_of(matrix, row_scale, factors, iron.unknown)
     )
-    return DenseSolver(
-        lu._replace(reciprocals=lu.reciprocals * row_scale[lu.equations]),
-        Entries._make(np.append(lower[k], upper[k][::-1]) for k in (0, 1, 2)),
-        entries_of(-into_rows @ matrix @ is_input),
-        thevenin,
-        thevenin.copy(),
-        np.array([-1], np.intp),
-    )
-
-
-@inlined
-def _solve(solver: DenseSolver, rhs: Reals, factored: Reals, z: Reals) -> None:
-    """Set the unknowns in z from `rhs`, and from the mmfs and the sources in z."""
-    lu, size = solver.lu, len(factored)
-    for k in range(size):
-        factored[k] = lu.reciprocals[k] * rhs[np.uint64(lu.equations[k])]
-    accumulate(solver.inputs, z, factored)
-    accumulate(solver.substitutions, factored, factored)
-    for k in range(size):
-        z[k] = factored[np.uint64(lu.place[k])]
+    return DenseSolver(network, in_blocks(thevenin), in_blocks(thevenin), np.array([-1], np.intp))
 
 
 @inlined
 def _steepen(solver: DenseSolver, work: Workspace, path: int, change: float) -> bool:
     """Add to the slope of a path in `tangent` (Sherman and Morrison), and bend the move with it."""
-    tangent, column, count = solver.tangent, work.column, len(work.move)
-    pivot = 1 + change * tangent[path, path]
-    for i in range(count):
-        column[i] = tangent[path, i] * (change / pivot)
-    own_move = work.move[path]
-    for i in range(count):
-        work.move[i] -= own_move * column[i]
+    tangent, shares, count = solver.tangent, work.column, len(work.column)
     for k in range(count):
-        share = tangent[k, path]
-        if share != 0:
-            for i in range(count):
-                tangent[k, i] -= share * column[i]
+        shares[k] = tangent[path // WIDTH, k, path % WIDTH]
+    pivot, own_move = 1 + change * shares[path], work.move[path]
+    for block in range(len(tangent)):
+        top = block * count
+        bend = load(tangent, top + path) * (change / pivot)
+        store(work.move, block, load(work.move, block) - bend * own_move)
+        for k in range(count):
+            store(tangent, top + k, load(tangent, top + k) - bend * shares[k])
     solver.updates[0] += 1
     return bool(pivot > 0)
 
 
 @inlined
 def _refresh(solver: DenseSolver, iron: Iron, work: Workspace) -> None:
-    count = len(iron.flux)
-    for k in range(count):
-        for i in range(count):
-            solver.tangent[k, i] = solver.thevenin[k, i]
-    for path in range(count):
+    copy(solver.thevenin, solver.tangent)
+    for path in range(len(iron.flux)):
         straighten(iron, path)
         _steepen(solver, work, path, iron.slope[path])
     solver.updates[0] = 0
-
-
-@inlined
-def _yield_to(tangent: Reals, mmfs: Reals, fluxes: Reals) -> None:
-    for k in range(len(mmfs)):
-        mmf = mmfs[k]
-        if mmf != 0:
-            for i in range(len(mmfs)):
-                fluxes[i] -= mmf * tangent[k, i]
 
 
 @inlined
@@ -129,8 +106,8 @@ def _walk(solver: DenseSolver, iron: Iron, work: Workspace) -> int:
     """
     move, count = work.move, len(iron.flux)
     for k in range(count):
-        work.spare[k] = iron.slope[k] * move[k]
-    _yield_to(solver.tangent, work.spare, move)
+        work.spare[k] = -iron.slope[k] * move[k]
+    add_rows(solver.tangent, work.spare, move)
     path = -1
     for _ in range(10 * (len(iron.corners) + iron.reach.size) + 100):
         share, path = 1.0, -1
@@ -156,25 +133,31 @@ def _walk(solver: DenseSolver, iron: Iron, work: Workspace) -> int:
 
 @inlined
 def _compare(iron: Iron, work: Workspace, tolerance: float) -> int:
-    """Set `move`. Returns a path on whose flux network and iron disagree, or −1."""
+    """Take the fluxes of the iron from those in `move`. Returns a path where they differ, or −1."""
     worst = -1
     for k in range(len(iron.flux)):
-        work.move[k] = work.z[iron.unknown[k]] - iron.flux[k]
+        work.move[k] -= iron.flux[k]
         if not abs(work.move[k]) <= tolerance * (iron.knee[k] + abs(iron.flux[k])):
             worst = k
     return worst
 
 
 @inlined
-def converge(solver: DenseSolver, iron: Iron, work: Workspace, most_passes: int) -> int:
-    """Solve network and iron together. Returns the path at which that fails, or −1."""
-    z, size, worst = work.z, len(work.factored), -1
+def converge(
+    solver: DenseSolver, iron: Iron, work: Workspace, most_passes: int, is_whole: bool
+) -> int:
+    """Solve network and iron together. Returns the path at which that fails, or −1.
+
+    Unless `is_whole`, the unknowns that are not read may keep their old values.
+    """
+    z, mmfs, worst = work.z, work.z[len(work.factored) :], -1
+    _begin(solver.network, work.history, z, work)
     for attempt in range(most_passes):
         if not 0 <= solver.updates[0] <= _UPDATES_PER_REFRESH * len(iron.flux) or attempt == 3:
             _refresh(solver, iron, work)
         for k in range(len(iron.flux)):
-            z[size + k] = iron.offset[k] + iron.slope[k] * iron.flux[k]
-        _solve(solver, work.history, work.factored, z)
+            mmfs[k] = iron.offset[k] + iron.slope[k] * iron.flux[k]
+        _find_fluxes(solver.network, iron.unknown, z, work)
         tolerance = _TOLERANCE if attempt < _PATIENT_PASSES else _LOOSEST_TOLERANCE
         worst = _compare(iron, work, tolerance)
         if worst < 0:
@@ -182,22 +165,24 @@ def converge(solver: DenseSolver, iron: Iron, work: Workspace, most_passes: int)
         stuck = _walk(solver, iron, work)
         if stuck >= 0:
             return stuck
+    _finish(solver.network, z, work, is_whole)
     return worst
 
 
 @inlined
 def respond(solver: DenseSolver, iron: Iron, work: Workspace, has_rhs: bool) -> None:
     """Set `response` to what the rhs in `rates` and the mmfs in `spare` give on the present slopes."""
-    size, count = len(work.factored), len(iron.flux)
+    mmfs, count = work.response[len(work.factored) :], len(iron.flux)
+    for k in range(count):
+        mmfs[k] = work.move[k] = 0.0
+    _begin(solver.network, work.rates, work.response, work)
     if has_rhs:
-        for k in range(count):
-            work.response[size + k] = 0.0
-        _solve(solver, work.rates, work.factored, work.response)
+        _find_fluxes(solver.network, iron.unknown, work.response, work)
     for k in range(count):
-        work.move[k] = work.response[iron.unknown[k]] if has_rhs else 0.0
-        work.response[size + k] = work.spare[k]
-        work.spare[k] += iron.slope[k] * work.move[k]
-    _yield_to(solver.tangent, work.spare, work.move)
+        mmfs[k] = work.spare[k]
+        work.spare[k] = -(mmfs[k] + iron.slope[k] * work.move[k])
+    add_rows(solver.tangent, work.spare, work.move)
     for k in range(count):
-        work.response[size + k] += iron.slope[k] * work.move[k]
-    _solve(solver, work.rates, work.factored, work.response)
+        mmfs[k] += iron.slope[k] * work.move[k]
+    _find_fluxes(solver.network, iron.unknown, work.response, work)
+    _finish(solver.network, work.response, work, False)

@@ -161,7 +161,9 @@ def _take_move(iron: Iron, work: Workspace, searches: bool) -> None:
 
 
 @inlined
-def converge(solver: NewtonSolver, iron: Iron, work: Workspace, most_passes: int) -> int:
+def converge(
+    solver: NewtonSolver, iron: Iron, work: Workspace, most_passes: int, is_whole: bool
+) -> int:
     """Solve network and iron together. Returns the path at which that fails, or −1."""
     z, size, worst = work.z, len(work.factored), -1
     for k in range(len(iron.flux) if solver.updates[0] < 0 else 0):

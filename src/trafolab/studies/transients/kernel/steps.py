@@ -59,10 +59,10 @@ def _damp_kinks(matrices: StepMatrices, iron: Iron, work: Workspace) -> bool:
     difference is taken out of the history, but for the part that would last into the next step,
     such as the charge of a capacitor: that does not alternate, and it holds energy.
     """
-    count = len(iron.flux)
-    first, is_kinked = len(work.rates) - count, False
+    count, is_kinked = len(iron.flux), False
+    of_mmfs = work.rates[len(work.rates) - count :]
     for k in range(count):
-        kink = work.rates[first + k] - iron.slope[k] * work.rates[iron.unknown[k]]
+        kink = of_mmfs[k] - iron.slope[k] * work.rates[iron.unknown[k]]
         is_own = abs(kink) > _LEAST_KINK * matrices.coefficient * iron.base[k] * iron.knee[k]
         work.spare[k] = kink / matrices.coefficient if is_own else 0.0
         is_kinked |= is_own
@@ -104,8 +104,9 @@ def advance(
             angle = settings.orders[k] * settings.omega * time_s
             z[sources + 2 * k] = level * math.cos(angle)
             z[sources + 2 * k + 1] = level * math.sin(angle)
+        is_whole = step == len(samples) - 1 or len(watched.value) > 0
         for repeat in range(_MOST_REPEATS + 1):
-            path = _converge(matrices.solver, iron, work, settings.most_passes)
+            path = _converge(matrices.solver, iron, work, settings.most_passes, is_whole)
             if path >= 0:
                 return FAILED, step, path
             for k in range(len(rates)):
