@@ -1,6 +1,7 @@
 """Devices described by their magnetic circuit (the UMEC of Delfin 2013, chapter 4)."""
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from trafolab.equipment.magnetics.flux_paths import (
     loop_matrix,
     permeance_matrix,
 )
-from trafolab.equipment.magnetics.magnetisation import MU_0
+from trafolab.equipment.magnetics.magnetisation import MU_0, Magnetisation
 from trafolab.equipment.magnetics.saturable import Characteristic
 from trafolab.equipment.magnetics.steel import Steel, checking
 from trafolab.equipment.parts import (
@@ -133,9 +134,9 @@ class MagneticDevice(Element, frozen=True, kw_only=True):
         area = self.stacking_factor * area_m2
         if not length_m:
             return FluxPath(name, start, end, 0j, area_m2=area)
-        iron = self.steel._magnetisation().scaled(area, length_m)
+        curve, reluctivity = _curve_and_reluctivity(self.steel)
+        iron, reluctance = curve.scaled(area, length_m), reluctivity * length_m / area
         eddy, residual = self.steel._eddy * length_m / area, None if tesla is None else tesla * area
-        reluctance = iron.fundamental(iron.easiest_flux)
         return FluxPath(name, start, end, reluctance, iron, eddy, area, length_m, residual)
 
     def _turns(self, paths: Sequence[FluxPath]) -> Reals:
@@ -179,6 +180,13 @@ class MagneticDevice(Element, frozen=True, kw_only=True):
         yield from (Caveat(text, Study.DRIVEN) for text in self.steel._assumptions())
         if all(path.residual is None for path in self._paths()):
             yield Caveat("no residual flux (set residual_tesla)", Study.ENERGISING)
+
+
+@lru_cache(maxsize=64)
+def _curve_and_reluctivity(steel: Steel) -> tuple[Magnetisation, complex]:
+    """Return H against B, and the H per B that phasor studies take."""
+    curve = steel._magnetisation()
+    return curve, curve.fundamental(curve.easiest_flux)
 
 
 class MagneticBranch(Record, frozen=True, kw_only=True):
