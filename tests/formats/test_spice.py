@@ -67,6 +67,39 @@ def test_the_inrush_of_a_nameplate(group, core, tmp_path):
 
 
 @needs_ngspice
+@pytest.mark.parametrize("size", [1, 1e-3])
+def test_hysteresis_in_a_coil_of_any_size(size, tmp_path):
+    curve = tl.FluxCurve(weber_turns=(size, 1.2 * size), amps=(0.1, 2), coercive_amps=0.1)
+    elements = [
+        tl.Source(name="s", bus="p", conductors="a", kv=0.2 * size),
+        tl.SaturableReactor(name="x", bus="p", conductors="a", curve=curve, r_ohm=20 * size),
+        tl.Simulation(start="ramp", duration_s=0.1, step_s=1e-5),
+    ]
+    assert_same_peaks(tl.Network([*elements, current("x")]), tmp_path)
+
+
+@needs_ngspice
+def test_mutual_resistance_and_a_tuned_capacitor(tmp_path):
+    elements = [
+        tl.Source(name="s", bus="p", kv=0.4, z1_ohm=(0.2, 0.1), z0_ohm=(1.5, 0.6)),
+        tl.Capacitor(name="c", bus="p", kv=0.4, kvar=30, r_ohm=0.1, x_ohm=0.3),
+        tl.Load(name="l", bus="p", kv=0.4, kw=(30, 2, 5), model="impedance"),
+        tl.Simulation(start="rest", duration_s=0.03, step_s=1e-5),
+    ]
+    assert_same_peaks(tl.Network([*elements, current("c"), voltage("p")]), tmp_path)
+
+
+def test_an_expression_reads_one_voltage_at_most(tmp_path):
+    """ngspice interprets it again for each, which is most of its work."""
+    network = tl.read("example:rns699")
+    core = network.get(tl.WoundCore, "zig")
+    steel = core.steel.replace(coercive_a_per_m=30)
+    tl.write(network.replace(core.replace(steel=steel)), tmp_path / "case.cir")
+    sources = re.findall(r"^B.*(?:\n\+.*)*", (tmp_path / "case.cir").read_text(), re.MULTILINE)
+    assert {len(re.findall(r"\b[vi]\(", source)) for source in sources} == {0, 1}
+
+
+@needs_ngspice
 def test_a_subcircuit_in_a_netlist_of_ones_own(tmp_path):
     tl.write(tl.read("example:rns1"), tmp_path / "rns1.lib")
     lines = [".include rns1.lib", "v1 s 0 sin(0 22k 60 0 0 90)", "r1 s p 0.17", "x1 p rns1"]

@@ -1,14 +1,19 @@
-"""One element as a SPICE subcircuit, made from the same branches that the studies solve."""
+"""One element as a SPICE subcircuit, made from the same branches that the studies solve.
+
+What is linear is written with linear elements. In every iteration, ngspice interprets the expression
+of a B source once for its value and once more for each voltage in it, so a curve reads one node.
+"""
 
 import cmath
 import math
 import re
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 
 import numpy as np
 from scipy import linalg, sparse
 
-from trafolab.equipment.magnetics.flux_paths import CoreBranches, FluxPath
+from trafolab.equipment.magnetics.flux_paths import CoreBranches
+from trafolab.equipment.magnetics.magnetisation import Magnetisation
 from trafolab.equipment.parts import GROUND, INNER, Branches, Part, Role
 from trafolab.network.passive import Passive, passive_blocks
 from trafolab.numerics.arrays import Reals
@@ -97,6 +102,18 @@ class Subcircuit:
         self._lines.append(" ".join([f"{letter}{self._count}", *words]))
         return f"{letter}{self._count}"
 
+    def _sum(self, terms: Terms) -> str:
+        """Return a node whose voltage is a weighted sum of others."""
+        return next(iter(terms)) if list(terms.values()) == [1] else self._summing_node(terms)
+
+    def _summing_node(self, terms: Terms) -> str:
+        """Return a new node of 1 Ω to ground, into which each term drives its current."""
+        total = self._node()
+        self._add("R", total, 0, 1)
+        for high, low, weight in _differences(terms):
+            self._add("G", 0, total, high, low, weight)
+        return total
+
     def _add_part(self, branches: Branches, scale: float, rows: list[Terms]) -> None:
         if isinstance(branches, CoreBranches):
             self._add_core(branches, rows)
@@ -124,37 +141,39 @@ class Subcircuit:
         return wave + f"{dc:+.12g}" * bool(dc) if phasor or dc else ""
 
     def _add_impedances(self, values: Passive, rows: list[Terms], drives: list[str]) -> None:
-        """Each is a chain of an ammeter, R, L and a source for all that other nodes induce."""
-        tips = [self._node() for _ in rows]
-        meters = [
-            self._add("V", _ends(row)[0], tip, 0) for row, tip in zip(rows, tips, strict=True)
-        ]
-        charges = [self._node() for _ in rows]
+        """Each is a chain of R, L, its drive, and a source for all that other nodes induce.
+
+        That source, which may be of 0 V, is also its ammeter.
+        """
+        charges = {k: self._node() for k in np.flatnonzero(values.falling.any(axis=0)).tolist()}
+        mutual = values.loss - np.diag(values.loss.diagonal())
+        meters: dict[int, str] = {}
+        induced: dict[int, str] = {}
         coils: dict[int, str] = {}
-        for k, (row, tip) in enumerate(zip(rows, tips, strict=True)):
-            _, end, others = _ends(row)
-            for node, weight in others.items():
-                self._add("F", node, 0, meters[k], weight)
-            if values.falling[k].any():
-                self._add("F", 0, charges[k], meters[k], 1)
-                self._add("C", charges[k], 0, 1)
-            terms = [f"{-weight:+.15g}*v({node})" for node, weight in others.items()]
-            for j in range(len(rows)):
-                terms += [f"{values.loss[k, j]:+.12g}*i({meters[j]})"] * bool(
-                    j != k and values.loss[k, j]
-                )
-                terms += [f"{values.falling[k, j]:+.12g}*v({charges[j]})"] * bool(
-                    values.falling[k, j]
-                )
-            terms += [f"+{drives[k]}"] * bool(drives[k])
-            chain = [("R", values.loss[k, k]), ("L", values.rising[k, k])]
-            chain = [(letter, value) for letter, value in chain if value > 0]
-            chain += [("B", "V=" + "".join(terms).removeprefix("+"))] * bool(terms)
-            chain = chain or [("V", 0)]
-            joints = [tip, *(self._node() for _ in chain[1:]), end]
+        for k, row in enumerate(rows):
+            start, end, others = _ends(row)
+            terms = {node: -weight for node, weight in others.items()}
+            terms |= {
+                node: values.falling[k, j] for j, node in charges.items() if values.falling[k, j]
+            }
+            if terms or mutual[k].any():
+                induced[k] = self._summing_node(terms) if mutual[k].any() else self._sum(terms)
+            chain = [("E", f"{induced[k]} 0 1") if k in induced else ("V", "0")]
+            series = ("R", values.loss[k, k]), ("L", values.rising[k, k])
+            chain += [(letter, value) for letter, value in series if value > 0]
+            chain += [("B", f"V={drives[k]}")] * bool(drives[k])
+            joints = [start, *(self._node() for _ in chain[1:]), end]
             for (letter, value), near, far in zip(chain, joints, joints[1:], strict=False):
                 name = self._add(letter, near, far, value)
+                meters.setdefault(k, name)
                 coils |= {k: name} if letter == "L" else {}
+            for near, far, weight in _differences(others):
+                self._add("F", near, far, meters[k], weight)
+        for k, charge in charges.items():
+            self._add("F", 0, charge, meters[k], 1)
+            self._add("C", charge, 0, 1)
+        for k, j in np.argwhere(mutual).tolist():
+            self._add("F", 0, induced[k], meters[j], mutual[k, j])
         for k, j in np.argwhere(np.tril(values.rising, -1)).tolist():
             own = math.sqrt(values.rising[k, k] * values.rising[j, j])
             if abs(values.rising[k, j]) > 1e-12 * own > 0:
@@ -168,10 +187,10 @@ class Subcircuit:
             start, end, others = _ends(row)
             if any(m[k].any() for m in values[:3]) and (others or (is_coupled and end != "0")):
                 copy, start, end = self._node(), self._node(), "0"
-                self._add("B", copy, 0, f"V={_sum(row)}")
+                self._add("E", copy, 0, self._sum(row), 0, 1)
                 meter = self._add("V", copy, start, 0)
-                for node, weight in row.items():
-                    self._add("F", node, 0, meter, weight)
+                for near, far, weight in _differences(row):
+                    self._add("F", near, far, meter, weight)
             ends.append((start, end))
         for letter, matrix in zip("RCL", values, strict=False):
             pieces = [(*ends[k], total) for k, total in enumerate(matrix.sum(axis=1))]
@@ -202,32 +221,33 @@ class Subcircuit:
         for path, row, residual in zip(core.paths, rows, core.residual, strict=True):
             if path.iron and row:
                 self._lines.append(comment(path.name))
-                webers = _sum({fluxes[node]: weight / core.turns for node, weight in row.items()})
-                mmf = self._add_iron(path, webers, residual)
-                for node, weight in row.items():
-                    self._add("G", node, 0, mmf, 0, weight / core.turns)
+                linkage = self._sum({fluxes[node]: weight for node, weight in row.items()})
+                iron = path.iron.scaled(core.turns, 1 / core.turns)
+                amps = self._add_iron(iron, linkage, core.turns * residual)
+                for start, end, weight in _differences(row):
+                    self._add("G", start, end, amps, 0, weight)
 
-    def _add_iron(self, path: FluxPath, webers: str, residual: float) -> str:
-        """Returns the node whose voltage is the path's ampere-turns."""
-        assert path.iron is not None
-        iron, mmf = path.iron, self._node()
+    def _add_iron(self, iron: Magnetisation, linkage: str, residual: float) -> str:
+        """Return the node whose voltage is the current that iron needs for a flux linkage."""
         flux = np.append(iron.flux[1:], _FAR * iron.flux[-1])
         flux = np.append(-flux[::-1], flux)
         points = [f"{x:.12g},{y:.12g}" for x, y in zip(flux, iron.at(flux), strict=True)]
         wrapped = "\n+ ,".join(",".join(points[k : k + 4]) for k in range(0, len(points), 4))
-        terms = [f"pwl({webers}\n+ ,{wrapped})"]
-        for reach, stiffness in (
-            zip(iron.reach, iron.stiffness, strict=True) if iron.coercive else ()
-        ):
-            centre = self._node()
-            lag = f"{webers}-v({centre})"
-            held = f"max(min({lag},{reach:.12g}),{-reach:.12g})"
-            self._add("B", 0, centre, f"I={_DRAG_PER_S:g}*({lag}-{held})")
-            self._add("C", centre, 0, 1, f"IC={residual:.12g}")
-            terms.append(f"{stiffness:.12g}*{held}")
-        self._add("B", 0, mmf, "I=" + "\n+ +".join(terms))
-        self._add("R", mmf, 0, 1)
-        return mmf
+        stops = zip(iron.reach, iron.stiffness, strict=True) if iron.coercive else ()
+        amps = self._summing_node(
+            {self._add_stop(linkage, reach, residual): stiffness for reach, stiffness in stops}
+        )
+        self._add("B", 0, amps, f"I=pwl(v({linkage})\n+ ,{wrapped})")
+        return amps
+
+    def _add_stop(self, linkage: str, reach: float, residual: float) -> str:
+        """Return the node whose voltage is the lag that a stop operator of hysteresis holds."""
+        centre, held = self._node(), self._summing_node({})
+        self._add("B", 0, held, f"I=max(min(v({linkage},{centre}),{reach:.12g}),{-reach:.12g})")
+        self._add("G", 0, centre, linkage, centre, _DRAG_PER_S)
+        self._add("G", centre, 0, held, 0, _DRAG_PER_S)
+        self._add("C", centre, 0, 1, f"IC={residual:.12g}")
+        return held
 
     def _tie_islands(self, inner: list[str], conducting: Iterable[Terms]) -> None:
         rows = np.array([[row.get(node, 0.0) for node in inner] for row in conducting], ndmin=2)
@@ -244,5 +264,11 @@ def _ends(row: Terms) -> tuple[str, str, Terms]:
     return start, end, {node: weight for node, weight in row.items() if node not in (start, end)}
 
 
-def _sum(terms: Terms) -> str:
-    return "".join(f"{weight:+.15g}*v({node})" for node, weight in terms.items()).removeprefix("+")
+def _differences(terms: Terms) -> Iterator[tuple[str, str, float]]:
+    """Give a sum as (high, low, weight), where two nodes of opposite weights share one term."""
+    left = dict(terms)
+    while left:
+        high, weight = left.popitem()
+        low = next((node for node, other in left.items() if other == -weight), "0")
+        left.pop(low, None)
+        yield high, low, weight
