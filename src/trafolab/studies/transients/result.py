@@ -153,9 +153,11 @@ class Transient(Result):
     def _summary(self) -> Columns:
         cycle, count = self._cycle, len(self._signals)
         fundamental = cycle.phasors[0] if len(cycle.phasors) else np.full(count, np.nan)
-        peaks = np.maximum(self._samples.max(axis=0), -self._samples.min(axis=0))
-        # Of the equal peaks of a steady wave, the first.
-        first = [np.argmax(abs(self._samples[:, k]) >= (1 - 1e-5) * peaks[k]) for k in range(count)]
+        peaks, first = np.zeros(count), np.zeros(count)
+        for k, sizes in enumerate(map(np.abs, self._samples.T)):
+            peaks[k] = sizes.max()
+            # Of the equal peaks of a steady wave, the first.
+            first[k] = np.argmax(sizes >= (1 - 1e-5) * peaks[k])
         return {
             "signal": list(self._signals),
             "unit": [signal.unit for signal in self._signals.values()],
@@ -166,7 +168,7 @@ class Transient(Result):
             "angle_deg": np.degrees(np.angle(fundamental)),
             "thd_percent": cycle.thd_percent,
             "run_peak": peaks,
-            "run_peak_s": np.array(first) * self.step_s,
+            "run_peak_s": first * self.step_s,
         }
 
     @property
