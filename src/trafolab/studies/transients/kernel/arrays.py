@@ -66,7 +66,10 @@ def in_blocks(matrix: Reals) -> Reals:
 
 @inlined
 def add_rows(matrix: Reals, weights: Reals, target: Reals) -> None:
-    """Add Σ weights[k]·row k of a matrix `in_blocks` to a `padded` target."""
+    """Add Σ weights[k]·row k of a matrix `in_blocks` to a `padded` target.
+
+    The zeros at both ends of `weights` cost no products.
+    """
     first, end = np.uint64(0), np.uint64(len(weights))
     while first < end and weights[first] == 0:
         first += _ONE

@@ -33,11 +33,11 @@ _UPDATES_PER_REFRESH = 200
 errors."""
 
 _begin = by_type({Inverse: inverse.begin, Substitution: substitution.begin})
-"""Takes in a rhs and the sources in z."""
+"""A solution begins with a rhs and the sources in z."""
 _find_fluxes = by_type({Inverse: inverse.find_fluxes, Substitution: substitution.find_fluxes})
-"""Sets `move` to the fluxes that the network then has with the mmfs in z."""
+"""Each pass sets `move` to the fluxes that the network then has with the mmfs in z."""
 _finish = by_type({Inverse: inverse.finish, Substitution: substitution.finish})
-"""Sets the unknowns in z that go with the last fluxes: all, or at least those that are read."""
+"""The finish sets the unknowns in z for the last pass: all, or at least those that are read."""
 
 
 class DenseSolver(NamedTuple):

@@ -27,6 +27,7 @@ class Inverse(NamedTuple):
     """An inverse gives the unknowns as sums of rows, one for each input, of matrices `in_blocks`."""
 
     storing: Places
+    """These equations have a rhs."""
     inputs: Reals
     """The mmfs and the sources in z, then the rhs of the equations `storing`."""
     unknowns: Places
@@ -40,6 +41,7 @@ class Inverse(NamedTuple):
     rest: Reals
     """The other blocks, for all inputs."""
     without_mmfs: Reals
+    """The other inputs give this part of the fluxes, which all passes share."""
     outputs: Reals
 
 
