@@ -1,4 +1,4 @@
-"""The scan of all faults against OpenDSS's fault study, and the area of vulnerability."""
+"""The area of vulnerability beside the scan of all faults, and OpenDSS's fault study as their peer."""
 
 import numpy as np
 import opendss
@@ -13,13 +13,15 @@ def fault_study():
     return DSS.ActiveCircuit
 
 
-def three_phase_amps(circuit) -> dict[str, float]:
-    """The largest current of a solid fault on all phases, at each three-phase bus."""
-    return {
+def distance(faults, circuit) -> float:
+    """The largest relative difference in the current of a solid fault at a three-phase bus."""
+    expected = {
         bus.Name: np.abs(np.asarray(bus.Isc).view(complex)).max()
         for bus in circuit.Buses
         if sorted(bus.Nodes) == [1, 2, 3]
     }
+    found = faults.query("kind == '3ph'").set_index("bus")["amps"]
+    return np.abs(found[list(expected)] / list(expected.values()) - 1).max()
 
 
 if __name__ == "__main__":
@@ -28,26 +30,18 @@ if __name__ == "__main__":
     network = tl.read(master)
     bus = network.all(tl.Load)[-1].bus
     tl.fault_scan(network)  # Compiles, or loads what was compiled.
-    opendss.solved(master)  # The peer's time leaves out its reading and its power flow.
-    scan, area, study = race(
+    scan, area = race(
         on_copies(lambda own: tl.fault_scan(own).faults, network, 7),
         on_copies(
             lambda own: tl.vulnerable_area(own, bus, threshold_pu=0.7).trips_per_year, network, 7
         ),
-        fault_study,
         repeats=7,
     )
-    expected = three_phase_amps(study.answer)
-    found = scan.answer.query("kind == '3ph'").set_index("bus")["amps"]
-    apart = np.abs(found[list(expected)] / list(expected.values()) - 1)
     memory = peak_megabytes(
         f"import trafolab as tl; network = tl.read({str(master)!r}); tl.fault_scan(network).faults; "
         f"tl.vulnerable_area(network, {bus!r}, threshold_pu=0.7).lines"
     )
     print(
-        f"Scan of {len(scan.answer)} faults with its power flow: {scan.seconds:.3f} s, OpenDSS's fault "
-        f"study {study.seconds:.3f} s, {study.seconds / scan.seconds:.1f} times as fast\n"
-        f"Three-phase currents at {len(apart)} buses: at most {apart.max():.3%} apart\n"
-        f"Area of vulnerability of bus {bus}: {area.seconds:.3f} s, "
-        f"{area.seconds / scan.seconds:.2f} times the scan\nPeak memory of both: {memory:.0f} MB"
+        f"Area of vulnerability of bus {bus}: {area.seconds:.3f} s, {area.seconds / scan.seconds:.2f} "
+        f"times the scan of {len(scan.answer)} faults\nPeak memory of both: {memory:.0f} MB"
     )

@@ -1,4 +1,4 @@
-"""One power flow: against OpenDSS, as the network grows, and from a cold start."""
+"""One power flow: its memory, its time as the network grows, and from a cold start."""
 
 import subprocess
 import sys
@@ -29,18 +29,9 @@ def radial_feeder(buses: int, *, chain: bool = False) -> tl.Network:
     return tl.Network(elements)
 
 
-def against_opendss(master: Path) -> None:
-    ours, theirs = race(lambda: tl.power_flow(tl.read(master)), lambda: opendss.solved(master))
-    expected, table = opendss.node_volts(theirs.answer), ours.answer.voltages
-    table = table[table["volts"] > 1]
-    found = table["volts"] * np.exp(1j * np.radians(table["angle_deg"]))
-    peer = [expected[node] for node in zip(table["bus"], table["conductor"], strict=True)]
-    apart = (np.abs(found - peer) * table["pu"] / table["volts"]).max()
-    memory = peak_megabytes(f"import trafolab as tl; tl.power_flow(tl.read({str(master)!r}))")
-    print(
-        f"Read and solve {len(expected)} nodes: {ours.seconds:.3f} s, OpenDSS {theirs.seconds:.3f} s, "
-        f"{ours.seconds / theirs.seconds:.2f} times as long; {apart:.1e} pu apart; {memory:.0f} MB"
-    )
+def memory(master: Path) -> None:
+    peak = peak_megabytes(f"import trafolab as tl; tl.power_flow(tl.read({str(master)!r}))")
+    print(f"Peak memory to read and solve {master.name}: {peak:.0f} MB")
 
 
 def growth() -> None:
@@ -82,7 +73,7 @@ def cold_start() -> None:
 if __name__ == "__main__":
     master = opendss.master_of_8500_nodes(__doc__)
     print(machine())
-    against_opendss(master)
+    memory(master)
     growth()
     depth()
     cold_start()

@@ -216,7 +216,7 @@ class Circuit:
         rated = loads.rated_admittance(loads.va)
         linear = rated.real * shares[:, 0] + 1j * rated.imag * shares[:, 1]
         if (va := self.held_va) is not None:
-            at_limit = loads.admittance(loads.lower_pu * loads.volts + 0j, va)
+            at_limit = loads.admittance((loads.lower_pu * loads.volts).astype(complex), va)
             linear = np.where(loads.is_limited & (va.real > 0), at_limit, linear)
         return np.where(self.grounding.tying_legs, rated, linear)
 

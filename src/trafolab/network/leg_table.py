@@ -69,7 +69,7 @@ class LegTable:
     @cached_property
     def lower_pu(self) -> Reals:
         """The voltage below which each leg leaves its model, or zero."""
-        return self.edges[self.response, 1]
+        return np.asarray(self.edges[self.response, 1])
 
     @cached_property
     def is_limited(self) -> Flags:
