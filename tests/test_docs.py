@@ -2,18 +2,21 @@
 
 A `python` block is executed. A block with title="NAME" is saved as that file. In a `console` block
 each line after "$ " is run, and the lines below it must be in what it prints; "..." skips some.
+A picture that a page shows and its commands make is renewed by running with TRAFOLAB_PICTURES=1.
 """
 
+import os
 import re
 import runpy
 import shlex
+import shutil
 
 import matplotlib
 import pytest
 
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 
 
@@ -53,6 +56,11 @@ def test_page_runs_as_shown(page, trafolab, tmp_path, monkeypatch, capsys):
                 )
                 for line in set(lines) - {"..."}:
                     assert squeezed(line) in squeezed(outcome.out + outcome.err), command
+    pictures = re.findall(r"!\[.*?\]\((.*?)\)", page.read_text(encoding="utf-8"))
+    made = [name for name in pictures if (tmp_path / name).exists()]
+    assert page.parent.name != "recipes" or made == pictures != []
+    for name in made if os.environ.get("TRAFOLAB_PICTURES") else ():
+        shutil.copy(tmp_path / name, page.parent / name)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -68,7 +76,7 @@ def test_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    assert [p.name for p in PAGES[1:] if f"({p.relative_to(ROOT).as_posix()})" not in readme] == []
 
 
 def test_the_field_reference_is_that_of_the_records():

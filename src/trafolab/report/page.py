@@ -33,7 +33,7 @@ class _Table(NamedTuple):
 
 
 def write_report(result: Result, path: PathLike) -> None:
-    """Write the findings, plots, tables, inputs and assumptions of any study as one HTML page."""
+    """Write the conclusion, findings, plots, tables, inputs and assumptions of any study as one HTML page."""
     folder = Path(__file__).parent
     script = (folder / "page.js").read_text(encoding="utf-8")
     templates = jinja2.Environment(
@@ -49,6 +49,7 @@ def write_report(result: Result, path: PathLike) -> None:
     page = templates.get_template("page.html").render(
         title=result._title,
         subject=result._subject,
+        conclusion=result._opening,
         findings=result._findings(),
         warnings=result.warnings,
         highlights=[_table(*pair, _MOST_CELLS) for pair in _own_highlights(result, tables).items()],

@@ -9,12 +9,14 @@ from trafolab.report.values import cell, heading
 from trafolab.results.result import Columns, Result, rows_of
 
 _MOST_NOTES = 4
+_WIDEST_PROSE = 100
 
 
 def print_result(result: Result) -> None:
-    """The findings, the short tables, then the first warnings and assumptions."""
+    """The conclusion, the findings, the short tables, then the first warnings and assumptions."""
     console = Console(highlight=False)
     console.print(Text(result._heading, "bold"))
+    console.print(Text(f"{result._opening}\n"), width=min(console.width, _WIDEST_PROSE))
     console.print(_grid([(label, text, "bold") for label, text in result._findings()]))
     for caption, columns in result._highlights().items():
         print_table(caption, columns)

@@ -1,9 +1,40 @@
 """Numbers as a sentence gives them."""
 
 import math
+from collections.abc import Sequence
+
+_LARGER = {
+    "kW": ("MW", "GW"), "kvar": ("Mvar", "Gvar"), "kVA": ("MVA", "GVA"), "kWh": ("MWh", "GWh", "TWh"),
+    "A": ("kA", "MA"), "V": ("kV", "MV"),
+}  # fmt: skip
 
 
 def significant(value: float, digits: int = 3) -> str:
     """Return a number with so many significant digits, its whole part in full, and no exponent."""
-    size = math.floor(math.log10(abs(value))) if 1e-9 < abs(value) < math.inf else digits
+    rounded = abs(float(f"{value:.{digits}g}"))
+    size = math.floor(math.log10(rounded)) if 1e-9 < rounded < math.inf else digits
     return f"{value:z,.{max(digits - 1 - size, 0)}f}"
+
+
+def quantity(value: float, unit: str, digits: int = 3) -> str:
+    """Return a value in kW, kvar, kVA, kWh, A or V with the prefix that suits it, such as "759 MWh"."""
+    for larger in _LARGER[unit]:
+        if abs(float(f"{value:.{digits}g}")) >= 1000:
+            value, unit = value / 1000, larger
+    return f"{significant(value if abs(value) >= 5e-7 else 0, digits)} {unit}"
+
+
+def duration(hours: float) -> str:
+    """Return a span of time in the two largest units that it has, such as "52 days 18 h"."""
+    if hours < 1 / 60:
+        return f"{3600 * hours:.3g} s"
+    units = (("days", 86400), ("h", 3600), ("min", 60), ("s", 1))
+    first = 0 if hours >= 48 else 1 if hours >= 1 else 2
+    (large, whole), (small, part) = units[first : first + 2]
+    count, rest = divmod(round(3600 * hours / part), whole // part)
+    return f"{count:,} {large}" + f" {rest} {small}" * bool(rest)
+
+
+def joined(words: Sequence[str]) -> str:
+    """Return words as a sentence lists them: "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

@@ -1,6 +1,7 @@
 """What the results of all studies have in common."""
 
 import html
+import textwrap
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from trafolab.errors import counted
 from trafolab.formats.output import PathLike, write_csv, writing_all
 from trafolab.formats.tables.workbook import write_workbook
 
@@ -19,8 +21,8 @@ Columns = Mapping[str, Any]
 
 
 class Result:
-    """The answer of a study. The terminal, the page and the files all come from `_findings` and
-    `_tables`, which need no pandas."""
+    """The answer of a study. The terminal, the page and the files all come from `_conclusion`,
+    `_findings` and `_tables`, which need no pandas."""
 
     _title: ClassVar[str]
     _subject: str = ""
@@ -45,7 +47,8 @@ class Result:
 
     def to_excel(self, path: PathLike) -> None:
         """Write one workbook: a sheet of findings, then one for each table."""
-        notes = [*self._findings(), *(("Warning", text) for text in self.warnings)]
+        notes = [("Conclusion", self._opening), *self._findings()]
+        notes += [("Warning", text) for text in self.warnings]
         notes += [("Assumed", text) for text in self.assumptions]
         sheets = {
             name: [tuple(columns), *rows_of(columns)] for name, columns in self._tables().items()
@@ -54,6 +57,11 @@ class Result:
 
     def _json(self) -> dict[str, Any]:
         raise NotImplementedError
+
+    def _conclusion(self) -> list[str]:
+        """A few whole sentences for a letter: what was studied, and what is out of limits, where and by
+        how much. They use no label, flag or term that the reader of the letter would lack."""
+        return []
 
     def _findings(self) -> list[tuple[str, str]]:
         """(label, sentence), the most important first. A dozen at most, whatever the size."""
@@ -78,8 +86,16 @@ class Result:
     def _notes(self) -> list[tuple[str, str]]:
         return [*self._findings(), *(("Warning", text) for text in self.warnings[:5])]
 
+    @property
+    def _opening(self) -> str:
+        """The conclusion as one paragraph, which owns up to any warnings."""
+        count, sentences = len(self.warnings), self._conclusion()
+        caution = [f"The study carries {counted(count, 'warning')}."] * bool(count and sentences)
+        return " ".join([*sentences, *caution])
+
     def __repr__(self) -> str:
-        return "\n".join([self._heading, *(f"  {label}: {text}" for label, text in self._notes())])
+        lines = [*textwrap.wrap(self._opening, 98), *map(": ".join, self._notes())]
+        return "\n  ".join([self._heading, *lines])
 
     def _repr_html_(self) -> str:
         left = 'style="text-align:left"'
@@ -87,7 +103,10 @@ class Result:
             f"<tr><th {left}>{html.escape(label)}</th><td {left}>{html.escape(text)}</td></tr>"
             for label, text in self._notes()
         )
-        return f"<table><caption><b>{html.escape(self._heading)}</b></caption>{rows}</table>"
+        opening = f'<tr><td colspan="2" {left}>{html.escape(self._opening)}</td></tr>'
+        return (
+            f"<table><caption><b>{html.escape(self._heading)}</b></caption>{opening}{rows}</table>"
+        )
 
 
 def rows_of(columns: Columns) -> list[tuple[Any, ...]]:

@@ -81,12 +81,22 @@ class Clock(NamedTuple):
             )
         return np.asarray(first + steps * self.step_h)
 
+    def place(self, step: int) -> str:
+        """Return how a complaint about an input names a step: by its date, or by its place there."""
+        return f"step {step}" if self.first_time is None else self.label(step)
+
     def label(self, step: int) -> str:
-        """Return how a message names a step."""
+        """Return how a result names a step: by its date, as "day 53, 18:00", or by its number."""
         time = self.times(np.array(step))
-        if self.first_time is None:
-            return f"step {step}" + f" (hour {time:g})" * bool(self.step_s)
-        return str(time.astype("datetime64[s]")).replace("T", " ").removesuffix(":00")
+        if self.first_time is not None:
+            return str(time.astype("datetime64[s]")).replace("T", " ").removesuffix(":00")
+        if not self.step_s:
+            return f"step {step}"
+        days, ms = divmod(round(3.6e6 * float(time)), 86_400_000)
+        if days and not ms and self.first_hour:
+            days, ms = days - 1, 86_400_000  # Steps that count from their end close the day.
+        seconds = f":{ms % 60_000 / 1e3:06.3f}".rstrip("0").removesuffix(".") * bool(ms % 60_000)
+        return f"day {days + 1:,}, {ms // 3_600_000:02}:{ms // 60_000 % 60:02}{seconds}"
 
 
 def check_step_s(step_s: object) -> None:

@@ -90,7 +90,7 @@ def _on_steps(values: Reals, own: Clock, steps: int, clock: Clock, place: str) -
     rows = np.floor((offset_s + step_s * np.arange(steps)) / (own.step_s or step_s) + 1e-6)
     if len(outside := np.flatnonzero((rows < 0) | (rows >= len(values)))):
         raise InputError(
-            f"{place} has {len(values):,} values, and none for {clock.label(int(outside[0]))}. "
+            f"{place} has {len(values):,} values, and none for {clock.place(int(outside[0]))}. "
             f"It must cover all {steps:,} steps."
         )
     return values[rows.astype(np.intp)]
@@ -116,7 +116,7 @@ def _check_unit(values: Reals, heading: str, place: str, clock: Clock) -> None:
         guess = f" If that is °F, it is {(value - 32) / 1.8:.3g} °C."
     elif 200 <= value <= 335:
         guess = f" If that is in kelvins, it is {value - 273.15:.3g} °C."
-    when = f" at {clock.label(step)}" * bool(values.strides[0])
+    when = f" at {clock.place(step)}" * bool(values.strides[0])
     raise InputError(
         f"{place} is {value:g}{when}; expected °C, from {_COLDEST_C:g} to {_HOTTEST_C:g}.{guess}"
     )

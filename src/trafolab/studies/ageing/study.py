@@ -58,7 +58,7 @@ def checked_load(given: Any, name: str, clock: Clock) -> Reals:
     if not load.max() <= MOST_LOAD_PU:
         step, column = np.argwhere(~(load <= MOST_LOAD_PU))[0]
         raise InputError(
-            f"{name} is {load[step, column]:g} at {clock.label(step)}; expected at most "
+            f"{name} is {load[step, column]:g} at {clock.place(step)}; expected at most "
             f"{MOST_LOAD_PU:g} per unit of the rated current, not per cent or kVA."
         )
     return load

@@ -211,7 +211,7 @@ def _shared_out(model: SeriesModel, schedule: Schedule, place: int, column: _Col
     if len(others):
         note += f"; the others share what is left after {model.circuit.names_of(others)}"
     warnings = [
-        f"{schedule.title}: in {counted(len(short), 'step')}, first at {schedule.clock.label(first)}, "
+        f"{schedule.title}: in {counted(len(short), 'step')}, first at {schedule.clock.place(first)}, "
         f"{name} is less than the power of {model.circuit.names_of(others)}, so the others are negative."
         for first in short[:1]
     ]
