@@ -4,13 +4,20 @@ import sys
 import time
 from collections import Counter
 from functools import cached_property
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from trafolab.batch.job import FIGURES, Job, Outcome
 from trafolab.batch.store import SUMMARY, TRANSFORMERS, result_name, transformers_in
+from trafolab.errors import counted
 from trafolab.formats.output import FileInUseError, write_csv
+from trafolab.results.overloads import loading_sentences
 from trafolab.results.result import Columns, Result, columns_of, records_of, rows_of, taken
+from trafolab.results.sentences import beside
+from trafolab.studies.flow.summary import NORMAL_BAND_PU
 
 _SHOWN_ROWS = 10
 _RANKED_BY = ("life_lost_h", "max_loading_percent", "loading_percent")
@@ -47,6 +54,29 @@ class Batch(Result):
         for key in [name for name in _RANKED_BY if name in names][:1]:
             rows.sort(key=lambda row: -(row[key] or 0))
         return {name: [row[name] for row in rows] for name in names}
+
+    def _conclusion(self) -> list[str]:
+        rows, (low, high) = records_of(self._summary), NORMAL_BAND_PU
+        solved = [row for row in rows if row["status"] == "solved"]
+        found = [
+            f"Of {counted(len(rows), 'case')} studied, {len(solved):,} came to a whole solution."
+        ]
+        if rated := [row for row in solved if row["min_pu"] is not None]:
+            outside = sum(
+                row["min_pu"] < low - 1e-6 or row["max_pu"] > high + 1e-6 for row in rated
+            )
+            worst = min(rated, key=itemgetter("min_pu"))
+            found.append(
+                f"The voltage leaves {low:g} to {high:g} pu in {outside or 'none'} of those; the lowest is "
+                f"{beside(worst['min_pu'], low, 3)} pu, in {worst['case']}."
+            )
+        units = self._transformers
+        for key in [name for name in _RANKED_BY[1:] if name in units][:1]:
+            percent = np.array(units[key], float)
+            if np.isfinite(percent).any():
+                case = units["case"][int(np.nanargmax(percent))]
+                found += loading_sentences(units, percent, "transformer", f", in {case}")
+        return found
 
     def _findings(self) -> list[tuple[str, str]]:
         counts = Counter[str](self._summary["status"])

@@ -94,7 +94,10 @@ def _table(name: str, columns: Columns, most_cells: int) -> _Table:
     return _Table(
         name[:1].upper() + name[1:].replace("_", " "),
         [heading(column) for column in columns],
-        [not any(isinstance(row[k], str | bool) for row in rows) for k in range(len(columns))],
+        [
+            not (column.endswith("_at") or any(isinstance(row[k], str | bool) for row in rows))
+            for k, column in enumerate(columns)
+        ],
         [[cell(column, value) for column, value in zip(columns, row, strict=True)] for row in rows],
         _length(columns),
     )

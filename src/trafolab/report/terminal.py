@@ -16,9 +16,10 @@ def print_result(result: Result) -> None:
     """The conclusion, the findings, the short tables, then the first warnings and assumptions."""
     console = Console(highlight=False)
     console.print(Text(result._heading, "bold"))
-    console.print(Text(f"{result._opening}\n"), width=min(console.width, _WIDEST_PROSE))
+    if not result._fills_screen:
+        console.print(Text(f"{result._opening}\n"), width=min(console.width, _WIDEST_PROSE))
     console.print(_grid([(label, text, "bold") for label, text in result._findings()]))
-    for caption, columns in result._highlights().items():
+    for caption, columns in ({} if result._fills_screen else result._highlights()).items():
         print_table(caption, columns)
     notes = []
     for label, texts, style in (

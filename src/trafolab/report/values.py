@@ -2,19 +2,23 @@
 
 import math
 
+from trafolab.formats.tables.profile_times import day_and_time
+
 _UNITS = {
     "pu": "pu", "kw": "kW", "kvar": "kvar", "kva": "kVA", "kwh": "kWh", "kv": "kV", "km": "km",
     "deg": "°", "percent": "%", "amps": "A", "volts": "V", "s": "s", "ms": "ms", "ohm": "Ω", "h": "h",
-    "c": "°C", "years": "years", "k": "K",
+    "years": "years", "k": "K",
 }  # fmt: skip
-_DECIMALS = {"pu": 4, "deg": 2, "percent": 2, "c": 1, "k": 1}
+_DECIMALS = {"pu": 4, "deg": 2, "percent": 2, "k": 1}
+_CELSIUS = ("hot_spot_c", "top_oil_c", "ambient_c")
+"""Other columns that end so are of phase c."""
 
 
 def heading(column: str) -> str:
     """ "no_load_kw" reads "no load (kW)"."""
     words, _, unit = column.rpartition("_")
-    if words and unit in _UNITS:
-        return f"{words.replace('_', ' ')} ({_UNITS[unit]})"
+    if symbol := "°C" if column.endswith(_CELSIUS) else words and _UNITS.get(unit):
+        return f"{words.replace('_', ' ')} ({symbol})"
     return {
         "kw": "kW",
         "kva": "kVA",
@@ -28,18 +32,19 @@ def heading(column: str) -> str:
 
 
 def cell(column: str, value: object) -> str:
-    """A value with the decimals that its unit deserves, or five significant digits."""
+    """A value with the decimals that its unit deserves, or four significant digits."""
     if value is None:
         return ""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if not isinstance(value, float):
         return str(value)
-    if column.endswith("kva") and value == round(value, 1):
+    unit = column.rpartition("_")[2]
+    if unit == "at":
+        return day_and_time(value).replace(" ", "\N{NO-BREAK SPACE}")
+    if unit in ("kva", "h", "hour") and value == round(value, 1):
         return f"{value:.10g}"
-    decimals = _DECIMALS.get(column.rpartition("_")[2])
-    if decimals is None:
-        decimals = (
-            min(max(4 - math.floor(math.log10(abs(value))), 0), 6) if abs(value) > 5e-7 else 0
-        )
-    return f"{value:z.{decimals}f}"
+    if column.endswith(_CELSIUS) or (unit == "percent" and abs(value) >= 10):
+        return f"{value:z.1f}"
+    size = math.floor(math.log10(abs(value))) if abs(value) > 5e-7 else 3
+    return f"{value:z.{_DECIMALS.get(unit, min(max(3 - size, 0), 6))}f}"

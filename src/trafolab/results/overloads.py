@@ -5,6 +5,7 @@ import numpy as np
 from trafolab.errors import listing
 from trafolab.numerics.arrays import Reals
 from trafolab.results.result import Columns
+from trafolab.results.sentences import beside
 
 MOST_NAMED = 6
 
@@ -31,3 +32,16 @@ def loading_findings(table: Columns, percent: Reals, when: str = "") -> list[tup
         names = (f"{loaded_name(table, row)} ({percent[row]:.0f} %)" for row in rows)
         findings.append(("Overloaded", listing(names, most=MOST_NAMED)))
     return findings
+
+
+def loading_sentences(table: Columns, percent: Reals, noun: str, detail: str = "") -> list[str]:
+    """Return the sentence of a conclusion on the most loaded of a table of elements, if any has a rating."""
+    if not np.isfinite(percent).any():
+        return []
+    worst, count = int(np.nanargmax(percent)), int(np.sum(percent > 100))
+    name = loaded_name(table, worst).replace("_", " ", table["kind"][worst].count("_"))
+    figure = f"{beside(percent[worst], 100, 0)} % of its rating{detail}"
+    if count == 1:
+        return [f"{name[0].upper()}{name[1:]}{',' * (',' in name)} is overloaded, at {figure}."]
+    lead = f"{count:,} {noun}s are overloaded" if count else f"No {noun} is overloaded"
+    return [f"{lead}; the most loaded is {name}, at {figure}."]

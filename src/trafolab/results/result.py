@@ -80,6 +80,11 @@ class Result:
         return []
 
     @property
+    def _fills_screen(self) -> bool:
+        """Whether the findings alone take the room on a terminal, so that only the page has the rest."""
+        return False
+
+    @property
     def _heading(self) -> str:
         return f"{self._title}: {self._subject}" if self._subject else self._title
 

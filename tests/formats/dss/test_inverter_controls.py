@@ -99,3 +99,21 @@ def test_a_short_dip_moves_no_tap_under_timers():
     """OpenDSS gives 44 operations in its static control mode, and none in its time mode."""
     runs = (tl.time_series(case("tap-delay.dss"), timers=own) for own in (False, True))
     assert [series.taps["operations"].sum() for series in runs] == [44, 0]
+
+
+@pytest.mark.parametrize(
+    ("priority", "curve", "is_said"),
+    [
+        ("pf", "volt_var", True),
+        ("watt", "watt_var", True),
+        ("watt", "volt_var", False),
+        ("var", "watt_var", False),
+    ],
+)
+def test_a_priority_that_a_script_cannot_keep_is_said(priority, curve, is_said, tmp_path):
+    network = tl.read("example:solar-farm")
+    inverter = tl.Inverter(priority=priority, **{curve: "ieee1547"})
+    network = network.replace(network.get(tl.Generator, "farm").replace(inverter=inverter))
+    notes = tl.write(network, tmp_path / "farm.dss")
+    kept = tl.read(tmp_path / "farm.dss").get(tl.Generator, "farm").inverter.priority == priority
+    assert any("puts the vars first" in note for note in notes) == is_said != kept

@@ -90,13 +90,16 @@ class Clock(NamedTuple):
         time = self.times(np.array(step))
         if self.first_time is not None:
             return str(time.astype("datetime64[s]")).replace("T", " ").removesuffix(":00")
-        if not self.step_s:
-            return f"step {step}"
-        days, ms = divmod(round(3.6e6 * float(time)), 86_400_000)
-        if days and not ms and self.first_hour:
-            days, ms = days - 1, 86_400_000  # Steps that count from their end close the day.
-        seconds = f":{ms % 60_000 / 1e3:06.3f}".rstrip("0").removesuffix(".") * bool(ms % 60_000)
-        return f"day {days + 1:,}, {ms // 3_600_000:02}:{ms // 60_000 % 60:02}{seconds}"
+        return day_and_time(float(time)) if self.step_s else f"step {step}"
+
+
+def day_and_time(hours: float) -> str:
+    """Return the hours since the first midnight as "day 53, 18:00". A later midnight ends its day."""
+    days, ms = divmod(round(3.6e6 * hours), 86_400_000)
+    if days > 0 and not ms:
+        days, ms = days - 1, 86_400_000
+    seconds = f":{ms % 60_000 / 1e3:06.3f}".rstrip("0").removesuffix(".") * bool(ms % 60_000)
+    return f"day {days + 1}, {ms // 3_600_000:02}:{ms // 60_000 % 60:02}{seconds}"
 
 
 def check_step_s(step_s: object) -> None:

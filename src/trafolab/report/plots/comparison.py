@@ -14,7 +14,10 @@ _MOST_ROWS = 12
 
 
 def figures(result: Comparison) -> list[style.Plot]:
-    return [partial(_plot_changes, *pair) for pair in result._movers(_MOST_ROWS).items()]
+    """Return a plot for each figure that changes in several places. One row is better read in a table."""
+    movers = list(result._movers(_MOST_ROWS).items())
+    telling = [(what, table) for what, table in movers if len(table["name"]) > 1] or movers[:1]
+    return [partial(_plot_changes, *pair) for pair in telling]
 
 
 def _plot_changes(what: str, table: Columns, ax: Axes) -> Axes:

@@ -13,7 +13,8 @@ from trafolab.report.plots import maps, style
 from trafolab.report.plots.layout import MOST_MARKED_BUSES, Layout, polyline
 from trafolab.results.state_tables import StateTables
 from trafolab.studies.faults.study import Fault
-from trafolab.studies.flow.study import NORMAL_BAND_PU, PowerFlow
+from trafolab.studies.flow.study import PowerFlow
+from trafolab.studies.flow.summary import NORMAL_BAND_PU
 from trafolab.studies.sags.injection import InjectedSag
 
 State = PowerFlow | Fault | InjectedSag

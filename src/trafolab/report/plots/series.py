@@ -1,6 +1,7 @@
 """The course of a time series: voltages, losses, taps, capacitors and inverters."""
 
 from functools import partial
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from matplotlib.axes import Axes
 from trafolab.controls.taps import TapControl
 from trafolab.numerics.arrays import Indices, Reals
 from trafolab.report.plots import fleet, style
-from trafolab.results.digits import significant
+from trafolab.results.digits import quantity
 from trafolab.studies.series.study import TimeSeries
 
 _MOST_POINTS = 1500
@@ -30,7 +31,10 @@ class _Spans(NamedTuple):
 
 
 def figures(result: TimeSeries) -> list[style.Plot]:
-    plots: list[Any] = [plot_envelope, plot_losses, *[plot_taps] * (len(result._seen.track[0]) > 1)]
+    if not result._seen.converged.any():
+        return []
+    plots: list[Any] = [plot_envelope, *[plot_losses] * (abs(result.losses_kwh) > 1e-9)]
+    plots += [plot_taps] * (len(result._seen.track[0]) > 1)
     if "inverter_kw" in (steps := result._seen.steps):
         plots += [_plot_inverters, *[_plot_charge] * ("stored_kwh" in steps)]
     return [partial(plot, result) for plot in plots] + fleet.figures(result)
@@ -67,8 +71,9 @@ def plot_losses(result: TimeSeries, ax: Axes | None = None) -> Axes:
         ("no-load", "no_load_loss_kw", style.LIMIT_COLOUR),
         ("load", "load_loss_kw", style.OTHER_COLOURS[2]),
     ):
-        top = floor + _held(_means(result, spans, trace))
-        label = f"{name}: {result._seen.energy_kwh(trace):z,.1f} kWh"
+        if abs(kwh := result._seen.energy_kwh(trace)) <= 1e-6 * abs(result.losses_kwh):
+            continue
+        top, label = floor + _held(_means(result, spans, trace)), f"{name}: {quantity(kwh, 'kWh')}"
         ax.fill_between(
             spans.edges, floor, top, step="post", color=colour, linewidth=0, label=label
         )
@@ -79,11 +84,16 @@ def plot_losses(result: TimeSeries, ax: Axes | None = None) -> Axes:
 
 
 def plot_taps(result: TimeSeries, ax: Axes | None = None) -> Axes:
-    """The position of each tap and capacitor over time; if that is a tangle, their operations."""
-    controls, (steps, positions) = result._seen.listed.values(), result._seen.track
+    """The position of each tap and capacitor that moves; if that is a tangle, their operations."""
+    controls, (steps, positions) = list(result._seen.listed.values()), result._seen.track
+    moves = np.ptp(positions, axis=0) > 0
+    if moves.any():
+        controls, positions = list(compress(controls, moves)), positions[:, moves]
     if len(controls) > len(style.OTHER_COLOURS) or len(steps) > _MOST_MOVES_DRAWN:
         return _plot_operations(result, ax)
-    ax = _time_axes(result, ax, "Taps and capacitors", "Position")
+    ax = _time_axes(
+        result, ax, f"Taps and capacitors{_resting(len(moves) - len(controls))}", "Position"
+    )
     times = result._schedule.clock.times(np.append(steps, result._schedule.steps))
     phases = [control.name.rpartition(".")[2] for control in controls]
     for k, (control, colour) in enumerate(zip(controls, style.OTHER_COLOURS, strict=False)):
@@ -92,7 +102,9 @@ def plot_taps(result: TimeSeries, ax: Axes | None = None) -> Axes:
             colour = style.PHASE_COLOURS.get(phases[k], colour)
         ax.step(
             times,
-            _held(positions[:, k]) + 0.05 * (k - (len(controls) - 1) / 2),  # Apart where equal.
+            _held(positions[:, k]),
+            linewidth=1.2
+            + 0.7 * (len(controls) - 1 - k),  # Each shows beside the next where equal.
             where="post",
             color=colour,
             linestyle="-" if is_tap else "--",
@@ -109,7 +121,7 @@ def _plot_inverters(result: TimeSeries, ax: Axes | None) -> Axes:
     names = ("inverter_kw", "curtailed_kw", "inverter_kvar", "source_kw")
     kw, curtailed, kvar, supply = (_held(_means(result, spans, name)) for name in names)
     if np.nansum(curtailed):
-        label = f"curtailed: {significant(result._seen.energy_kwh('curtailed_kw'))} kWh"
+        label = f"curtailed: {quantity(result._seen.energy_kwh('curtailed_kw'), 'kWh')}"
         ax.fill_between(
             spans.edges,
             kw,
@@ -150,8 +162,9 @@ def _plot_operations(result: TimeSeries, ax: Axes | None) -> Axes:
         for kind, table in (("tap", result._seen.taps), ("capacitor", result._seen.capacitors))
         for name, count in zip(table["name"], table["operations"], strict=True)
     ]
-    shown = sorted(bars, key=lambda bar: -bar[0])[:_MOST_BARS]
-    cut = f", the {len(shown)} busiest of {len(bars)}" * (len(bars) > len(shown))
+    busy = sorted((bar for bar in bars if bar[0]), key=lambda bar: -bar[0]) or bars
+    shown, cut = busy[:_MOST_BARS], _resting(len(bars) - len(busy))
+    cut = f", the {len(shown)} busiest of {len(bars)}" if len(busy) > len(shown) else cut
     ax = style.axes(ax, f"Taps and capacitors{cut}", "Operations")
     for kind, colour in (("tap", _LOW_COLOUR), ("capacitor", _HIGH_COLOUR)):
         if rows := [row for row, bar in enumerate(shown) if bar[2] == kind]:
@@ -162,6 +175,10 @@ def _plot_operations(result: TimeSeries, ax: Axes | None) -> Axes:
     ax.grid(visible=False, axis="y")
     style.legend(ax)
     return ax
+
+
+def _resting(count: int) -> str:
+    return f" that move; {count} never {'does' if count == 1 else 'do'}" * bool(count)
 
 
 def _spans(result: TimeSeries) -> _Spans:

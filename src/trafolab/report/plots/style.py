@@ -3,7 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from matplotlib import dates
+import numpy as np
+from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
 from trafolab.formats.tables.profile_times import Clock
@@ -19,6 +20,7 @@ OTHER_COLOURS = ("#222222", "#009E73", "#56B4E9", "#D55E00", "#999933", "#888888
 """The colours of curves that belong to no phase."""
 LIMIT_COLOUR = "#666666"
 FAINT_COLOUR = "#BBBBBB"
+_MOST_HOURS_SHOWN = 96
 
 
 def axes(ax: Axes | None, title: str, x_label: str = "", y_label: str = "") -> Axes:
@@ -37,14 +39,39 @@ def axes(ax: Axes | None, title: str, x_label: str = "", y_label: str = "") -> A
 def time_axes(ax: Axes | None, clock: Clock, title: str, y_label: str) -> Axes:
     """Return axes for values against the times of a clock."""
     is_dated = clock.first_time is not None
-    ax = axes(ax, title, "" if is_dated else "Time (h)", y_label)
+    ax = axes(ax, title, "" if is_dated else "Time from the first midnight", y_label)
     if is_dated:
         locator = dates.AutoDateLocator()  # type: ignore[no-untyped-call]
         ax.xaxis.set_major_locator(locator)
         formatter = dates.ConciseDateFormatter(locator)  # type: ignore[no-untyped-call]
         ax.xaxis.set_major_formatter(formatter)
+    else:
+        ax.xaxis.set_major_locator(_DayLocator())
+        ax.xaxis.set_major_formatter(_DayFormatter())
     ax.margins(x=0)
     return ax
+
+
+class _DayLocator(ticker.Locator):
+    """A day locator puts the ticks of an axis of hours on whole days, or on parts of a day."""
+
+    def __call__(self) -> Any:
+        assert self.axis is not None
+        first, last = self.axis.get_view_interval()
+        if last - first > _MOST_HOURS_SHOWN:
+            return 24 * np.asarray(
+                ticker.MaxNLocator(8, integer=True).tick_values(first / 24, last / 24)
+            )
+        return ticker.MaxNLocator(9, steps=[1, 2, 3, 6, 10]).tick_values(first, last)
+
+
+class _DayFormatter(ticker.Formatter):
+    """A day formatter gives hours as the days or the hours that have passed."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        assert self.axis is not None
+        first, last = self.axis.get_view_interval()
+        return f"{x / 24:g} d" if last - first > _MOST_HOURS_SHOWN else f"{x:g} h"
 
 
 def legend(ax: Axes) -> None:

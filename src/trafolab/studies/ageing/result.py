@@ -8,8 +8,9 @@ import numpy as np
 
 from trafolab.equipment.transformers.bank import Bank
 from trafolab.network.caveats import Notes
-from trafolab.results.digits import significant
+from trafolab.results.digits import duration, joined, quantity, significant
 from trafolab.results.result import Columns, Result, dated_records_of, frame_of, records_of
+from trafolab.results.sentences import beside
 from trafolab.studies.ageing import words
 from trafolab.studies.ageing.duty import Duty, Limits
 from trafolab.studies.ageing.heating import life_years
@@ -96,6 +97,31 @@ class Ageing(Result):
         figures = records_of({name: [getattr(self, name)] for name in _FIGURES})[0]
         return {"unit": self._subject, **figures, **tables}
 
+    def _conclusion(self) -> list[str]:
+        duty, table = self._duty, self._limit_table
+        kva, air = quantity(duty.unit._rated_kva, "kVA"), duty.ambient.words
+        name = "" if self._subject == f"{duty.unit._rated_kva:g} kVA" else f" {self._subject}"
+        passed = [
+            f"the {limit.partition(' (')[0]} reaches {beside(reached, allowed, 2 * (reached < 10))} "
+            f"{limit.partition(' (')[2][:-1]} where {allowed:g} is allowed"
+            for limit, allowed, reached in zip(
+                _LIMITS, table["allowed"], table["reached"], strict=True
+            )
+            if reached > allowed
+        ]
+        found = [
+            f"The {kva} transformer{name} carries up to {duty.load.max():.2f} times its rated current over "
+            f"{duration(duty.hours)}, in air of {air}.",
+            f"It exceeds its limits: {joined(passed)}."
+            if passed
+            else f"It keeps its limits, with a hot spot of {self.max_hot_spot_c:.0f} °C.",
+            f"Under this duty its insulation would last {words.lifetime(self.life_years)} from new.",
+        ]
+        if (factor := self.load_factor) > 0:
+            change = "could be {:.0f} % higher" if factor >= 1 else "must be {:.0f} % lower"
+            found.append(f"The load {change.format(100 * abs(factor - 1))}.")
+        return found
+
     def _findings(self) -> list[tuple[str, str]]:
         duty, load = self._duty, self._step_table["load_pu"]
         unit = f" in unit {duty.unit.units[self._tank].name}" if isinstance(duty.unit, Bank) else ""
@@ -107,7 +133,7 @@ class Ageing(Result):
             ("Load", f"at most {load.max():.2f} pu, and {load.mean():.2f} pu on average"),
             (
                 "Life lost",
-                f"{words.hours(self.life_lost_h)} in {duty.hours:,g} h, "
+                f"{words.hours(self.life_lost_h)} in {duration(duty.hours)}, "
                 f"{'under ' * (rate == '0.00010')}{rate} times the normal rate",
             ),
             ("Paper lasts", f"{words.lifetime(self.life_years)} from new, under this duty"),
@@ -138,5 +164,5 @@ class Ageing(Result):
             ("Unit", f"{duty.unit.label}: {duty.unit._rated_kva:g} kVA, {own.cooling}"),
             ("Model", f"{words.STANDARDS[own.standard]}, with {own.paper} paper"),
             ("Constants", constants),
-            ("Steps", f"{len(duty.load):,} of {3600 * duty.clock.step_h:g} s"),
+            ("Steps", f"{len(duty.load):,} of {duration(duty.clock.step_h)}"),
         ]

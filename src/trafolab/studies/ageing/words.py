@@ -31,3 +31,9 @@ def lifetime(years: float) -> str:
     if years >= 1:
         return f"{significant(years, 2)} years"
     return f"{significant(365.25 * years, 2)} days" if years > 1 / 365 else "less than a day"
+
+
+def hot_spot(celsius: float, limit_c: float = HOT_SPOT_LIMIT_C) -> str:
+    """Return a hot spot, and by how much it passes its limit if it does."""
+    excess = f" ({significant(celsius - limit_c, 2)} K over the limit of {limit_c:g} °C)"
+    return f"{celsius:.0f} °C" + excess * bool(celsius > limit_c)

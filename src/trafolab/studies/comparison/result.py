@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from trafolab.errors import listing
-from trafolab.results.digits import significant
 from trafolab.results.result import Columns, Result, frame_of, records_of
 from trafolab.studies.ageing.words import hours, lifetime
+from trafolab.studies.comparison import words
 from trafolab.studies.comparison.differences import edits, paired
 from trafolab.studies.comparison.sides import KEYS, Side
 
@@ -19,21 +19,6 @@ _SHOWN_ROWS = 5
 _NOTHING = 1e-6
 _LEAST_SHARE = 0.01
 """A summary leaves out the changes below this share of the largest."""
-_LINES = {
-    "losses_kw": ("Losses", " kW", None),
-    "losses_kwh": ("Losses", " kWh", None),
-    "source_kw": ("Supply", " kW", None),
-    "source_kwh": ("Supply", " kWh", None),
-    "min_pu": ("Lowest voltage", " pu", 4),
-    "max_pu": ("Highest voltage", " pu", 4),
-    "nodes_out_of_band": ("Out of band", " phase nodes", 0),
-    "loading_percent": ("Highest loading", " %", 0),
-    "overloaded_units": ("Overloaded", " units", 0),
-    "hot_spot_c": ("Hottest spot", " °C", 0),
-    "life_lost_h": ("Life lost in all", " h", None),
-    "tap_operations": ("Tap operations", "", 0),
-}
-"""The label, the unit and the decimals of each total that the summary gives."""
 
 
 class Comparison(Result):
@@ -107,18 +92,18 @@ class Comparison(Result):
         )
         return names | {name: records_of(columns) for name, columns in self._tables().items()}
 
+    def _conclusion(self) -> list[str]:
+        study = self._sides[0].result._title.lower()
+        return words.conclusion(study, records_of(self._edits), records_of(self._totals))
+
     def _findings(self) -> list[tuple[str, str]]:
-        words = [
+        named = [
             f"{row['kind'].replace('_', ' ')} {row['name']} {row['edit']}"
             + f" ({row['fields']})" * bool(row["fields"])
             for row in records_of(self._edits)
         ]
-        found = [("Edits", listing(words, most=3) or "none: the networks are the same")]
-        for row in records_of(self._totals):
-            if row["figure"] in _LINES and (row["before"] or row["after"]):
-                label, unit, decimals = _LINES[row["figure"]]
-                found.append((label, _from_to(row["before"], row["after"], unit, decimals)))
-        return found + self._life_words()
+        edited = "Edits", listing(named, most=3) or "none: the networks are the same"
+        return [edited, *words.total_findings(records_of(self._totals)), *self._life_words()]
 
     def _life_words(self) -> list[tuple[str, str]]:
         row = next(
@@ -182,21 +167,3 @@ class Comparison(Result):
             )
             for label in old | new
         ]
-
-
-def _from_to(before: float | None, after: float | None, unit: str, decimals: int | None) -> str:
-    old, new = (
-        "none"
-        if value is None
-        else significant(value, 4)
-        if decimals is None
-        else f"{value:z,.{decimals}f}"
-        for value in (before, after)
-    )
-    if decimals is not None or not before or after is None:
-        return f"{old}{unit}, unchanged" if old == new else f"from {old} to {new}{unit}"
-    if abs(change := after - before) <= _NOTHING * abs(before) or old == new:
-        return f"{old}{unit}, unchanged"
-    share = significant(100 * abs(change / before), 2)
-    more = f"{significant(abs(change))}{unit} {'more' if change > 0 else 'less'} ({share} %)"
-    return f"from {old} to {new}{unit}: {more}"

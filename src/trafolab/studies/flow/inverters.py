@@ -4,6 +4,7 @@ import numpy as np
 
 from trafolab.controls.snapshot import Settling
 from trafolab.equipment.loads import inverter_law
+from trafolab.results.digits import quantity
 from trafolab.results.result import Columns
 
 
@@ -27,11 +28,10 @@ def inverter_columns(settled: Settling) -> Columns:
 def inverter_finding(table: Columns) -> tuple[str, str]:
     """Return what all inverters give together, and what they hold back."""
     curtailed = table["curtailed_kw"]
-    text = (
-        f"{len(curtailed):,} giving {table['kw'].sum():z,.1f} kW, {table['kvar'].sum():z,.1f} kvar"
-    )
+    kw, kvar = quantity(table["kw"].sum(), "kW"), quantity(table["kvar"].sum(), "kvar")
+    text = f"{len(curtailed):,} giving {kw}, {kvar}"
     if curtailed.any():
-        text += f"; {curtailed.sum():,.1f} kW curtailed"
+        text += f"; {quantity(curtailed.sum(), 'kW')} curtailed"
         text += f", most of it by {table['name'][curtailed.argmax()]}" * bool(
             np.count_nonzero(curtailed) > 1
         )

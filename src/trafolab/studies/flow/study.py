@@ -17,12 +17,14 @@ from trafolab.network.cores import saturation_warnings
 from trafolab.network.network import Network
 from trafolab.numerics.arrays import Complexes
 from trafolab.results import diagnosis
+from trafolab.results.digits import quantity
 from trafolab.results.measurements import Account, booked_kva
-from trafolab.results.overloads import MOST_NAMED, loading_findings
+from trafolab.results.overloads import MOST_NAMED
 from trafolab.results.result import Columns, Result, frame_of, records_of
-from trafolab.results.state_tables import StateTables, top_rows
+from trafolab.results.state_tables import StateTables
 from trafolab.solvers.fixed_point import mismatch
 from trafolab.solvers.solve import Method
+from trafolab.studies.flow import summary
 from trafolab.studies.flow.compensator import compensator_settings
 from trafolab.studies.flow.inverters import inverter_columns, inverter_finding
 
@@ -30,8 +32,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _METHODS = get_args(Method)
-NORMAL_BAND_PU = (0.95, 1.05)
-"""The band that summaries and plots hold voltages against."""
 
 
 def power_flow(
@@ -255,8 +255,8 @@ class PowerFlow(Result):
 
     def _out_of_band(self) -> tuple[int, int]:
         """Return how many phase nodes lie below the normal band, and how many above it."""
-        pu, (low, high) = self._state.service_pu, NORMAL_BAND_PU
-        return int(np.sum(pu < low - 1e-6)), int(np.sum(pu > high + 1e-6))
+        below, above = summary.out_of_band(self._state)
+        return int(below.sum()), int(above.sum())
 
     def _tables(self) -> dict[str, Columns]:
         names = (
@@ -275,30 +275,17 @@ class PowerFlow(Result):
             tables["inverters"] = inverter_columns(self._settled)
         return tables
 
+    def _conclusion(self) -> list[str]:
+        return summary.conclusion(self._state, self.source_kw, self.losses_kw)
+
     def _findings(self) -> list[tuple[str, str]]:
-        state, findings = self._state, []
-        # A tap gives values such as 1.06875, whose printed digits must not hang on the last bit.
-        pu, (low, high) = state.service_pu.round(9), NORMAL_BAND_PU
-        if np.isfinite(pu).any():
-            lowest, highest = int(np.nanargmin(pu)), int(np.nanargmax(pu))
-            counts = *self._out_of_band(), np.isfinite(pu).sum()
-            findings += [
-                (
-                    "Out of band",
-                    f"{counts[0]} of {counts[2]} phase nodes below {low} pu, {counts[1]} above {high} pu",
-                ),
-                ("Lowest voltage", f"{pu[lowest]:.4f} pu at {state.node_name(lowest)}"),
-                ("Highest voltage", f"{pu[highest]:.4f} pu at {state.node_name(highest)}"),
-            ]
-        for row in records_of(top_rows(state.unbalance, "negative_percent", 1)):
-            findings.append(
-                ("Worst unbalance", f"{row['negative_percent'] or 0:.2f} % at {row['bus']}")
-            )
-        findings += loading_findings(state.loadings, state.loadings["loading_percent"])
-        no_load = state.losses["no_load_kw"].sum()
+        findings, no_load = summary.findings(self._state), self._state.losses["no_load_kw"].sum()
+        core = f", of which {quantity(no_load, 'kW')} no-load" * bool(
+            no_load > 5e-4 * self.losses_kw
+        )
         findings += [
-            ("Losses", f"{self.losses_kw:z,.3f} kW, of which {no_load:z,.3f} kW no-load"),
-            ("Supply", f"{self.source_kw:z,.1f} kW, {self.source_kvar:z,.1f} kvar"),
+            ("Losses", quantity(self.losses_kw, "kW") + core),
+            ("Supply", f"{quantity(self.source_kw, 'kW')}, {quantity(self.source_kvar, 'kvar')}"),
         ]
         if len(self._settled.controls.inverters):
             findings.append(inverter_finding(inverter_columns(self._settled)))
@@ -312,14 +299,11 @@ class PowerFlow(Result):
         return [*findings, ("Solved", f"{self.method}, {counted(self.iterations, 'iteration')}")]
 
     def _highlights(self) -> dict[str, Columns]:
-        state, nodes = self._state, self._state.circuit.nodes
-        if np.sum(state.loadings["loading_percent"] > 100) > MOST_NAMED:
-            return {}  # The list of overloads takes the room on a screen.
-        pu = np.append(state.service_pu, np.nan)[nodes.by_bus[:, :3]]
-        lowest = np.where(np.isnan(pu), np.inf, pu).min(axis=1)
-        buses = [bus for bus in np.argsort(lowest, kind="stable")[:4] if lowest[bus] < np.inf]
-        columns = {f"{phase}_pu": pu[buses, k] for k, phase in enumerate("abc")}
-        return {"Lowest buses": {"bus": [nodes.buses[bus] for bus in buses], **columns}}
+        return summary.highlights(self._state)
+
+    @property
+    def _fills_screen(self) -> bool:
+        return bool(np.sum(self._state.loadings["loading_percent"] > 100) > MOST_NAMED)
 
     def _inputs(self) -> list[tuple[str, str]]:
         return [

@@ -13,7 +13,7 @@ import numpy as np
 from trafolab.equipment.phasors import SQRT3
 from trafolab.errors import InputError, suggestion
 from trafolab.numerics.arrays import Reals
-from trafolab.studies.flow.study import NORMAL_BAND_PU
+from trafolab.studies.flow.summary import NORMAL_BAND_PU
 
 Limits = tuple[float, float, float, float]
 """The limits of a band, per unit: critical below, adequate from, adequate up to, critical above."""

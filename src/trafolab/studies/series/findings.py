@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from trafolab.numerics.arrays import Indices, Reals
-from trafolab.results.digits import significant
+from trafolab.results.digits import duration, quantity
 from trafolab.results.overloads import loading_findings
 from trafolab.results.result import Columns, taken
 from trafolab.results.state_tables import top_rows
@@ -20,7 +20,7 @@ _SHOWN_ROWS = 5
 def findings(tables: SeriesTables, band: str) -> list[Finding]:
     schedule, solved = tables.schedule, int(tables.converged.sum())
     step_h = tables.clock.step_h
-    span = f"{schedule.steps:,} of {3600 * step_h:g} s, {schedule.steps * step_h:,g} h"
+    span = f"{schedule.steps:,} of {duration(step_h)}, {duration(schedule.steps * step_h)} in all"
     failed = schedule.steps - solved
     steps = "Steps", f"{span}; " + (f"{failed:,} WITHOUT A SOLUTION" if failed else "all solved")
     if not solved:
@@ -82,11 +82,15 @@ def _voltages(tables: SeriesTables, band: str) -> list[Finding]:
     outside = table["below_h"] + table["above_h"]
     text = f"{np.count_nonzero(outside):,} of {len(outside):,} phase nodes leave {band}"
     if outside.any():
-        text += f"; {node(outside.argmax())} for {outside.max():,g} h"
+        text += f"; {node(outside.argmax())} for {duration(outside.max())}"
     found = [("Out of band", text)]
-    for name, limit in (("drp", DRP_LIMIT_PERCENT), ("drc", DRC_LIMIT_PERCENT)):
+    for name, limit, state in (
+        ("drp", DRP_LIMIT_PERCENT, "precarious"),
+        ("drc", DRC_LIMIT_PERCENT, "critical"),
+    ):
         if (share := table.get(f"{name}_percent")) is not None:
-            text = f"{np.sum(share > limit):,} of {len(share):,} phase nodes above {limit:g} %"
+            text = f"{np.sum(share > limit):,} of {len(share):,} phase nodes {state} "
+            text += f"for over {limit:g} % of the time"
             worst = f"; {share.max():.2f} % at {node(share.argmax())}" if share.any() else ""
             found.append((name.upper(), text + worst))
     for name, pu, row, steps in (
@@ -138,18 +142,20 @@ def _oversized(tables: SeriesTables) -> list[Finding]:
     table = tables.transformers
     if not (spare := table["oversized"]).any():
         return []
-    kwh = significant(table["no_load_loss_kwh"][spare].sum())
+    kwh = quantity(table["no_load_loss_kwh"][spare].sum(), "kWh")
     text = f"{spare.sum():,} of {len(spare):,} stay below {100 * OVERSIZED_PU:g} % and lose mostly"
-    return [("Oversized", f"{text} in their cores: {kwh} kWh")]
+    return [("Oversized", f"{text} in their cores: {kwh}")]
 
 
 def _energies(tables: SeriesTables) -> list[Finding]:
     load, no_load, supply = map(tables.energy_kwh, ("load_loss_kw", "no_load_loss_kw", "source_kw"))
     kw = tables.steps["source_kw"]
     peak = _largest(kw)
+    core = f", of which {quantity(no_load, 'kWh')} no-load" * (no_load > 5e-4 * (load + no_load))
+    most = f"{quantity(kw[peak], 'kW')}, {tables.clock.label(peak)}"
     return [
-        ("Losses", f"{load + no_load:z,.2f} kWh, of which {no_load:z,.2f} kWh no-load"),
-        ("Supply", f"{supply:,.1f} kWh; at most {kw[peak]:,.1f} kW, {tables.clock.label(peak)}"),
+        ("Losses", quantity(load + no_load, "kWh") + core),
+        ("Supply", f"{quantity(supply, 'kWh')}; at most {most}"),
     ]
 
 
@@ -160,18 +166,18 @@ def _inverters(tables: SeriesTables) -> list[Finding]:
     stores = np.isfinite(table["last_stored_kwh"])
     if not stores.all():
         given, curtailed = (table[name] * ~stores for name in ("given_kwh", "curtailed_kwh"))
-        text = f"{np.sum(~stores):,} gave {significant(given.sum())} kWh; "
+        text = f"{np.sum(~stores):,} gave {quantity(given.sum(), 'kWh')}; "
         if curtailed.any():
             share, most = 100 * curtailed.sum() / (given + curtailed).sum(), curtailed.argmax()
-            text += f"{significant(curtailed.sum())} kWh curtailed ({share:.1f} %)"
+            text += f"{quantity(curtailed.sum(), 'kWh')} curtailed ({share:.1f} %)"
             text += f", most of it by {table['name'][most]}" * bool(np.count_nonzero(curtailed) > 1)
         found.append(("Inverters", text + "none curtailed" * (not curtailed.any())))
     if stores.any():
         given, drawn, held = (
-            significant(table[name][stores].sum())
+            quantity(table[name][stores].sum(), "kWh")
             for name in ("given_kwh", "drawn_kwh", "last_stored_kwh")
         )
-        found.append(("Storage", f"gave {given} kWh and drew {drawn} kWh; it ends with {held} kWh"))
+        found.append(("Storage", f"gave {given} and drew {drawn}; it ends with {held}"))
     return found
 
 

@@ -27,6 +27,7 @@ from trafolab.studies.ageing.words import STANDARDS
 from trafolab.studies.flow.study import check_tolerance
 from trafolab.studies.series import findings, remarks
 from trafolab.studies.series.bands import Band, band_of
+from trafolab.studies.series.conclusion import conclusion
 from trafolab.studies.series.cues import Cues
 from trafolab.studies.series.fleet import Fleet
 from trafolab.studies.series.headings import tabled
@@ -393,6 +394,9 @@ class TimeSeries(Result):
             if (by_step := log.by_step()) is not None:
                 tables["inverter_steps"] = by_step
         return tables
+
+    def _conclusion(self) -> list[str]:
+        return conclusion(self._seen, self._band.title)
 
     def _findings(self) -> list[tuple[str, str]]:
         return findings.findings(self._seen, self._band.title)

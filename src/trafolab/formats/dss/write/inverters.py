@@ -269,6 +269,10 @@ def _write_curves(script: Script, generator: Generator, full_name: str, rated: f
             ),
         }
     if curves:
+        by_watts = curves.get("mode") == "wattvar" and own.var_base != "available"
+        is_overruled = own.priority == "pf" or (own.priority == "watt" and by_watts)
+        if is_overruled and (volt_var or watt_var):
+            script.say(generator, "under this curve OpenDSS puts the vars first at the kVA limit.")
         script.new(
             "InvControl",
             generator,

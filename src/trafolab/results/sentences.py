@@ -1,0 +1,49 @@
+"""The sentences on voltage and loading that the conclusions of a power flow and a series share."""
+
+from trafolab.equipment.parts import Node
+from trafolab.results.digits import quantity, significant
+
+
+def place(node: Node) -> str:
+    """Return how a letter names a phase of a bus."""
+    return "bus {}, phase {}".format(*node)
+
+
+def buses(count: int) -> str:
+    return f"{count:,} bus{'es' * (count != 1)}"
+
+
+def beside(value: float, limit: float, decimals: int) -> str:
+    """Return a value with so many decimals, or with as many more as tell it from a limit."""
+    while decimals < 6 and value != limit and round(value, decimals) == round(limit, decimals):
+        decimals += 1
+    return f"{value:,.{decimals}f}"
+
+
+def excursion(count: int, pu: float, limit: float, where: str) -> str:
+    """Return the sentence on `count` buses that pass a limit of voltage, the worst at `pu`."""
+    side, worst = ("low", "lowest") if pu < limit else ("high", "highest")
+    gap = (
+        f"{significant(100 * abs(pu - limit), 2)} % of nominal {'under' if pu < limit else 'over'}"
+    )
+    figure = (
+        f"{beside(pu, limit, 3)} pu at {where}, which is {gap} the limit of {round(limit, 3):g} pu"
+    )
+    return (
+        f"The voltage is too {side} at {buses(count)}: "
+        + f"the {worst} is " * (count > 1)
+        + f"{figure}."
+    )
+
+
+def supply(given: float, lost: float, unit: str) -> str:
+    """Return the predicate on what a network takes from its sources and loses, in kW or kWh."""
+    if given < 0:
+        return f"returns {quantity(-given, unit)} to its supply and loses {quantity(lost, unit)}"
+    share = f" ({significant(100 * lost / given, 2)} %)" if 1e-6 * given < lost < given else ""
+    return f"takes {quantity(given, unit)} from its supply and loses {quantity(lost, unit)}{share}"
+
+
+def within(band: str, pu: float, where: str) -> str:
+    """Return the sentence on voltages that all keep their band, the lowest at `pu`."""
+    return f"All voltages are within {band}; the lowest is {pu:.3f} pu at {where}."

@@ -1,0 +1,87 @@
+"""What an engineer wants to read first of a power flow: its voltages and its loadings."""
+
+import numpy as np
+
+from trafolab.errors import counted
+from trafolab.numerics.arrays import Flags, Reals
+from trafolab.results import sentences
+from trafolab.results.overloads import loading_findings, loading_sentences
+from trafolab.results.result import Columns, records_of
+from trafolab.results.state_tables import StateTables, top_rows
+
+NORMAL_BAND_PU = (0.95, 1.05)
+"""The band that summaries and plots hold voltages against."""
+_SHOWN_ROWS = 4
+
+
+def out_of_band(state: StateTables) -> tuple[Flags, Flags]:
+    """Return whether each node lies below the normal band, and whether above it."""
+    pu, (low, high) = state.service_pu, NORMAL_BAND_PU
+    return pu < low - 1e-6, pu > high + 1e-6
+
+
+def conclusion(state: StateTables, source_kw: float, losses_kw: float) -> list[str]:
+    circuit, loads, loadings = state.circuit, state.circuit.loads, state.loadings
+    subject = f"the {len(circuit.nodes.buses) - 1:,}-bus network {circuit.network.name}".strip()
+    found = [f"In the steady state, {subject} {sentences.supply(source_kw, losses_kw, 'kW')}."]
+    is_dead = np.append(circuit.is_dead, False)
+    unserved = set(loads.owner[(is_dead[loads.start] | is_dead[loads.end]) & (loads.va.real > 0)])
+    if unserved:
+        found.append(
+            f"The supply is lost on some or all phases of {counted(len(unserved), 'load')}."
+        )
+    found += _voltages(state)
+    return found + loading_sentences(loadings, loadings["loading_percent"], "rated element")
+
+
+def _voltages(state: StateTables) -> list[str]:
+    nodes, pu = state.circuit.nodes, _steady_pu(state)
+    if not np.isfinite(pu).any():
+        return []
+    extremes = lowest, _ = int(np.nanargmin(pu)), int(np.nanargmax(pu))
+    passed = [
+        sentences.excursion(len(set(nodes.bus[out])), pu[k], limit, sentences.place(nodes.names[k]))
+        for out, k, limit in zip(out_of_band(state), extremes, NORMAL_BAND_PU, strict=True)
+        if out.any()
+    ]
+    band = "{:g} to {:g} pu".format(*NORMAL_BAND_PU)
+    return passed or [sentences.within(band, pu[lowest], sentences.place(nodes.names[lowest]))]
+
+
+def findings(state: StateTables) -> list[tuple[str, str]]:
+    found, pu, (low, high) = [], _steady_pu(state), NORMAL_BAND_PU
+    if np.isfinite(pu).any():
+        lowest, highest = int(np.nanargmin(pu)), int(np.nanargmax(pu))
+        below, above, live = (int(own.sum()) for own in (*out_of_band(state), np.isfinite(pu)))
+        found += [
+            (
+                "Out of band",
+                f"{below:,} of {live:,} phase nodes below {low} pu, {above:,} above {high} pu",
+            ),
+            ("Lowest voltage", f"{pu[lowest]:.4f} pu at {state.node_name(lowest)}"),
+            ("Highest voltage", f"{pu[highest]:.4f} pu at {state.node_name(highest)}"),
+        ]
+    for row in records_of(top_rows(state.unbalance, "negative_percent", 1)):
+        found.append(("Worst unbalance", f"{row['negative_percent'] or 0:.2f} % at {row['bus']}"))
+    return found + loading_findings(state.loadings, state.loadings["loading_percent"])
+
+
+def highlights(state: StateTables) -> dict[str, Columns]:
+    """Return the lowest buses, and the highest if any is above the band."""
+    nodes, tables = state.circuit.nodes, dict[str, Columns]()
+    pu = np.append(state.service_pu, np.nan)[nodes.by_bus[:, :3]]
+    for caption, sign in [("Lowest buses", 1), ("Highest buses", -1)][
+        : 1 + out_of_band(state)[1].any()
+    ]:
+        worst = np.where(np.isnan(pu), np.inf, sign * pu).min(axis=1)
+        buses = [
+            bus for bus in np.argsort(worst, kind="stable")[:_SHOWN_ROWS] if worst[bus] < np.inf
+        ]
+        columns = {f"{phase}_pu": pu[buses, k] for k, phase in enumerate("abc")}
+        tables[caption] = {"bus": [nodes.buses[bus] for bus in buses], **columns}
+    return tables
+
+
+def _steady_pu(state: StateTables) -> Reals:
+    """A tap gives values such as 1.06875, whose printed digits must not hang on the last bit."""
+    return state.service_pu.round(9)

@@ -1,0 +1,121 @@
+"""The sentences that a report opens with, and the figures and times in them."""
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import trafolab as tl
+from trafolab.formats.tables.profile_times import Clock
+from trafolab.report.figures import plots_of
+from trafolab.report.values import cell, heading
+from trafolab.results.digits import duration, joined, quantity
+
+
+def divider(kw, *others, **source):
+    """An impedance of 1 MW/`kw` ohms behind 1 Ω of line, at 1 kV."""
+    return tl.Network(
+        [
+            tl.Source(name="s", bus="in", conductors="a", kv=1, z1_ohm=(0, 0), **source),
+            tl.LineCode(name="c", r_ohm=[[1]], x_ohm=[[0]]),
+            tl.Line(
+                name="l",
+                from_bus="in",
+                to_bus="out",
+                conductors="a",
+                code="c",
+                length_km=1,
+                amps=100,
+            ),
+            tl.Load(name="r", bus="out", conductors="a", kv=1, kw=kw, model="impedance"),
+            *others,
+        ],
+        name="divider",
+    )
+
+
+@pytest.mark.parametrize(
+    ("found", "expected"),
+    [
+        (quantity(759_124.72, "kWh"), "759 MWh"),
+        (quantity(999.7, "kW"), "1.00 MW"),
+        (quantity(-8841.2, "A"), "-8.84 kA"),
+        (quantity(0.99997, "kW"), "1.00 kW"),
+        (quantity(-1e-12, "kvar"), "0 kvar"),
+        (duration(1266), "52 days 18 h"),
+        (duration(0.75), "45 min"),
+        (duration(47.999), "48 h"),
+        (duration(10 / 3600), "10 s"),
+        (joined(["a", "b", "c"]), "a, b and c"),
+        (Clock(3600, 1).label(1266), "day 53, 19:00"),
+        (Clock(3600, 1).label(23), "day 1, 24:00"),
+        (Clock(0.5, 0).label(121), "day 1, 00:01:00.5"),
+        (Clock().label(7), "step 7"),
+        (heading("hot_spot_c"), "hot spot (°C)"),
+        (heading("v_c"), "v c"),
+        (cell("v_c", 0.01234), "0.01234"),
+    ],
+)
+def test_figures_and_times(found, expected):
+    assert found == expected
+
+
+def test_a_flow_within_its_limits():
+    assert tl.power_flow(divider(1e3 / 49))._opening == (
+        "In the steady state, the 2-bus network divider takes 20.0 kW from its supply and loses 0.400 kW "
+        "(2.0 %). All voltages are within 0.95 to 1.05 pu; the lowest is 0.980 pu at bus out, phase a. "
+        "No rated element is overloaded; the most loaded is line l, at 20 % of its rating."
+    )
+
+
+def test_a_flow_says_what_is_out_of_limits_where_and_by_how_much():
+    assert tl.power_flow(divider(250, pu=1.1))._conclusion()[1:] == [
+        "The voltage is too low at 1 bus: 0.880 pu at bus out, phase a, which is 7.0 % of nominal under "
+        "the limit of 0.95 pu.",
+        "The voltage is too high at 1 bus: 1.100 pu at bus in, phase a, which is 5.0 % of nominal over "
+        "the limit of 1.05 pu.",
+        "Line l is overloaded, at 220 % of its rating.",
+    ]
+
+
+def test_a_figure_just_past_its_limit_does_not_read_as_the_limit():
+    assert "0.9499 pu" in tl.power_flow(divider(1e3 * (1 / 0.9499 - 1)))._opening
+    assert "at 100.1 % of" in tl.power_flow(divider(1e3 / (1 / 0.1001 - 1)))._opening
+
+
+def test_a_flow_owns_up_to_lost_loads_and_to_warnings():
+    island = tl.Load(name="far", bus="far", kv=1, kw=1)
+    opening = tl.power_flow(divider(1, island))._opening
+    assert "The supply is lost on some or all phases of 1 load." in opening
+    assert opening.endswith("The study carries 1 warning.")
+
+
+def test_a_series_gives_the_time_and_the_span_of_its_worst_voltage():
+    scale = np.full(72, 0.01)
+    scale[30:33] = 0.2, 1, 0.4
+    _, voltage = tl.time_series(divider(250), load_scale=scale, step_s=3600)._conclusion()
+    assert voltage == (
+        "The voltage is too low at 1 bus: 0.800 pu at bus out, phase a (day 2, 07:00), which is 15 % of "
+        "nominal under the limit of 0.95 pu; it is beyond that for 2 h in all."
+    )
+
+
+def test_a_series_owns_up_to_steps_without_a_solution():
+    network = divider(100)
+    network = network.replace(network.get(tl.Load, "r").replace(model="power"))
+    assert (
+        "For 1 of the 2 steps there is no solution"
+        in tl.time_series(network, load_scale=[1, 9])._opening
+    )
+    failed = tl.time_series(network, load_scale=[9])
+    assert failed._opening.startswith("No step of the network divider has a solution.")
+    assert plots_of(failed) == []
+
+
+def test_a_capacitor_that_never_moves_is_not_drawn():
+    network = tl.read("example:solar-day")
+    bank = tl.Capacitor(name="idle", bus="mill", kv=13.8, kvar=100, steps_on=0)
+    rule = tl.CapacitorControl(name="idle", capacitor="idle", measures="volts", on=1, off=2)
+    ax = tl.plot_taps(tl.time_series(network.replace(bank, rule)), Figure().subplots())
+    assert not any("idle" in line.get_label() for line in ax.lines)
+    assert ax.get_title("left").endswith("1 never does")
+    assert all((line.get_ydata() % 1 == 0).all() for line in ax.lines)
