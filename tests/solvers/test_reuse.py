@@ -134,3 +134,10 @@ def test_elements_that_share_a_template_have_their_own_parts_and_legs():
         assert [(names[legs.start[k]], names[legs.end[k]], legs.va[k]) for k in own] == [
             (start, None if end[1] == "g" else end, va) for start, end, va, *_ in element._legs()
         ]
+
+
+def test_two_additions_that_are_alike_keep_their_own_star_points():
+    network = tl.read("example:two-bus")
+    for name in "uv":
+        load = network.all(tl.Load)[0].replace(name=name, neutral="open", model="impedance")
+        assert (load.bus, f"{name}:n") in tl.power_flow(network.replace(load)).nodes

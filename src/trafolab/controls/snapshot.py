@@ -23,16 +23,13 @@ def settled(network: Network, method: Method, tolerance: float, automatic: bool)
     last: Settling | None = network._family.settling
     settings, base = (method, tolerance, automatic), last and last.controls.circuit
     circuit, changes = recompiled(network, base or network._family.circuit)
-    if last is None or changes is None:
-        controls, near = Controls(circuit), None
-    else:
+    controls = (
+        last.controls.on(circuit, changes) if last and changes is not None else Controls(circuit)
+    )
+    near, may_start_near = None, method == "auto" and tolerance <= _LOOSEST_NEAR_PU
+    if last and changes is not None and may_start_near and settings == last.settings:
         # The same question again starts where it did before, and so gives the same digits.
-        controls, near = (
-            last.controls.on(circuit, changes),
-            last.first if changes else last.started_near,
-        )
-        if settings != last.settings or method != "auto" or tolerance > _LOOSEST_NEAR_PU:
-            near = None
+        near = last.first if changes else last.started_near
     network._family.settling = settling = Settling(controls, *settings, near)
     return settling
 
@@ -64,39 +61,30 @@ class Settling:
         ControlLoop(controls, self.acting, 0.0).run(self, 1)
 
     def solve(self, positions: Positions, step: int, precisely: bool) -> tuple[Complexes, bool]:
-        last, controls, inverters = self.solution, self.controls, self.controls.inverters
-        (method, tolerance, _), circuit = self.settings, self._circuit_at(positions)
-        solution, aim, start = None, tolerance, last.state
-        if self.started_near and not len(start):
-            solution = self._solved_near(self.started_near)
+        controls, inverters, tolerance = self.controls, self.controls.inverters, self.settings[1]
+        circuit, near = self._circuit_at(positions), self.started_near
+        is_first = not len(self.solution.state)
+        solution = self._solved_near(near) if near and is_first else None
+        is_rough = solution is None and bool(self.acting) and not precisely and tolerance < ROUGH_PU
         if solution is None or len(inverters) or voltage_holders(circuit):
-            # The generators that hold their voltage keep the reactive power that they have reached.
-            va = np.where(circuit.loads.va == self.circuit.loads.va, last.va, circuit.loads.va)
-            va[inverters.legs] = circuit.loads.va[inverters.legs]
-            aim = (
-                tolerance if precisely or solution or not self.acting else max(tolerance, ROUGH_PU)
-            )
-            last = solution or last
-            solution = solve_with_inverters(circuit, inverters, va, method, aim, last.state)
-            solution = solution._replace(
-                iterations=last.iterations + solution.iterations, rate=max(last.rate, solution.rate)
+            solution = self._solved_from(
+                solution or self.solution, circuit, ROUGH_PU if is_rough else tolerance
             )
         if circuit is controls.circuit:
             self.first = solution
-        if self.started_near and solution.circuit is self.started_near.circuit:
+        if near and solution.circuit is near.circuit:
             solution = solution._replace(circuit=circuit)
         self.solution, self.circuit, self.positions = solution, circuit, positions
         self.branch_phasors = circuit.branch_phasors(solution.state)
-        self._readings = controls.sensors.read(circuit, solution.state, self.branch_phasors)[
-            :, None
-        ]
+        phasors = controls.sensors.read(circuit, solution.state, self.branch_phasors)
+        self._readings = phasors[:, None]
         if controls.cues:
             watts = np.zeros(0)
             if controls.reads_outputs:
                 watts = inverters.at_terminals(circuit, solution.state, solution.va).real
             cues = np.full((len(controls.cues), 1), np.nan)
             self._readings = controls.joined(self._readings, cues, watts[:, None])
-        return self._readings, aim > tolerance
+        return self._readings, is_rough
 
     def keep(self, step: int, count: int) -> None:
         """The last solution is the one at rest."""
@@ -115,6 +103,19 @@ class Settling:
         controls, circuit = self.controls, self.circuit
         may_float = any(own.floats_at(controls.movers) for own in (controls.circuit, circuit))
         return edited(circuit, controls.elements_at(positions), retapped=not may_float)
+
+    def _solved_from(self, last: Solution, circuit: Circuit, tolerance: float) -> Solution:
+        """Solve from the state of `last`, whose iterations count too."""
+        inverters, asked = self.controls.inverters, circuit.loads.va
+        # The generators that hold their voltage keep the reactive power that they have reached.
+        va = np.where(asked == self.circuit.loads.va, self.solution.va, asked)
+        va[inverters.legs] = asked[inverters.legs]
+        found = solve_with_inverters(
+            circuit, inverters, va, self.settings[0], tolerance, last.state
+        )
+        return found._replace(
+            iterations=last.iterations + found.iterations, rate=max(last.rate, found.rate)
+        )
 
     def _solved_near(self, near: Solution) -> Solution | None:
         """Solve from `near`, with the inverters at the outputs that they have there."""

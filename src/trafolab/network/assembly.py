@@ -93,7 +93,7 @@ def _redrawn(
     for position, new in elements.items():
         old = circuit.elements[position]
         was, now = old._likeness(), new._likeness()
-        if was and now and was[:3] == now[:3]:
+        if was and now and was[:3] == now[:3] and old.name == new.name:
             powers = now[3]
         else:
             rebuilt.append(position)

@@ -103,7 +103,7 @@ class Circuit:
 
         Its sources drive nothing. It is for solving, and takes no edit.
         """
-        kept = [*STRUCTURE, *PATTERN, "loads", "ideal_loops"]
+        kept = [*STRUCTURE, *PATTERN, "conducting_rows", "loads", "ideal_loops"]
         if self.fixed_legs is not None and np.array_equal(siemens != 0, self.fixed_legs != 0):
             kept.append("grounding")
         for name in kept:

@@ -72,11 +72,13 @@ def solve_near(
 ) -> Solution | None:
     """Iterate from the solution of a like circuit; None unless a fresh start would end there too.
 
-    A network has two stable solutions only where a load's power jumps, or where one lies beyond the
-    nose of the P-V curve. There the iteration is slow, or diverges. If only the loads differ, the
-    answer is found on the circuit of `known`, whose factors are at hand, and names that.
+    A network has two stable solutions only where a load's power jumps, where loads alone set a star
+    point, or where one lies beyond the nose of the P-V curve, and there the iteration is slow or
+    diverges. If only the loads differ, the answer is found on the circuit of `known`, whose factors
+    are at hand, and names that.
     """
-    if known.rate > _TRUSTED_RATE or not circuit.loads.is_continuous:
+    is_sure = circuit.loads.is_continuous and not circuit.grounding.tying_legs.any()
+    if known.rate > _TRUSTED_RATE or not is_sure:
         return None
     solver: SparseSolver
     if known.circuit.branches is circuit.branches and known.circuit.grounding is circuit.grounding:
