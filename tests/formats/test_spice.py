@@ -117,3 +117,8 @@ def test_names_stay_text(tmp_path):
     tl.write(tl.Network([*elements, current(name, name)], name=name), tmp_path / "case.cir")
     commands = re.findall(r"^\s*(\.\w+|quit)", (tmp_path / "case.cir").read_text(), re.MULTILINE)
     assert set(commands) == {".subckt", ".ends", ".options", ".tran", ".save", ".meas", ".end"}
+
+
+def test_an_export_says_that_its_taps_are_not_those_of_the_power_flow(tmp_path):
+    notes = tl.write(tl.read("example:ieee13"), tmp_path / "ieee13.cir")
+    assert any("regulator 'rg60': held where the case has it" in note for note in notes)

@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from trafolab.equipment.controls import CapacitorControl, TapChanger
 from trafolab.equipment.lines.line import LineType
 from trafolab.equipment.loads.load import Generator, Load
 from trafolab.equipment.parts import GROUND, INNER, Element, Node, Part, Role, Setting, between
 from trafolab.equipment.simulation import Event, Probe, Simulation
 from trafolab.equipment.sources.source import PhasorSource
+from trafolab.equipment.transformers.regulator import Regulator
 from trafolab.errors import InputError, listing
 from trafolab.formats.output import write_text
 from trafolab.formats.spice.subcircuit import Names, Subcircuit, comment
@@ -67,6 +69,10 @@ class _Netlist:
             (Load, "exported as the impedance that it has at its rated voltage"),
         ):
             self._say(network.all(kind), what)
+        relays: list[Element] = [own for own in network.all(Regulator) if own.relay]
+        relays += [own for own in network.all(TapChanger) if own.relay]
+        text = "held where the case has it; export the `network` of a power flow to have it at rest"
+        self._say([*relays, *network.all(CapacitorControl)], text)
         self._say(Spectra(circuit, with_implied=False).devices, "its spectrum is not exported")
         ramp_s = settings.ramp_cycles / network.frequency_hz * (settings.start == "ramp")
         signals = self._signals(circuit)
