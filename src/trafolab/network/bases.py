@@ -1,19 +1,27 @@
 """The voltage that is 1 pu at each bus, and what the equipment on each phase sees."""
 
+import math
+
 import numpy as np
 
 from trafolab.equipment.bus import Bus
+from trafolab.equipment.parts import PHASES, Element
 from trafolab.equipment.phasors import SQRT3
+from trafolab.equipment.transformers.transformer import Transformer
 from trafolab.network.circuit import Circuit
 from trafolab.numerics.arrays import Complexes, Indices, Reals
 from trafolab.numerics.null_space import components, selection
+
+_DEAD_MISFIT = 1e3
+"""The misfit of a rating at a dead bus, which any rating at a live one beats."""
 
 
 def base_volts(circuit: Circuit, no_load_volts: Complexes) -> Reals:
     """The base of each bus, to neutral; NaN for a dead bus that nothing gives a rating.
 
     A `Bus` record decides. Next come the network's `voltage_bases_kv`, and then the ratings of
-    the sources and windings that lines join the bus to: the one nearest its no-load voltage.
+    the sources and windings that lines join the bus to: the one nearest its no-load voltage,
+    or where all are dead, the one that their wiring gives.
     """
     nodes = circuit.nodes
     level = _levels(circuit, no_load_volts)
@@ -79,11 +87,31 @@ def _zone_ratings(circuit: Circuit, level: Reals) -> Reals:
     by_element = selection(table.terminal_owner[joins], len(circuit.elements)).T
     zone = components(by_element @ selection(terminal_bus[joins], len(level)))
     best: dict[int, tuple[float, float]] = {}
-    for _, bus, volts in ratings:
-        # A regulator downstream may have raised the level, so the zone's first good fit stays.
-        misfit = round(4 * abs(np.log(level[bus] / volts))) if level[bus] > 0 else np.inf
+    for owner, bus, volts in ratings:
+        if level[bus] > 0:
+            # A regulator downstream may have raised the level, so the zone's first good fit stays.
+            misfit = round(4 * abs(np.log(level[bus] / volts)))
+        else:
+            suits = _suits_wiring(circuit.elements[owner], nodes.buses[bus], volts)
+            misfit = _DEAD_MISFIT + (not suits)
         if zone[bus] not in best or misfit < best[zone[bus]][0]:
             best[zone[bus]] = misfit, volts
     by_zone = np.full(zone.max() + 1, np.nan)
     by_zone[list(best)] = [volts for _, volts in best.values()]
     return np.where(np.isnan(by_zone[zone]) & (level > 0), level, by_zone[zone])
+
+
+def _suits_wiring(element: Element, bus: str, volts: float) -> bool:
+    """Return whether `volts` to neutral is what an element's wiring makes of its rating at a bus.
+
+    A single-phase coil has √3 times that between two phases, and twice that if it is centre-tapped.
+    """
+    if not isinstance(element, Transformer) or element._phases != 1:
+        return True
+    for winding in element.windings:
+        phases = sum(conductor in PHASES for conductor in winding.conductors or "a")
+        ratio = 2 if winding.centre_tap else SQRT3 if phases == 2 else 1
+        is_shunt = winding.bus == bus and winding.end_bus is None
+        if is_shunt and math.isclose(ratio * volts, 1e3 * winding.kv):
+            return True
+    return False
