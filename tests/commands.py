@@ -4,7 +4,7 @@ PLATE = "transformer --group Dyn11 --kva 100 --kv 13.8 0.38 --z-percent 3 --load
 STUDIES = {
     "flow": "flow example:two-bus",
     "transformer": PLATE,
-    "fault": "fault example:ieee4 --bus 4 --kind slg",
+    "fault": "fault example:ieee4 --bus 4 --kind slg --watch 3",
     "scan": "fault example:ieee4 --all",
     "through": "sag through Dd0 Dyn1 --type B --residual 0.15",
     "inject": "sag inject example:ieee4 --bus 2 --type C --residual 0.5",

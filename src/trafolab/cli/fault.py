@@ -37,6 +37,10 @@ def command(
     phases: Annotated[
         str | None, optional("Conductors, such as b, bc or a,n. With --all also: each.")
     ] = None,
+    watch: Annotated[
+        list[str] | None,
+        optional("Give the sag that wye and delta loads see at this bus. May be repeated.", "BUS"),
+    ] = None,
     ohms: FaultOhms = 0.0,
     x_ohms: FaultReactance = 0.0,
     loads: LoadsInFault = "impedance",
@@ -47,6 +51,11 @@ def command(
         raise InputError("say where the fault is, with one of --bus NAME, --line NAME and --all.")
     if fraction is not None and line is None:
         raise InputError("--fraction goes with --line.")
+    if watch and every_bus:
+        raise InputError(
+            "--watch goes with one fault, at --bus or --line. For the sags that faults everywhere "
+            f"cause at a bus, use: trafolab sag area {case} --bus {watch[0]}"
+        )
     if kind is None and (not every_bus or phases not in (None, "each")):
         raise InputError("say which fault it is, with --kind 3ph, slg, ll or llg.")
     network, impedance = tl.read(case, lenient=lenient), complex(ohms, x_ohms) if x_ohms else ohms
@@ -56,5 +65,13 @@ def command(
         return tl.fault_scan(network, kinds=[kind], phases=phases, ohms=impedance, loads=loads)
     place = 0.5 if fraction is None else fraction
     return tl.fault(
-        network, bus, kind, line=line, fraction=place, phases=phases, ohms=impedance, loads=loads
+        network,
+        bus,
+        kind,
+        line=line,
+        fraction=place,
+        phases=phases,
+        ohms=impedance,
+        loads=loads,
+        watch=watch or (),
     )

@@ -5,6 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, LinearSegmentedColormap, ListedColormap
 from matplotlib.ticker import MaxNLocator
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from trafolab.equipment.transformers.bank import Bank
 from trafolab.equipment.transformers.transformer import Transformer
@@ -17,6 +19,10 @@ _LOW_TO_HIGH = LinearSegmentedColormap.from_list(
 )
 """Brown below 1 pu and blue above, darker with the distance from it."""
 _MOST_NAMED_BUSES = 60
+_MOST_MAIN_BUSES = 10
+_NAME_BOX = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
+_NAME_ROOM = np.array([0.24, 0.08])
+"""The width and the height that a name needs, as shares of the map."""
 
 
 def map_axes(ax: Axes | None, layout: Layout, title: str) -> Axes:
@@ -84,7 +90,39 @@ def name_buses(ax: Axes, layout: Layout, buses: Indices) -> None:
             fontsize="x-small",
             rotation=slant,
             rotation_mode="anchor",
+            zorder=5,
+            bbox=None if len(layout.positions) <= _MOST_NAMED_BUSES else _NAME_BOX,
         )
+
+
+def name_main_buses(ax: Axes, layout: Layout, wanted: list[int]) -> None:
+    """Name the `wanted` buses of a map too large to name all, then its sources and its main forks,
+    where there is room. The more buses the second branch of a fork feeds, the sooner it is named."""
+    parents, places = layout._parents, layout.positions
+    if len(parents) <= _MOST_NAMED_BUSES:
+        return
+    tree = sparse.csr_array(
+        (
+            np.ones(len(parents) - 1),
+            (parents[1:].astype(np.intc), np.arange(1, len(parents), dtype=np.intc)),
+        ),
+        (len(parents), len(parents)),
+    )
+    fed, largest = np.ones(len(parents)), np.zeros(len(parents))
+    for bus in csgraph.breadth_first_order(tree, 0, return_predecessors=False)[:0:-1]:
+        fed[parents[bus]] += fed[bus]
+        largest[parents[bus]] = max(largest[parents[bus]], fed[bus])
+    aside = (fed - largest - 1)[1:]
+    forks = 1 + np.argsort(-aside, kind="stable")[: np.count_nonzero(aside)]
+    extent = np.ptp(places[1:], axis=0)
+    room = _NAME_ROOM * (np.maximum(extent, 1) if layout.is_automatic else extent.max())
+    named = list(dict.fromkeys(wanted))
+    for bus in [*layout.sources, *forks]:
+        is_clear = (np.abs(places[named] - places[bus]) > room).any(axis=1).all()
+        if is_clear and len(named) < len(wanted) + _MOST_MAIN_BUSES:
+            named.append(bus)
+    ax.plot(*places[named].T, ".", color="black", zorder=4)
+    name_buses(ax, layout, np.array(named))
 
 
 def map_legend(ax: Axes, columns: int = 5) -> None:

@@ -1,25 +1,29 @@
 """Fault currents, the phasors of a sag, the area of vulnerability, and recorded events."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from trafolab.equipment.parts import PHASES
 from trafolab.equipment.phasors import BALANCED
-from trafolab.numerics.arrays import Reals
+from trafolab.errors import InputError
+from trafolab.numerics.arrays import Complexes, Reals
 from trafolab.report.plots import flow, maps, style
 from trafolab.report.plots.layout import Layout, polyline
 from trafolab.results.result import records_of
 from trafolab.studies.faults.equations import KIND_NAMES, KINDS
+from trafolab.studies.faults.sag_types import PAIRS
 from trafolab.studies.faults.scan import FaultScan
+from trafolab.studies.faults.sensing import SAG_PU
+from trafolab.studies.faults.study import NO_AMPS, Fault
 from trafolab.studies.sags.area import VulnerableArea
-from trafolab.studies.sags.classification import PAIRS
 from trafolab.studies.sags.propagation import SagChain
 from trafolab.studies.sags.recording import SagRecording
 
-_STAGE_WIDTH = 2.7
-_STAGES_PER_ROW = 4
+_DIAGRAM_WIDTH = 2.7
+_DIAGRAMS_PER_ROW = 4
 _MOST_NUMBERED_EVENTS = 20
 
 
@@ -27,14 +31,19 @@ def figures(
     result: flow.State | FaultScan | SagChain | VulnerableArea | SagRecording,
 ) -> list[style.Plot]:
     if isinstance(result, FaultScan):
-        return [partial(plot_fault_currents, result)]
+        return [partial(plot_fault_currents, result)] * any(result._faults["amps"] >= NO_AMPS)
     if isinstance(result, SagChain):
         return [partial(plot_phasors, result)]
     if isinstance(result, VulnerableArea):
         return [partial(plot_vulnerable_area, result)]
     if isinstance(result, SagRecording):
         return [partial(plot_rms, result), partial(plot_tolerance_curve, result)]
-    return flow.figures(result)
+    plots: list[style.Plot] = [partial(flow.plot_voltage_profile, result)]
+    is_network = len(Layout(result._state.circuit).links[0]) > 0
+    if isinstance(result, Fault) and result._watched:
+        plots.insert(0, partial(plot_phasors, result))
+        return plots + [partial(_plot_watched_map, result)] * is_network
+    return plots + [partial(flow.plot_map, result)] * is_network
 
 
 def plot_fault_currents(result: FaultScan, ax: Axes | None = None) -> Axes:
@@ -45,7 +54,7 @@ def plot_fault_currents(result: FaultScan, ax: Axes | None = None) -> Axes:
     bus = np.array([before.circuit.nodes.bus_numbers[name] for name in table["bus"]], np.intp)
     is_low, is_large = layout.low_voltage(before.bases)[bus], len(bus) > 1000
     # A dead bus, or a floating one without capacitance, has no place on a logarithmic axis.
-    flows = amps > 1e-3
+    flows = amps >= NO_AMPS
     groups = [(is_low, "#CFCFCF", ".", "below 1 kV")] + [
         ((table["kind"] == kind) & ~is_low, colour, marker, KIND_NAMES[kind])
         for kind, colour, marker in zip(KINDS, style.OTHER_COLOURS, "ox+s", strict=False)
@@ -69,31 +78,83 @@ def plot_fault_currents(result: FaultScan, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_phasors(result: SagChain, ax: Axes | None = None) -> Axes:
-    """The voltages to neutral behind each transformer, with those from before the sag dotted."""
-    ax = style.axes(ax, "Phasors, stage by stage")
+def plot_phasors(result: SagChain | Fault, ax: Axes | None = None) -> Axes:
+    """The voltages behind each transformer of a chain, or of the loads that a fault watches. Those
+    from before the sag are dotted."""
+    if isinstance(result, Fault):
+        if not result._watched:
+            raise InputError(
+                "this fault watches no bus, so it has no phasors to draw: give watch=."
+            )
+        title, diagrams = "Phasors at the watched buses", _watched_diagrams(result)
+        if len(diagrams) < len(result._watched):
+            title = "Phasors of the lowest watched loads"
+    else:
+        title, diagrams = "Phasors, stage by stage", _chain_diagrams(result)
+    ax = style.axes(ax, title)
     ax.set_axis_off()
-    ax.set_aspect("equal")
+    ax.set_aspect("equal", adjustable="datalim")
     circle = np.exp(2j * np.pi * np.linspace(0, 1, 73))
-    for number, stage in enumerate(result._stages):
-        row, column = divmod(number, _STAGES_PER_ROW)
-        centre = _STAGE_WIDTH * complex(column, -1.3 * row)
+    radius = max(1, *(np.abs(diagram.during).max() / 1.25 for diagram in diagrams))
+    for number, diagram in enumerate(diagrams):
+        row, column = divmod(number, _DIAGRAMS_PER_ROW)
+        centre = radius * _DIAGRAM_WIDTH * complex(column, -1.3 * row)
         ax.plot((centre + circle).real, (centre + circle).imag, color="#DDDDDD", linewidth=1)
-        for phase, before, during in zip(
-            PHASES, stage.before * BALANCED, stage.phasors, strict=True
-        ):
-            colour, was, now = style.PHASE_COLOURS[phase], centre + before, centre + during
+        for leg, before, during in zip(diagram.legs, diagram.before, diagram.during, strict=True):
+            colour, was, now = style.PHASE_COLOURS[leg[0]], centre + before, centre + during
             ax.plot([centre.real, was.real], [centre.imag, was.imag], ":", color=colour, lw=1.2)
             arrow = {"arrowstyle": "-|>", "color": colour, "lw": 2, "shrinkA": 0, "shrinkB": 0}
             ax.annotate("", (now.real, now.imag), (centre.real, centre.imag), arrowprops=arrow)
-            label = was + 0.16 * before
-            ax.text(label.real, label.imag, phase, color=colour, ha="center", va="center")
-        name = f"behind {stage.name}" if number else "the sag"
-        sizes = " / ".join(f"{size:.2f}" for size in np.abs(stage.phasors))
-        text = style.plain(f"{name}: type {stage.wye.type}\n{sizes} pu")
-        ax.text(centre.real, centre.imag - 1.35, text, ha="center", va="top", fontsize="small")
-        ax.update_datalim([(centre.real - 1.3, centre.imag - 2), (centre.real + 1.3, 1.3)])
+            label = was + 0.18 * before
+            ax.text(label.real, label.imag, leg, color=colour, ha="center", va="center")
+        sizes = " / ".join(f"{size:.2f}" for size in np.abs(diagram.during))
+        text, below = style.plain(f"{diagram.caption}\n{sizes} pu"), centre.imag - 1.35 * radius
+        ax.text(centre.real, below, text, ha="center", va="top", fontsize="small")
+        reach = 1.3 * radius
+        ax.update_datalim([(centre.real - reach, below - 0.65), (centre.real + reach, reach)])
     ax.autoscale_view()
+    return ax
+
+
+class _Diagram(NamedTuple):
+    caption: str
+    legs: tuple[str, ...]
+    before: Complexes
+    during: Complexes
+
+
+def _chain_diagrams(result: SagChain) -> list[_Diagram]:
+    return [
+        _Diagram(
+            f"{f'behind {stage.name}' if number else 'the sag'}: type {stage.wye.type}",
+            PHASES,
+            stage.before * BALANCED,
+            stage.phasors,
+        )
+        for number, stage in enumerate(result._stages)
+    ]
+
+
+def _watched_diagrams(result: Fault) -> list[_Diagram]:
+    loads, diagrams = result._watched, []
+    if len(loads) > 2 * _DIAGRAMS_PER_ROW:
+        loads = sorted(loads, key=lambda load: load.lowest_pu)[: 2 * _DIAGRAMS_PER_ROW]
+    for load in loads:
+        fit = load.fit
+        kind = ": no sag" if load.lowest_pu >= SAG_PU else f": type {fit.type}" if fit else ""
+        caption = f"{load.bus[:24]}\n{load.connection} load{kind}"
+        diagrams.append(_Diagram(caption, load.legs, load.before, load.during))
+    return diagrams
+
+
+def _plot_watched_map(result: Fault, ax: Axes | None = None) -> Axes:
+    """The voltage map of a fault, with its watched buses marked and named."""
+    ax, circuit = flow.plot_map(result, ax), result._state.circuit
+    layout, numbers = Layout(circuit), circuit.nodes.bus_numbers
+    watched = np.unique([numbers[load.bus] for load in result._watched])
+    maps.mark(ax, layout, watched, "o", "watched")
+    maps.name_main_buses(ax, layout, [*watched.tolist(), numbers[result.bus]])
+    maps.map_legend(ax)
     return ax
 
 

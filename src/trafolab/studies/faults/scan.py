@@ -16,6 +16,7 @@ from trafolab.numerics.kernels.lu import lu_of
 from trafolab.numerics.kernels.selected_inverse import selected_inverse
 from trafolab.numerics.null_space import selection
 from trafolab.results import diagnosis
+from trafolab.results.digits import joined
 from trafolab.results.result import Columns, Result, frame_of, taken
 from trafolab.studies.faults.equations import (
     KIND_NAMES,
@@ -27,10 +28,13 @@ from trafolab.studies.faults.equations import (
     solve_faults,
 )
 from trafolab.studies.faults.prefault import METHOD, Loads, Prefault, prefault
-from trafolab.studies.faults.study import fault_entry
+from trafolab.studies.faults.study import NO_AMPS, amperes, fault_entry
+from trafolab.studies.faults.wording import bus_count, of_network, solid_or_through
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_MOST_ROWS = 5
 
 
 class _Batch(NamedTuple):
@@ -90,7 +94,7 @@ def fault_scan(
             ideal += buses[~finite].tolist()
     if not ideal and not any(len(batch.buses) for batch in batches):
         raise InputError(f"no bus has the conductors {', '.join(names)} that this fault needs.")
-    return FaultScan(before, batches, ideal_source_warnings(before, ideal), ohms)
+    return FaultScan(before, batches, ideal, ohms)
 
 
 def impedance_blocks(circuit: Circuit, nodes: Indices) -> tuple[Complexes, Reals | None]:
@@ -126,16 +130,16 @@ class FaultScan(Result):
     _title = "Fault scan"
 
     def __init__(
-        self, before: Prefault, batches: list[_Batch], warnings: list[str], ohms: complex
+        self, before: Prefault, batches: list[_Batch], ideal: list[int], ohms: complex
     ) -> None:
         self._before, self._batches, self._ohms = before, batches, ohms
         self._subject = before.circuit.network.name
         self.starting_state = before.starting_state
-        self._left_out = warnings
+        self._ideal = ideal
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:  # type: ignore[override]
-        return (*self._left_out, *self._caveats.warnings)
+        return (*ideal_source_warnings(self._before, self._ideal), *self._caveats.warnings)
 
     @cached_property
     def assumptions(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -190,26 +194,83 @@ class FaultScan(Result):
         ]
         return {"faults": [entries[k] for k in self._order], "starting_state": self.starting_state}
 
+    def _conclusion(self) -> list[str]:
+        table, network = self._faults, of_network(self._subject)
+        amps = table["amps"]
+        if not len(amps):
+            return [
+                f"Solid faults were sought at the buses{network}.",
+                "None has a finite current, since an ideal source holds every bus.",
+            ]
+        kinds = joined([KIND_NAMES[kind] for kind in KINDS if kind in table["kind"]])
+        faults = (
+            f"{kinds} faults {solid_or_through(self._ohms)}"
+            if self._ohms
+            else f"solid {kinds} faults"
+        )
+        studied = (
+            f"The currents of {faults} were found at {bus_count(len(set(table['bus'])))}{network}."
+        )
+        flowing = np.flatnonzero(amps >= NO_AMPS)
+        if not len(flowing):
+            return [studied, "No current flows in any of them."]
+
+        def described(row: int) -> str:
+            kind = KIND_NAMES[table["kind"][row]]
+            return f"{amperes(amps[row])}, in a {kind} fault at bus {table['bus'][row]}"
+
+        largest, smallest = flowing[amps[flowing].argmax()], flowing[amps[flowing].argmin()]
+        extremes = f"The current is {described(largest)}."
+        if len(flowing) > 1:
+            extremes = (
+                f"The largest is {described(largest)}, and the smallest {described(smallest)}."
+            )
+        ideal = [self._before.circuit.nodes.buses[bus] for bus in self._ideal]
+        omitted = [
+            f"{what} (bus {listing(buses, most=3)})"
+            for what, buses in (
+                ("whose current an ideal source makes infinite", ideal),
+                ("that find no supply or no path to ground", table["bus"][amps < NO_AMPS]),
+            )
+            if len(buses)
+        ]
+        rest = [f"That leaves out the faults {', and those '.join(omitted)}."] * bool(omitted)
+        return [studied, extremes, *rest]
+
     def _findings(self) -> list[tuple[str, str]]:
         table, findings = self._faults, []
         for kind in KINDS:
             if len(rows := np.flatnonzero(table["kind"] == kind)):
                 amps = table["amps"][rows]
                 ends = (
-                    f"{table['amps'][k]:,.0f} A at {table['bus'][k]}"
-                    for k in rows[[amps.argmin(), amps.argmax()]]
+                    f"{amperes(table['amps'][k])} at {table['bus'][k]}"
+                    for k in dict.fromkeys(rows[[amps.argmin(), amps.argmax()]])
                 )
                 findings.append((KIND_NAMES[kind].capitalize(), " to ".join(ends)))
-        through = f"through {self._ohms:g} Ω" if self._ohms else "solid"
-        count = f"{len(table['bus'])} at {len(set(table['bus']))} buses, {through}"
+        buses = bus_count(len(set(table["bus"])))
+        count = f"{len(table['bus']):,} at {buses}, {solid_or_through(self._ohms)}"
         return [*findings, ("Faults", count), ("Started from", self.starting_state), METHOD]
 
     def _highlights(self) -> dict[str, Columns]:
-        largest = np.argsort(-self._faults["amps"], kind="stable")[:10]
+        table = self._faults
+        order = np.argsort(-table["amps"], kind="stable")
+        order = order[table["amps"][order] >= NO_AMPS]
+
+        def first_buses(rows: Indices) -> Columns:
+            """Return the first of `rows` at each of the first buses."""
+            firsts = np.sort(np.unique(table["bus"][rows], return_index=True)[1])[:_MOST_ROWS]
+            own = taken(table, rows[firsts])
+            return {
+                "bus": own["bus"],
+                "kind": [KIND_NAMES[kind] for kind in own["kind"]],
+                "phases": own["phases"],
+                "current": [amperes(amps) for amps in own["amps"]],
+                "to_ground": [amperes(amps) for amps in own["ground_amps"]],
+            }
+
         return {
-            "Largest currents": taken(
-                self._faults, largest, ["bus", "kind", "phases", "amps", "ground_amps"]
-            )
+            "Largest currents": first_buses(order),
+            "Smallest currents": first_buses(order[::-1]),
         }
 
     def _inputs(self) -> list[tuple[str, str]]:

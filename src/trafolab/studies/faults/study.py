@@ -1,6 +1,7 @@
 """One fault, with every voltage and current."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -9,12 +10,13 @@ import numpy as np
 
 from trafolab.equipment.lines.line import Line
 from trafolab.equipment.loads.load import Generator
-from trafolab.equipment.parts import INNER, Node
+from trafolab.equipment.parts import INNER, PHASES, Node
 from trafolab.errors import InputError, NoSolutionError
 from trafolab.network.network import Network
-from trafolab.numerics.arrays import Complexes
+from trafolab.numerics.arrays import Complexes, Reals
 from trafolab.numerics.null_space import selection
 from trafolab.results import diagnosis
+from trafolab.results.digits import joined, quantity
 from trafolab.results.result import Columns, Result, frame_of, records_of
 from trafolab.results.state_tables import angles_deg
 from trafolab.studies.faults.equations import (
@@ -26,9 +28,23 @@ from trafolab.studies.faults.equations import (
     solve_faults,
 )
 from trafolab.studies.faults.prefault import METHOD, Loads, Prefault, prefault
+from trafolab.studies.faults.sensing import SAG_PU, SWELL_PU
+from trafolab.studies.faults.watch import Watch, WatchedLoad, watched_sentence, watched_table
+from trafolab.studies.faults.wording import (
+    bus_count,
+    of_network,
+    percent,
+    sag_extent,
+    solid_or_through,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
+
+NO_AMPS = 1e-3
+"""A fault current below this is none: the bus is dead, or floats without capacitance."""
+_MOST_WATCHED_IN_FINDINGS = 4
+_MOST_ROWS = 6
 
 
 def fault(
@@ -41,20 +57,29 @@ def fault(
     phases: str | tuple[str, ...] | None = None,
     ohms: complex = 0.0,
     loads: Loads = "impedance",
+    watch: str | Iterable[str] = (),
 ) -> "Fault":
     """A fault at a `bus`, or at a `fraction` of a `line` from its from_bus.
 
     `ohms` lies between each faulted conductor and ground, or for "ll" between the two. Without
-    `phases` it takes a, bc or abc, or failing those the first that the bus has.
+    `phases` it takes a, bc or abc, or failing those the first that the bus has. `watch` names the
+    buses at which to give the sag that a wye and a delta load see.
     """
     check_fault(kind, ohms)
     if (bus is None) == (line is None):
         raise InputError("give the place of the fault as a bus or as a line, not both or neither.")
     before = prefault(network, loads)
-    if line is not None:
-        before, bus = _with_line_split(before, network.get(Line, line), fraction)
+    if line is None:
+        bus = before.circuit.nodes.find_bus(str(bus))
+        place = f"at bus {bus}"
+    else:
+        faulted_line = network.get(Line, line)
+        before, bus = _with_line_split(before, faulted_line, fraction)
+        way = f"{percent(fraction)} of the way from bus {faulted_line.from_bus}"
+        place = f"at {way} along line {faulted_line.name}"
     circuit, nodes = before.circuit, before.circuit.nodes
-    bus = nodes.find_bus(str(bus))
+    watching = Watch(before, [watch] if isinstance(watch, str) else watch)
+    volts_before = np.abs(before.state[: len(nodes)])
     choices = phase_choices(kind) if phases is None else [conductors_of(kind, phases)]
     conductors = next(
         (c for c in choices if all((bus, name) in nodes.numbers for name in c)), choices[0]
@@ -89,6 +114,9 @@ def fault(
         kind,
         dict(zip(conductors, amps.tolist(), strict=True)),
         ohms,
+        place,
+        volts_before,
+        watching.seen_in(state),
     )
 
 
@@ -124,7 +152,11 @@ class Fault(Result):
         kind: Kind,
         amps: dict[str, complex],
         ohms: complex,
+        place: str,
+        volts_before: Reals,
+        watched: list[WatchedLoad],
     ) -> None:
+        self._place, self._volts_before, self._watched = place, volts_before, watched
         self._before, self._state, self._ohms = before, before.tables(state), ohms
         self._subject = before.circuit.network.name
         self.bus, self.kind = bus, kind
@@ -147,6 +179,12 @@ class Fault(Result):
     def branches(self) -> "pd.DataFrame":
         """A row per terminal of each element, generators too: current and power."""
         return frame_of(self._branches)
+
+    @cached_property
+    def watched(self) -> "pd.DataFrame":
+        """A row per watched bus and connection of a load: the voltages that it keeps, and the type
+        of its sag."""
+        return frame_of(watched_table(self._watched))
 
     @cached_property
     def _branches(self) -> Columns:
@@ -188,6 +226,7 @@ class Fault(Result):
         names = ("voltages", "line_voltages")
         return {
             "fault_currents": self._currents(),
+            **({"watched": watched_table(self._watched)} if self._watched else {}),
             **{name: getattr(self._state, name) for name in names},
             "branches": self._branches,
         }
@@ -195,41 +234,116 @@ class Fault(Result):
     def _json(self) -> dict[str, Any]:
         entry = fault_entry(self.bus, self.kind, self.amps)
         tables = {name: records_of(columns) for name, columns in self._tables().items()}
-        return {"faults": [entry], "starting_state": self.starting_state, **tables}
+        return {"faults": [entry], "starting_state": self.starting_state, "watched": [], **tables}
+
+    @cached_property
+    def _phase_pu(self) -> Reals:
+        """Buses × phases: what equipment sees, with NaN where there is no live phase."""
+        return np.append(self._state.service_pu, np.nan)[self._state.circuit.nodes.by_bus[:, :3]]
+
+    @cached_property
+    def _lowest_pu(self) -> Reals:
+        return np.asarray(np.fmin.reduce(self._phase_pu, axis=1))
+
+    @cached_property
+    def _deepest(self) -> list[int]:
+        """The live buses from the lowest up, with the faulted one first among equals."""
+        nodes, lowest = self._state.circuit.nodes, self._lowest_pu
+        order = np.lexsort((np.arange(len(lowest)) != nodes.bus_numbers[self.bus], lowest.round(6)))
+        return list(order[: np.isfinite(lowest).sum()])
+
+    @cached_property
+    def _pu_to_ground(self) -> Reals:
+        state = self._state
+        return np.nan_to_num(np.abs(state.volts[:-1]) / state.bases[state.circuit.nodes.bus])
+
+    def _conclusion(self) -> list[str]:
+        nodes, lowest = self._state.circuit.nodes, self._lowest_pu
+        noun = "phase" if set(self.amps) <= set(PHASES) else "conductor"
+        subject = (
+            f"A {'solid ' * (not self._ohms)}{KIND_NAMES[self.kind]} fault"
+            + f" {solid_or_through(self._ohms)}" * bool(self._ohms)
+            + f" on {noun}{'s' * (len(self.amps) > 1)} {joined(list(self.amps))}"
+            * (set(self.amps) != set(PHASES))
+            + f" {self._place}{of_network(self._subject)}"
+        )
+        amps = max(map(abs, self.amps.values()))
+        if amps >= NO_AMPS:
+            most = " in its most loaded conductor" * (self.kind in ("3ph", "llg"))
+            drawn = f"draws {amperes(amps)}{most}"
+        elif all(self._state.circuit.is_dead[nodes.numbers[self.bus, own]] for own in self.amps):
+            drawn = "draws no current, since that place has no supply"
+        else:
+            drawn = "draws no current"
+        sentences = [f"{subject} {drawn}."]
+        if self._deepest:
+            worst, sagged = self._deepest[0], int(np.sum(lowest < SAG_PU))
+            extent = sag_extent(sagged, len(self._deepest), nodes.buses[worst], lowest[worst])
+            sentences.append(f"While it lasts, {extent}.")
+        if self._watched:
+            sentences.append(watched_sentence(self._watched))
+        # The high leg of a four-wire delta is above 1.1 pu without any fault.
+        has_risen = np.abs(self._state.volts[:-1]) > 1.02 * self._volts_before
+        risen = self._pu_to_ground * (has_risen & np.isfinite(self._state.service_pu))
+        if risen.max() > SWELL_PU:
+            bus, phase = nodes.names[int(risen.argmax())]
+            sentences.append(
+                f"The voltage to ground rises to {percent(risen.max())} of nominal on phase {phase} "
+                f"of bus {bus}."
+            )
+        return sentences
 
     def _findings(self) -> list[tuple[str, str]]:
-        state, nodes = self._state, self._state.circuit.nodes
-        through = f"through {self._ohms:g} Ω" if self._ohms else "solid"
+        state, nodes, pu = self._state, self._state.circuit.nodes, self._pu_to_ground
         own = np.flatnonzero(nodes.bus == nodes.bus_numbers[self.bus])
-        pu = np.nan_to_num(np.abs(state.volts[:-1]) / state.bases[nodes.bus])
-        live = np.isfinite(state.service_pu)
-        sagged = np.unique(nodes.bus[state.service_pu < 0.9])
-        highest = int(np.argmax(pu * live))
+        highest = int(np.argmax(pu * np.isfinite(state.service_pu)))
+        watched = self._watched if len(self._watched) <= _MOST_WATCHED_IN_FINDINGS else []
+        kind = f"{KIND_NAMES[self.kind]} on {''.join(self.amps)}"
         return [
-            (
-                "Fault",
-                f"{KIND_NAMES[self.kind]} on {''.join(self.amps)} at bus {self.bus}, {through}",
+            ("Fault", f"{kind} {self._place}, {solid_or_through(self._ohms)}"),
+            ("Current", ", ".join(f"{name} {amperes(amps)}" for name, amps in self.amps.items())),
+            ("To ground", amperes(sum(self.amps.values()))),
+            *(
+                (f"{load.connection.capitalize()} load", f"at {load.bus}: {load.summary()}")
+                for load in watched
             ),
             (
-                "Current",
-                ", ".join(f"{name} {abs(amps):,.1f} A" for name, amps in self.amps.items()),
-            ),
-            ("To ground", f"{abs(sum(self.amps.values())):,.1f} A"),
-            (
-                "At the bus",
+                "At the fault",
                 ", ".join(
                     f"{nodes.names[node][1]} {pu[node]:.3f} pu"
                     for node in own[np.argsort(nodes.phase[own])][:6]
                 ),
             ),
-            ("Below 0.9 pu", f"{len(sagged)} of {len(np.unique(nodes.bus[live]))} buses"),
+            (
+                f"Below {SAG_PU} pu",
+                f"{np.sum(self._lowest_pu < SAG_PU):,} of {bus_count(len(self._deepest))}",
+            ),
             ("Highest to ground", f"{pu[highest]:.3f} pu at {state.node_name(highest)}"),
             ("Started from", self.starting_state),
             METHOD,
         ]
 
+    def _highlights(self) -> dict[str, Columns]:
+        watched = self._watched if len(self._watched) > _MOST_WATCHED_IN_FINDINGS else []
+        table = watched_table(sorted(watched, key=lambda load: load.lowest_pu))
+        names = ["bus", "load", "lowest_pu", "type", "phase", "jump_deg"]
+        names += ["note"] * any(table["note"])
+        sagged = [bus for bus in self._deepest[:_MOST_ROWS] if self._lowest_pu[bus] < SAG_PU]
+        return {
+            "Watched buses": {name: table[name] for name in names},
+            "Deepest sags": {
+                "bus": [self._state.circuit.nodes.buses[bus] for bus in sagged],
+                **{f"{phase}_pu": self._phase_pu[sagged, k] for k, phase in enumerate(PHASES)},
+            },
+        }
+
     def _inputs(self) -> list[tuple[str, str]]:
         return diagnosis.inventory(self._state.circuit)
+
+
+def amperes(phasor: complex) -> str:
+    """Return the size of a fault current for a sentence, such as "8.84 kA"."""
+    return quantity(abs(phasor), "A") if abs(phasor) >= NO_AMPS else "0 A"
 
 
 def fault_entry(bus: str, kind: str, amps: dict[str, complex]) -> dict[str, Any]:

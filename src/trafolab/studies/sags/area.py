@@ -16,7 +16,8 @@ from trafolab.results.result import Columns, Result, frame_of, records_of, taken
 from trafolab.studies.faults.equations import KIND_NAMES, KINDS, Kind, check_fault
 from trafolab.studies.faults.prefault import Loads, Prefault, prefault
 from trafolab.studies.faults.scan import ideal_source_warnings
-from trafolab.studies.sags.exposure import Connection, Exposure, bus_spans, line_spans, sensing_rows
+from trafolab.studies.faults.sensing import Connection, sensing_rows
+from trafolab.studies.sags.exposure import Exposure, bus_spans, line_spans
 from trafolab.studies.sags.tolerance import ToleranceCurve, tolerance_curve
 from trafolab.studies.sags.tripping import Trips, along_lines, at_buses
 

@@ -1,42 +1,16 @@
-"""Which of the types A to G three phasors are, by least squares."""
+"""The type of one sag, from its three phasors in any unit."""
 
 import cmath
-import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from trafolab.equipment.phasors import BALANCED, SQRT3, TO_SEQUENCE
-from trafolab.equipment.sources.sag import SEQUENCE_DROPS, Sag
+from trafolab.equipment.phasors import TO_SEQUENCE
 from trafolab.errors import InputError
 from trafolab.numerics.arrays import Complexes
+from trafolab.studies.faults.sag_types import SagFit, fit_sags
 
-COINCIDENT_PU = 0.005
-"""Types whose misfit is within this of the best cannot be told from it."""
-
-_CANDIDATES = [
-    Sag(type=kind, residual=0, phase=phase)  # type: ignore[arg-type]
-    for kind in SEQUENCE_DROPS
-    for phase in ("a" if kind == "A" else "abc")
-]
-_DROPS = np.array([BALANCED - sag.phasors() for sag in _CANDIDATES])
-"""Candidates × phases: what each takes from the balanced set when nothing remains."""
-
-
-class SagFit(NamedTuple):
-    """The sag that fits three phasors best."""
-
-    type: str
-    residual: float
-    """The size of the characteristic voltage, per unit of the voltage before."""
-    jump_deg: float
-    phase: str
-    """The characteristic phase; "a" for type A, which has none."""
-    misfit_pu: float
-    """The rms distance of the phasors from those of this sag."""
-    coincides_with: tuple[str, ...]
-    """Other types that fit as well, as all do when the sag is shallow."""
+__all__ = ["SagFit", "classify_sag", "fit_sags"]
 
 
 def classify_sag(phasors: Sequence[complex] | Complexes, before: complex | None = 1.0) -> SagFit:
@@ -52,52 +26,3 @@ def classify_sag(phasors: Sequence[complex] | Complexes, before: complex | None 
         )
     reference = cmath.rect(1, cmath.phase(TO_SEQUENCE[1] @ values)) if before is None else before
     return fit_sags(values[None] / reference)[0]
-
-
-def fit_sags(per_unit: Complexes) -> list[SagFit]:
-    """Fit a sag type to each row of phasors, which were a balanced set of 1∠0° before."""
-    lost = BALANCED - per_unit
-    depth = lost @ _DROPS.conj().T / (np.abs(_DROPS) ** 2).sum(axis=1)
-    misfit = np.sqrt(np.mean(np.abs(lost[:, None] - depth[..., None] * _DROPS) ** 2, axis=2))
-    fits = []
-    for depths, errors in zip(depth.tolist(), misfit, strict=True):
-        best = int(np.argmin(errors.round(12)))
-        chosen, remaining = _CANDIDATES[best], 1 - depths[best]
-        rivals = {
-            _CANDIDATES[k].type for k in np.flatnonzero(errors <= errors[best] + COINCIDENT_PU)
-        }
-        jump = math.degrees(cmath.phase(remaining)) if abs(remaining) > 1e-9 else 0.0
-        others = tuple(sorted(rivals - {chosen.type}))
-        fits.append(
-            SagFit(
-                chosen.type,
-                abs(remaining),
-                round(jump, 9) + 0,
-                chosen.phase,
-                float(errors[best]),
-                others,
-            )
-        )
-    return fits
-
-
-LINE_TO_LINE: Complexes = np.array([[1, -1, 0], [0, 1, -1], [-1, 0, 1]], complex) / SQRT3
-"""Maps (a, b, c) to (ab, bc, ca), each per unit of its own base."""
-PAIRS = {"a": "ab", "b": "bc", "c": "ca"}
-
-
-def fit_for_delta(per_unit: Complexes) -> SagFit:
-    """What a load between the phases sees, with its characteristic pair."""
-    fit = fit_sags((LINE_TO_LINE @ per_unit / (LINE_TO_LINE @ BALANCED)[0])[None])[0]
-    return fit._replace(phase=PAIRS[fit.phase])
-
-
-def describe(fit: SagFit) -> str:
-    text = (
-        f"type {fit.type}"
-        + ("" if fit.type == "A" else f" on {fit.phase}")
-        + f", {fit.residual:.3f} pu"
-    )
-    if abs(fit.jump_deg) >= 0.05:
-        text += f", jump {fit.jump_deg:+.1f}°"
-    return text + (f" (as near to {', '.join(fit.coincides_with)})" if fit.coincides_with else "")

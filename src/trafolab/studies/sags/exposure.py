@@ -10,23 +10,16 @@ of the inverse at buses and lines, and three of its rows, give every place witho
 """
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import sparse
 
 from trafolab.equipment.lines.line import Line
 from trafolab.equipment.parts import PHASES
-from trafolab.equipment.phasors import SQRT3
-from trafolab.errors import InputError, counted
-from trafolab.network.bases import service_partners
 from trafolab.numerics.arrays import Complexes, Indices, Reals, Sparse
-from trafolab.numerics.null_space import selection
 from trafolab.studies.faults.equations import Kind, solve_faults
 from trafolab.studies.faults.prefault import Prefault
 from trafolab.studies.faults.scan import impedance_blocks
-
-Connection = Literal["wye", "delta"]
 
 
 class Spans(NamedTuple):
@@ -145,35 +138,3 @@ class Exposure:
             None if self._mode_transfer is None else self._mode_transfer[vector],
             self._before,
         )
-
-
-def sensing_rows(
-    before: Prefault, bus: str, connection: Connection | None
-) -> tuple[Sparse, Connection]:
-    """Rows that give the voltages of the sensitive load per unit, and how it is connected.
-
-    Unless told, it is a wye, or a delta where the bus floats or is a four-wire delta.
-    """
-    circuit, number = before.circuit, before.circuit.nodes.bus_numbers[bus]
-    *phases, neutral = circuit.nodes.by_bus[number]
-    live = np.array([node for node in phases if node >= 0 and not circuit.is_dead[node]], np.intp)
-    if not len(live):
-        raise InputError(f"bus '{bus}' has no live phase, so there is no voltage to lose.")
-    is_delta_bus = len(live) > 1 and (service_partners(circuit)[1][live] > 1).all()
-    connection = connection or ("delta" if is_delta_bus else "wye")
-    if connection not in ("wye", "delta") or (connection == "delta" and len(live) < 2):
-        raise InputError(
-            f"bus '{bus}' has {counted(len(live), 'live phase')} and cannot feed a '{connection}' load."
-        )
-    others = np.full(len(live), neutral) if connection == "wye" else np.roll(live, -1)
-    rows = selection(live, circuit.size) - selection(others, circuit.size)
-    base = np.full(len(live), before.bases[number])
-    if connection == "delta":
-        # The two lines of a centre-tapped service are opposed, not 120° apart.
-        opposed = (
-            len(live) == 2 and abs(np.angle(before.state[live[0]] / before.state[live[1]])) > 2.7
-        )
-        base *= 2 if opposed and not is_delta_bus else SQRT3
-    elif is_delta_bus and not circuit.grounding.is_floating[live].any():
-        base *= np.where(np.abs(rows @ before.state) > 1.2 * base, 1.5, SQRT3 / 2)  # The high leg.
-    return sparse.diags_array(1 / base) @ rows, connection

@@ -1,6 +1,7 @@
-"""A sag imposed at one bus of a network, as the generator of Mendes 2008 does."""
+"""A sag imposed at one bus of a network, and what every other bus sees of it."""
 
 from functools import cached_property
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +16,9 @@ from trafolab.network.network import Network
 from trafolab.results import diagnosis
 from trafolab.results.result import Columns, Result, frame_of, records_of, taken
 from trafolab.studies.faults.prefault import Loads, Prefault, prefault
-from trafolab.studies.sags.classification import SagFit, describe, fit_sags
+from trafolab.studies.faults.sag_types import SagFit, describe, fit_sags
+from trafolab.studies.faults.sensing import SAG_PU
+from trafolab.studies.faults.wording import bus_count, of_network, percent, sag_extent
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -123,12 +126,28 @@ class InjectedSag(Result):
         tables = {name: records_of(columns) for name, columns in self._tables().items()}
         return {"bus": self.bus, "starting_state": self.starting_state, **tables}
 
+    def _conclusion(self) -> list[str]:
+        sag, names, lowest = self._sag, self._buses["bus"], self._buses["lowest_pu"]
+        worst, own = int(lowest.round(6).argmin()), names.index(self.bus)
+        extent = sag_extent(int(np.sum(lowest < SAG_PU)), len(names), names[worst], lowest[worst])
+        sentences = [
+            f"A sag of type {sag.type} with a characteristic voltage of {percent(sag.residual)} was "
+            f"imposed at bus {self.bus}{of_network(self._subject)}.",
+            f"While it lasts, {extent}.",
+        ]
+        kinds, is_sag = self._buses["type"], lowest < SAG_PU
+        others = sorted({kind for kind in compress(kinds, is_sag) if kind} - {kinds[own], sag.type})
+        if others:
+            count = sum(kind in others for kind in compress(kinds, is_sag))
+            sentences.append(f"At {bus_count(count)} it arrives as type {' or '.join(others)}.")
+        return sentences
+
     def _findings(self) -> list[tuple[str, str]]:
         sag, lowest = self._sag, self._buses["lowest_pu"]
         imposed = describe(SagFit(sag.type, sag.residual, sag.jump_deg, sag.phase, 0, ()))
         return [
             ("Imposed", f"{imposed} at bus {self.bus}"),
-            ("Below 0.9 pu", f"{np.sum(lowest < 0.9)} of {len(lowest)} buses"),
+            (f"Below {SAG_PU} pu", f"{np.sum(lowest < SAG_PU):,} of {bus_count(len(lowest))}"),
             ("Started from", self.starting_state),
         ]
 

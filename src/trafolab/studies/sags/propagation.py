@@ -1,4 +1,4 @@
-"""A sag through a chain of unloaded transformers (Mendes 2008, Table I)."""
+"""A sag through a chain of unloaded transformers."""
 
 from collections.abc import Iterable
 from functools import cached_property
@@ -13,16 +13,19 @@ from trafolab.equipment.transformers.transformer import Transformer, Winding
 from trafolab.equipment.transformers.vector_group import parse_group
 from trafolab.errors import InputError
 from trafolab.numerics.arrays import Complexes
+from trafolab.results.digits import joined
 from trafolab.results.result import Columns, Result, columns_of, frame_of
 from trafolab.results.state_tables import angles_deg
 from trafolab.studies.factory_tests.unit import Unit, measure
-from trafolab.studies.sags.classification import (
+from trafolab.studies.faults.sag_types import (
     LINE_TO_LINE,
     SagFit,
     describe,
     fit_for_delta,
     fit_sags,
 )
+from trafolab.studies.faults.sensing import SAG_PU
+from trafolab.studies.faults.wording import LOADS, percent
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -173,6 +176,31 @@ class SagChain(Result):
             ]
         }
 
+    def _conclusion(self) -> list[str]:
+        first, last = self._stages[0], self._stages[-1]
+        names = [stage.name for stage in self._stages[1:]]
+        path = "studied with no transformer in its way"
+        if names:
+            path = (
+                f"followed through the unloaded transformer{'s' * (len(names) > 1)} {joined(names)}"
+            )
+        sentences = [
+            f"A sag of type {first.wye.type} with a characteristic voltage of "
+            f"{percent(first.wye.residual)} was {path}."
+        ]
+        for load, fit, phasors in (
+            ("wye", last.wye, last.phasors),
+            ("delta", last.delta, LINE_TO_LINE @ last.phasors),
+        ):
+            lowest = np.abs(phasors).min()
+            seen = f"a sag of type {fit.type}" if round(lowest, 9) < SAG_PU else "no sag"
+            opening = "Behind them, a" if len(names) > 1 else "Behind it, a" if names else "A"
+            sentences.append(
+                f"{opening if load == 'wye' else 'A'} load {LOADS[load]} sees {seen}, and keeps "
+                f"{percent(lowest)} of its voltage on its lowest {'phase' if load == 'wye' else 'pair'}."
+            )
+        return sentences
+
     def _findings(self) -> list[tuple[str, str]]:
         first, last = self._stages[0], self._stages[-1]
         return [
@@ -192,7 +220,7 @@ class SagChain(Result):
             (
                 s.name,
                 f"{s.wye.type} {s.wye.phase}",
-                s.wye.residual,
+                f"{s.wye.residual:.3f}",
                 *(f"{pu:.3f}∠{deg:.1f}°" for pu, deg in polar(s.phasors)),
                 f"{s.delta.type} {s.delta.phase}",
             )

@@ -15,8 +15,9 @@ from trafolab.formats.output import PathLike
 from trafolab.formats.recordings import read_waveforms
 from trafolab.numerics.arrays import Complexes, Reals
 from trafolab.results.result import Columns, Result, columns_of, frame_of, records_of, taken
+from trafolab.studies.faults.sag_types import FIT_COLUMNS, LINE_TO_LINE, PAIRS, SagFit, fit_columns
 from trafolab.studies.sags.acquisition import checked_meter
-from trafolab.studies.sags.classification import LINE_TO_LINE, PAIRS, SagFit, classify_sag
+from trafolab.studies.sags.classification import classify_sag
 from trafolab.studies.sags.metering import Meter, runs
 from trafolab.studies.sags.propagation import Stepdown, assumed_impedances, transfer_matrix
 from trafolab.studies.sags.tolerance import EventLimits, ToleranceCurve, tolerance_curve
@@ -28,7 +29,6 @@ Span = tuple[int, int, str]
 """The first window of an event, the first one after it, and "sag" or "swell"."""
 
 _MOST_ZERO_SEQUENCE_PU = 0.05
-_FIT = ("type", "phase", "characteristic_pu", "jump_deg", "misfit_pu", "coincides_with")
 
 
 class _Channels(NamedTuple):
@@ -190,16 +190,17 @@ class SagRecording(Result):
                 yield f"Event {number} is taken to last through a part that is left out."
 
     def _judged(self, meter: Meter, is_delta: bool) -> Iterator[tuple[Any, ...]]:
-        """Yield the extreme voltage that `meter` has in each event, the verdict, and the columns `_FIT`."""
+        """Yield the extreme voltage that `meter` has in each event, the verdict, and its fit."""
         own = _spans_of(meter, self._limits)
         for span in self._spans:
             start, stop, kind = span
             rms, is_sag = meter.rms[start:stop], kind == "sag"
             overlapping = [other for other in own if _overlap(span, other)]
+            fit = self._fit(meter, start, stop) if is_sag else None
             yield (
                 float(rms.min() if is_sag else rms.max()),
                 self._rides_through(meter, overlapping or [span]),
-                *_fit_columns(self._fit(meter, start, stop) if is_sag else None, is_delta),
+                *fit_columns(fit._replace(phase=PAIRS[fit.phase]) if fit and is_delta else fit),
             )
 
     def _rides_through(self, meter: Meter, spans: list[Span]) -> bool | None:
@@ -250,7 +251,7 @@ class SagRecording(Result):
             "residual_pu",
             "rides_through",
             "prodist",
-            *_FIT,
+            *FIT_COLUMNS,
         )
         return columns_of(names, rows)
 
@@ -289,7 +290,9 @@ class SagRecording(Result):
             for number, judged in enumerate(self._judged(self._seen(view), load == "delta"), 1)
         ]
         rows.sort(key=lambda row: row[0])
-        return columns_of(("event", "behind", "load", "residual_pu", "rides_through", *_FIT), rows)
+        return columns_of(
+            ("event", "behind", "load", "residual_pu", "rides_through", *FIT_COLUMNS), rows
+        )
 
     def _tables(self) -> dict[str, Columns]:
         return {"events": self._events, "loads": self._loads, "rms": self._rms()}
@@ -367,16 +370,3 @@ def _spans_of(meter: Meter, limits: EventLimits) -> list[Span]:
 
 def _overlap(one: Span, other: Span) -> bool:
     return one[2] == other[2] and one[0] < other[1] and other[0] < one[1]
-
-
-def _fit_columns(fit: SagFit | None, is_delta: bool) -> tuple[Any, ...]:
-    if fit is None:
-        return None, None, np.nan, np.nan, np.nan, None
-    return (
-        fit.type,
-        PAIRS.get(fit.phase or "") if is_delta else fit.phase,
-        fit.residual,
-        fit.jump_deg,
-        fit.misfit_pu,
-        "".join(fit.coincides_with),
-    )
