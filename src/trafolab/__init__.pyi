@@ -92,15 +92,15 @@ from .studies.harmonics.scan import impedance_scan as impedance_scan
 from .studies.harmonics.study import harmonics as harmonics
 from .studies.inrush.result import Inrush as Inrush
 from .studies.inrush.study import inrush as inrush
-from .studies.sags.area import VulnerableArea as VulnerableArea
 from .studies.sags.area import vulnerable_area as vulnerable_area
+from .studies.sags.area_result import VulnerableArea as VulnerableArea
 from .studies.sags.classification import classify_sag as classify_sag
 from .studies.sags.injection import InjectedSag as InjectedSag
 from .studies.sags.injection import inject_sag as inject_sag
 from .studies.sags.propagation import SagChain as SagChain
 from .studies.sags.propagation import sag_through as sag_through
-from .studies.sags.recording import SagRecording as SagRecording
 from .studies.sags.recording import sag_recording as sag_recording
+from .studies.sags.recording_result import SagRecording as SagRecording
 from .studies.sags.tolerance import EventLimits as EventLimits
 from .studies.sags.tolerance import ToleranceCurve as ToleranceCurve
 from .studies.series.study import TimeSeries as TimeSeries

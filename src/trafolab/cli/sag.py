@@ -85,12 +85,23 @@ def inject(
 def area(
     case: Case,
     bus: Annotated[str, typer.Option(help="The bus of the sensitive load.")],
-    threshold: Annotated[float | None, optional("The load trips below this voltage.", "PU")] = None,
-    curve: Annotated[str | None, optional(f"In place of a threshold: {_CURVES}")] = None,
+    threshold: Annotated[
+        float | None, optional("The load trips below this voltage: 0.7 for 70 %.", "PU")
+    ] = None,
+    curve: Annotated[
+        str | None, optional(f"In place of a threshold: {_CURVES} ITIC is assumed.")
+    ] = None,
     connection: Annotated[
         Literal["wye", "delta"] | None, optional("Of the load; wye unless the bus floats.")
     ] = None,
-    clearing_s: Annotated[float | None, optional("How long a fault lasts; 0.1 is assumed.")] = None,
+    clearing_s: Annotated[
+        str | None,
+        optional(
+            "How long a fault lasts, or several times with their shares: 0.1=80,0.5=20. "
+            "0.1 is assumed.",
+            "SECONDS",
+        ),
+    ] = None,
     faults_per_km_year: Annotated[
         float | None, optional("Fault rate of lines; 0.1 is assumed.")
     ] = None,
@@ -109,8 +120,11 @@ def area(
     loads: LoadsInFault = "impedance",
     lenient: Lenient = False,
 ) -> "Result":
-    """Find the faults that trip a sensitive load, and how many to expect a year."""
-    by_line: dict[str, Any] = {"clearing_s": clearing_s, "faults_per_km_year": faults_per_km_year}
+    """Count the sags a year at a load by depth and duration, and find the faults that trip it."""
+    by_line: dict[str, Any] = {
+        "clearing_s": None if clearing_s is None else _clearing_times(clearing_s),
+        "faults_per_km_year": faults_per_km_year,
+    }
     if line_data is not None:
         from trafolab.formats.tables.reader import read_table
 
@@ -120,9 +134,13 @@ def area(
             raise InputError(f"{line_data} has neither of the columns {' and '.join(by_line)}.")
         for name in columns:
             rest = {} if by_line[name] is None else {"*": by_line[name]}
-            by_line[name] = rest | dict(
-                zip(table.texts("line"), table.column(name).tolist(), strict=True)
-            )
+            given: dict[str, float] = {}
+            for line, value in zip(table.texts("line"), table.column(name).tolist(), strict=True):
+                if given.setdefault(line, value) != value:
+                    raise InputError(
+                        f"{line_data}: line '{line}' has both {given[line]:g} and {value:g} as {name}."
+                    )
+            by_line[name] = rest | given
     return tl.vulnerable_area(
         tl.read(case, lenient=lenient),
         bus,
@@ -195,6 +213,19 @@ def recording(
         through=(through or "").replace(",", " ").split(),
         limits=own_limits,
     )
+
+
+def _clearing_times(text: str) -> float | list[tuple[float, float]]:
+    try:
+        if "=" not in text:
+            return float(text)
+        pairs = (pair.split("=") for pair in text.split(","))
+        return [(float(time), float(share)) for time, share in pairs]
+    except ValueError:
+        raise InputError(
+            f"--clearing-s {text}: write seconds, as in 0.15, or seconds with their shares, "
+            "as in 0.1=80,0.5=20."
+        ) from None
 
 
 def _numbers_by_name(flag: str, text: str, example: str) -> dict[Any, float]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from datetime import UTC, datetime
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -11,8 +12,10 @@ import numpy as np
 from trafolab.equipment.record import LARGEST
 from trafolab.errors import InputError, counted, listing
 from trafolab.formats.channels import Channel, VoltageSet, choose_channels, volts_per, words_of
+from trafolab.formats.comtrade.origin import Origin
 from trafolab.formats.comtrade.reader import SUFFIXES, read_comtrade
 from trafolab.formats.output import PathLike
+from trafolab.formats.tables import cells
 from trafolab.formats.tables.reader import Table, read_table
 from trafolab.formats.text import find_file
 from trafolab.numerics.arrays import Reals
@@ -27,6 +30,7 @@ _CLOCK = re.compile(
     r"(?:t$|t (?!.*\b(?:n|k?v|volts?)\b))|.*(?:time|tempo|tiempo|temps|zeit|время|时间)"
 )
 _COUNTER = re.compile(r"(?:sample|index|row|no|nr|date|unnamed)\b.*|n|")
+_OFFSET = re.compile(r"(?i):[\d.,]+ *(?:Z|UTC|[+-]\d\d(?::?\d\d)?)$")
 _BRACKETED = re.compile(r"[\[(]\s*([^\[\]()]*?)\s*[\])]\s*$")
 
 
@@ -45,6 +49,7 @@ class Waveforms(NamedTuple):
     """With two channels, the place of the third among ab, bc and ca."""
     warnings: list[str]
     assumptions: list[str]
+    origin: Origin
 
 
 class _Recording(NamedTuple):
@@ -57,6 +62,7 @@ class _Recording(NamedTuple):
     frequency_hz: float | None
     warnings: list[str]
     assumptions: list[str]
+    origin: Origin
 
 
 @np.errstate(all="ignore")
@@ -88,6 +94,7 @@ def read_waveforms(path: PathLike, channels: Sequence[str | int] | None = None) 
         chosen.implied,
         warnings,
         assumptions,
+        recording.origin,
     )
 
 
@@ -108,6 +115,7 @@ def _from_comtrade(path: Path) -> _Recording:
         record.configuration.frequency_hz,
         record.warnings,
         record.assumptions,
+        record.configuration.origin,
     )
 
 
@@ -141,6 +149,7 @@ def _from_table(path: Path) -> _Recording:
         None,
         [],
         [],
+        _table_origin(table, clock),
     )
 
 
@@ -159,6 +168,20 @@ def _seconds(table: Table, column: int) -> Reals:
         return table.column(column)
     stamps = table.times(column, is_relative=True)
     return np.asarray((stamps - stamps[0]) / np.timedelta64(1, "s"), float)
+
+
+def _table_origin(table: Table, column: int) -> Origin:
+    """Return the start of a table whose times have a date that can be read in only one way."""
+    if not table.is_time(column):
+        return Origin()
+    first = table.first_text(column)
+    try:
+        started = cells.times([first], table.day_first)[0].astype("datetime64[us]").item()
+    except cells.CellError:
+        return Origin(doubt=f"no date, since '{first}' may have the day or the month first")
+    if not isinstance(started, datetime) or started.year == 1970:
+        return Origin()
+    return Origin(started=started.replace(tzinfo=UTC) if _OFFSET.search(first) else started)
 
 
 def _unit(name: str, below: str) -> str:

@@ -84,6 +84,8 @@ def test_the_conclusion_of_a_scan_sets_dead_buses_apart():
     assert studied == "The currents of solid three-phase faults were found at 4 buses."
     assert extremes.endswith("the smallest 1.59 kA, in a three-phase fault at bus end.")
     assert idle.endswith("no supply or no path to ground (bus spare).")
+    stiff = FEEDER.replace(tl.Source(name="s", bus="pcc", kv=11, z1_ohm=(0, 1e-4)))
+    assert "next to no impedance (bus pcc)" in tl.fault_scan(stiff)._opening
     ideal = tl.fault_scan(tl.Network([tl.Source(name="s", bus="x", kv=1)]))
     assert "None has a finite current" in repr(ideal)
     assert plots_of(ideal) == []

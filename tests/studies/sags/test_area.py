@@ -7,6 +7,7 @@ import pytest
 
 import trafolab as tl
 from tests.support import transformer
+from trafolab.report.figures import plots_of
 
 CODE = tl.LineCode(name="c", z1_ohm=(0, 0.4), z0_ohm=(0, 0.4))
 RADIAL = tl.Network(
@@ -109,9 +110,111 @@ def test_ground_faults_on_a_floating_section_spare_a_delta_load_and_not_a_wye_on
         ({"threshold_pu": 70}, "0.7 for 70 %"),
         ({"curve": "cbema"}, "no curve 'cbema'"),
         ({"clearing_s": {"m": 1}}, "no line 'm'"),
+        ({"clearing_s": [(0.1, 0)]}, "some share above zero"),
+        ({"clearing_s": [0.1, 0.5]}, "pairs of such seconds and their shares"),
         ({"faults_per_km_year": -1}, "faults_per_km_year = -1"),
     ],
 )
 def test_refusals(arguments, message):
     with pytest.raises(tl.InputError, match=message):
         tl.vulnerable_area(RADIAL, **({"bus": "pcc"} | arguments))
+
+
+def critical_km(pu):
+    return min(5 * pu / (1 - pu), 30)
+
+
+def test_sags_a_year_on_a_radial_feeder_follow_the_critical_distance():
+    """N(V) = λ·L(V), in which ITIC trips below 0.7 pu up to 0.5 s, and below 0.8 pu after."""
+    area = tl.vulnerable_area(
+        RADIAL, "pcc", clearing_s=[(0.1, 3), (0.6, 1)], faults_per_km_year=0.2, shares={"3ph": 1}
+    )
+    expected = {x: 0.2 * critical_km(x / 100) for x in (90, 80, 70, 50, 10)}
+    assert area.sarfi == pytest.approx(expected, abs=1e-5)
+    trips = 0.75 * expected[70] + 0.25 * expected[80]
+    assert area.trips_per_year == pytest.approx(trips, abs=1e-5)
+    assert area.sags["trips_per_year"].sum() == pytest.approx(area.trips_per_year)
+    assert area.sags["faults_per_year"].sum() == pytest.approx(area.faults_per_year)
+    assert area.faults_per_year == pytest.approx(6)
+    for row in area.sags.query("to_pu < 1").itertuples():
+        km = critical_km(row.to_pu) - critical_km(row.from_pu)
+        assert row.faults_per_year == pytest.approx(
+            0.2 * km * {0.1: 0.75, 1: 0.25}[row.to_s], abs=1e-5
+        )
+    assert area.lines["critical_from_km"][0] == pytest.approx(20, abs=1e-4)
+
+
+def test_sags_a_year_agree_with_faults_placed_one_by_one():
+    """Each of 40 faults along a line stands for a piece, so an edge is uncertain by half of one."""
+    network = RADIAL.replace(
+        tl.LineCode(name="c", z1_ohm=(0.2, 0.4), z0_ohm=(0.5, 1.3)),
+        tl.Line(name="m", from_bus="pcc", to_bus="end", code="c", length_km=20),
+        transformer("Dyn1", kv=(11, 0.4), buses=("pcc", "plant")),
+    )
+    rates, times, shares = {"l": 0.1, "m": 0.3}, {"l": 0.1, "m": 1}, {"slg": 0.6, "llg": 0.4}
+    area = tl.vulnerable_area(
+        network, "plant", faults_per_km_year=rates, clearing_s=times, shares=shares, ohms=0.5
+    )
+    sags, trips = dict.fromkeys(area.sarfi, 0.0), 0.0
+    for line, kind, piece in itertools.product(network.all(tl.Line), shares, range(40)):
+        place = {"line": line.name, "fraction": (piece + 0.5) / 40}
+        left = kept(tl.fault(network, kind=kind, ohms=0.5, **place), "plant")
+        per_year = rates[line.name] * line.length_km * shares[kind] / 40
+        sags = {x: count + per_year * (left < x / 100) for x, count in sags.items()}
+        trips += per_year * (left < {"l": 0.7, "m": 0.8}[line.name])
+    assert area.sarfi == pytest.approx(sags, abs=9 / 80)
+    assert area.trips_per_year == pytest.approx(trips, abs=9 / 80)
+    assert 0 < sags[50] < sags[70] < sags[80] < sags[90]
+
+
+def test_faults_at_buses_are_counted_as_they_are_placed_one_by_one():
+    network = tl.read("example:ieee14-sags")
+    area = tl.vulnerable_area(
+        network, "consumer", faults_per_km_year=0, faults_per_bus_year=3, shares={"slg": 1}
+    )
+    left = np.array(
+        [
+            kept(tl.fault(network, bus, "slg", phases=phase), "consumer")
+            for bus in area.buses["bus"]
+            for phase in "abc"
+        ]
+    )
+    assert area.sarfi == pytest.approx({x: np.sum(left < x / 100) for x in area.sarfi})
+
+
+def test_the_conclusion_gives_the_rate_and_says_what_is_not_counted():
+    area = tl.vulnerable_area(RADIAL, "pcc", threshold_pu=0.7, shares={"3ph": 1})
+    assert area._conclusion()[1:] == [
+        "At an assumed 0.1 faults per km a year, it can expect 3.00 sags a year below 90 %, 1.17 of "
+        "them below 70 %, and to trip 1.17 times a year.",
+        "All trips come from line l.",
+        "Faults at 1 bus would also trip it, but are not counted, since their rate was taken as zero.",
+    ]
+    assert area.buses.query("trips")["note"].tolist() == [
+        "faults at buses are not counted: their rate is 0"
+    ]
+    assert "clearing_s = 0.1" in area.assumptions
+
+
+def test_faults_that_cause_no_sag_draw_no_bars():
+    area = tl.vulnerable_area(RADIAL, "pcc", ohms=1000, faults_per_km_year=0.5)
+    assert area._conclusion()[1:] == [
+        "At 0.5 faults per km a year, it can expect no sag below 90 %, and no trip."
+    ]
+    assert len(plots_of(area)) == 1
+
+
+def test_milliseconds_taken_for_seconds_are_pointed_out():
+    area = tl.vulnerable_area(RADIAL, "pcc", clearing_s=150)
+    assert area.sarfi[90] == 0
+    assert "Clearing times are in seconds" in area.warnings[0]
+
+
+def test_clearing_times_on_the_command_line(trafolab, tmp_path):
+    words = "sag area example:ieee4 --bus 4 --clearing-s"
+    rows = trafolab(f"{words} 0.1=80,0.5=20 --json").json["sags"]
+    quick, slow = (sum(r["faults_per_year"] for r in rows if r["to_s"] == s) for s in (0.1, 0.5))
+    assert quick == pytest.approx(4 * slow) and slow > 0
+    assert "as in 0.1=80,0.5=20" in trafolab(f"{words} 100ms").err
+    (tmp_path / "lines.csv").write_text("line,clearing_s\nx,0.1\nx,0.5\n")
+    assert "both 0.1 and 0.5" in trafolab(f"{words} 1 --line-data {tmp_path / 'lines.csv'}").err

@@ -1,7 +1,7 @@
 """The configuration of a COMTRADE record: its channels, its rates and the type of its data.
 
-Recorders stray from the standard in fields that a study does not need, such as the year of the
-revision, the status channels and the dates. Those are passed over.
+Recorders stray from the standard in fields that a study does not need, such as the status
+channels and the dates. What cannot be read of those is passed over.
 """
 
 import math
@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from trafolab.equipment.record import LARGEST
 from trafolab.errors import InputError
+from trafolab.formats.comtrade.origin import Origin, comtrade_origin
 
 MAX_CHANNELS = 10_000
 DATA_TYPES = ("ASCII", "BINARY", "BINARY32", "FLOAT32")
@@ -41,6 +42,7 @@ class Configuration(NamedTuple):
     data_type: str
     tick_s: float
     """The unit of the time stamps in the data."""
+    origin: Origin
 
 
 class _Line(NamedTuple):
@@ -86,6 +88,7 @@ def parse_configuration(text: str, name: str) -> Configuration:
     analogs = [_analog(line, k) for k, line in enumerate(lines[first : first + analog_count], 1)]
     frequency_hz, rates = _sampling(rest[: typed + 1])
     is_in_nanoseconds = any(re.search(r":\d+\.\d{9}$", line.fields[-1]) for line in rest[:typed])
+    stamps = (line.fields for line in rest[:typed] if ":" in line.text(1))
     factor = (
         rest[typed + 1].number(0, "the factor of the time stamps", 1) if rest[typed + 1 :] else 1
     )
@@ -96,6 +99,7 @@ def parse_configuration(text: str, name: str) -> Configuration:
         rates,
         rest[typed].text(0).upper(),
         (factor or 1) * (1e-9 if is_in_nanoseconds else 1e-6),
+        comtrade_origin(lines[0].fields if first == 2 else [], next(stamps, [])),
     )
 
 

@@ -4,6 +4,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from trafolab.equipment.parts import PHASES
@@ -18,13 +19,16 @@ from trafolab.studies.faults.sag_types import PAIRS
 from trafolab.studies.faults.scan import FaultScan
 from trafolab.studies.faults.sensing import SAG_PU
 from trafolab.studies.faults.study import NO_AMPS, Fault
-from trafolab.studies.sags.area import VulnerableArea
+from trafolab.studies.faults.wording import yearly
+from trafolab.studies.sags.area_result import VulnerableArea
 from trafolab.studies.sags.propagation import SagChain
-from trafolab.studies.sags.recording import SagRecording
+from trafolab.studies.sags.recording_result import SagRecording
 
 _DIAGRAM_WIDTH = 2.7
 _DIAGRAMS_PER_ROW = 4
 _MOST_NUMBERED_EVENTS = 20
+_MOST_CYCLES = 30
+_TRIP_COLOUR = "#D55E00"
 
 
 def figures(
@@ -35,9 +39,15 @@ def figures(
     if isinstance(result, SagChain):
         return [partial(plot_phasors, result)]
     if isinstance(result, VulnerableArea):
-        return [partial(plot_vulnerable_area, result)]
+        _, _, faults, trips = result._sag_grid()
+        is_network = len(Layout(result._before.circuit).links[0]) > 0
+        bars: list[style.Plot] = [partial(_plot_sags_a_year, result)] * bool(
+            faults[1:].any() or trips.any()
+        )
+        return bars + [partial(plot_vulnerable_area, result)] * (is_network or not bars)
     if isinstance(result, SagRecording):
-        return [partial(plot_rms, result), partial(plot_tolerance_curve, result)]
+        draw = [_plot_waveform, plot_rms, *[plot_tolerance_curve] * bool(result._spans)]
+        return [partial(plot, result) for plot in draw]
     plots: list[style.Plot] = [partial(flow.plot_voltage_profile, result)]
     is_network = len(Layout(result._state.circuit).links[0]) > 0
     if isinstance(result, Fault) and result._watched:
@@ -161,15 +171,15 @@ def _plot_watched_map(result: Fault, ax: Axes | None = None) -> Axes:
 def plot_vulnerable_area(result: VulnerableArea, ax: Axes | None = None) -> Axes:
     """The map, by what the load keeps in the worst fault at each bus. A band marks the stretches
     of line where some fault trips it."""
-    circuit, found = result._before.circuit, result._found
+    circuit, lines = result._before.circuit, result._data.lines
     layout, numbers = Layout(circuit), circuit.nodes.bus_numbers
     ax = maps.map_axes(ax, layout, f"Area of vulnerability of bus {result.bus}")
     first, second = (
-        np.array([numbers.get(getattr(line, end), 0) for line in found.lines], np.intp)
+        np.array([numbers.get(getattr(line, end), 0) for line in lines], np.intp)
         for end in ("from_bus", "to_bus")
     )
     paths = layout.paths(first, second)
-    reach = np.nan_to_num(np.fmax.reduce(found.along.reach, axis=2)) * (first * second > 0)
+    reach = np.nan_to_num(np.fmax.reduce(result._along.found.reach, axis=2)) * (first * second > 0)
     far = (reach[1] > 0) & (reach[0] < 1)
     stretches = [
         _opening(paths[reach[0] > 0], reach[0, reach[0] > 0]),
@@ -180,12 +190,49 @@ def plot_vulnerable_area(result: VulnerableArea, ax: Axes | None = None) -> Axes
         color="#BFE8F5",
         linewidth=3 * maps.pen_width(layout) + 3,
         solid_capstyle="butt",
-        label="a fault here trips it",
+        label="a fault here trips it" if reach.any() else None,
     )
-    lowest = np.fmin.reduce(found.at.lowest_pu, axis=1)
+    lowest = np.fmin.reduce(result._at.found.lowest_pu, axis=1)
     maps.draw_network(ax, layout, lowest, "Left at the load in a fault here")
-    maps.mark(ax, layout, np.array([numbers[result.bus]]), "*", "sensitive load")
+    maps.mark(
+        ax,
+        layout,
+        np.array([numbers[result.bus]]),
+        "*",
+        style.plain(f"load at bus {result.bus[:24]}"),
+    )
+    maps.name_main_buses(ax, layout, [numbers[result.bus]])
     maps.map_legend(ax)
+    return ax
+
+
+def _plot_sags_a_year(result: VulnerableArea, ax: Axes | None = None) -> Axes:
+    """A bar for each depth, divided by duration, in which the sags that trip the load are hatched."""
+    depths, times, faults, trips = result._sag_grid()
+    first = 0 if trips[0].any() else 1
+    depths, faults, trips = depths[first:], faults[first:], trips[first:]
+    ax = style.axes(ax, f"Expected sags at bus {result.bus}", "Sags a year", "Voltage left")
+    starts = np.cumsum(faults, axis=1) - faults
+    colours = colormaps["Blues"](np.linspace(0.3, 0.75, len(times)))
+    for k, name in enumerate(times):
+        ax.barh(depths, faults[:, k], left=starts[:, k], color=colours[k], label=name)
+    for number, (depth, k) in enumerate(np.argwhere(trips > 0)):
+        label = None if number else "trips the load"
+        hatching = {"fill": False, "hatch": "////", "edgecolor": _TRIP_COLOUR, "label": label}
+        ax.barh(depths[depth], trips[depth, k], left=starts[depth, k], **hatching)  # type: ignore[arg-type]
+    for row, total in enumerate(faults.sum(axis=1)):
+        ax.annotate(
+            yearly(total),
+            (total, row),
+            (4, 0),
+            textcoords="offset points",
+            va="center",
+            size="small",
+        )
+    ax.set_xlim(0, 1.1 * faults.sum(axis=1).max())
+    ax.invert_yaxis()
+    ax.grid(axis="y", visible=False)
+    style.legend(ax)
     return ax
 
 
@@ -199,6 +246,37 @@ def _opening(paths: Reals, share: Reals) -> Reals:
     return np.cumsum(steps, axis=1)
 
 
+def _plot_waveform(result: SagRecording, ax: Axes | None = None) -> Axes:
+    """The voltages around the worst event, or around its start if it is long. Without an event, the
+    first cycles."""
+    meter, cycle = result._meter, 1 / result.frequency_hz
+    title, first, last = "Waveform at the start", meter.time_s[0], meter.time_s[0] + 6 * cycle
+    if result._spans:
+        worst = result._ranked[0]
+        start, lasting = (result._events[name][worst] for name in ("start_s", "duration_s"))
+        is_whole = lasting <= _MOST_CYCLES * cycle
+        title = f"Waveform {'of' if is_whole else 'at the start of'} event {worst + 1}"
+        first, last = start - 4 * cycle, start + (lasting + 2 * cycle if is_whole else 12 * cycle)
+    shown = (meter.time_s >= first) & (meter.time_s <= last)
+    unit, scale = ("kV", 1e-3) if result.nominal_volts >= 1e3 else ("V", 1.0)
+    ax = style.axes(ax, title, "Time (s)", f"Voltage ({unit})")
+    gaps = 1 + np.flatnonzero(np.diff(meter.time_s[shown]) > cycle / 4)
+    time, volts = (
+        np.insert(own[shown], gaps, np.nan, axis=0) for own in (meter.time_s, meter.volts)
+    )
+    for phase, wave in zip(PHASES, scale * result.nominal_volts * volts.T, strict=True):
+        ax.plot(
+            time, wave, color=style.PHASE_COLOURS[phase], linewidth=1, label=_channel(result, phase)
+        )
+    ax.margins(x=0)
+    style.legend(ax)
+    return ax
+
+
+def _channel(result: SagRecording, phase: str) -> str:
+    return f"phases {PAIRS[phase]}" if result.line_to_line else f"phase {phase}"
+
+
 def plot_rms(result: SagRecording, ax: Axes | None = None) -> Axes:
     """The one-cycle rms of each phase, with the limits of an event."""
     ax = style.axes(ax, "Recorded voltage", "Time (s)", "One-cycle rms (pu)")
@@ -207,8 +285,7 @@ def plot_rms(result: SagRecording, ax: Axes | None = None) -> Axes:
     stamps, values = (np.insert(own, gaps, np.nan, axis=0) for own in (meter.stamps_s, meter.rms))
     for phase, rms in zip(PHASES, values.T, strict=True):
         colour, dashes = style.PHASE_COLOURS[phase], style.PHASE_DASHES[phase]
-        label = f"phases {PAIRS[phase]}" if result.line_to_line else f"phase {phase}"
-        ax.plot(stamps, rms, dashes, color=colour, label=label)
+        ax.plot(stamps, rms, dashes, color=colour, label=_channel(result, phase))
     for limit, name in ((limits.sag_pu, "sag and swell"), (limits.swell_pu, None)):
         ax.axhline(limit, color=style.LIMIT_COLOUR, linestyle=":", linewidth=1, label=name)
     style.legend(ax)
@@ -218,7 +295,7 @@ def plot_rms(result: SagRecording, ax: Axes | None = None) -> Axes:
 def plot_tolerance_curve(result: SagRecording, ax: Axes | None = None) -> Axes:
     """Each event by its duration and its extreme voltage, against the tolerance curve."""
     curve, events = result._curve, records_of(result._events)
-    ax = style.axes(ax, f"Events on the {curve.name} curve", "Duration (s)", "Voltage (pu)")
+    ax = style.axes(ax, f"Events on {result._curve_title}", "Duration (s)", "Voltage (pu)")
     durations = [event["duration_s"] for event in events]
     corners = [seconds for seconds, _ in (*curve.lower, *(curve.upper or ()))]
     times = np.unique([min(0.005, corners[0] / 2), *corners, 2 * max([10, *durations])])
@@ -230,7 +307,7 @@ def plot_tolerance_curve(result: SagRecording, ax: Axes | None = None) -> Axes:
         ax.step(times, edge, color=style.LIMIT_COLOUR, linewidth=1.4)
     for verdict, marker, colour, label in (
         (True, "o", "#222222", "rides through"),
-        (False, "X", "#D55E00", "trips"),
+        (False, "X", _TRIP_COLOUR, "trips"),
         (None, "s", "#888888", "no verdict"),
     ):
         own = [(e["duration_s"], e["residual_pu"]) for e in events if e["rides_through"] is verdict]

@@ -35,6 +35,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_ROWS = 5
+_UNREAL_AMPS = 1e6
+"""A current that only a source with next to no impedance gives."""
 
 
 class _Batch(NamedTuple):
@@ -211,7 +213,8 @@ class FaultScan(Result):
         studied = (
             f"The currents of {faults} were found at {bus_count(len(set(table['bus'])))}{network}."
         )
-        flowing = np.flatnonzero(amps >= NO_AMPS)
+        is_unreal = (amps > _UNREAL_AMPS) & ((amps >= NO_AMPS) & (amps <= _UNREAL_AMPS)).any()
+        flowing = np.flatnonzero((amps >= NO_AMPS) & ~is_unreal)
         if not len(flowing):
             return [studied, "No current flows in any of them."]
 
@@ -230,6 +233,7 @@ class FaultScan(Result):
             f"{what} (bus {listing(buses, most=3)})"
             for what, buses in (
                 ("whose current an ideal source makes infinite", ideal),
+                ("of over 1 MA at a source with next to no impedance", table["bus"][is_unreal]),
                 ("that find no supply or no path to ground", table["bus"][amps < NO_AMPS]),
             )
             if len(buses)

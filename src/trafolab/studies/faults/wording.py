@@ -1,5 +1,6 @@
 """The phrases that the conclusions on faults and sags share."""
 
+from trafolab.results.digits import significant
 from trafolab.studies.faults.sensing import SAG_PU
 
 LOADS = {"wye": "from phase to neutral", "delta": "between phases"}
@@ -14,6 +15,11 @@ def percent(pu: float) -> str:
 def seconds(time_s: float) -> str:
     """Return the duration of a sag, such as "150 ms" or "2.5 s"."""
     return f"{1e3 * time_s:.3g} ms" if time_s < 0.9995 else f"{float(f'{time_s:.3g}'):g} s"
+
+
+def yearly(per_year: float) -> str:
+    """Return a yearly count with three digits, or with two if it is below 1."""
+    return significant(per_year, 3 if per_year >= 0.995 else 2)
 
 
 def bus_count(count: int, adjective: str = "") -> str:

@@ -1,8 +1,7 @@
 """The area of vulnerability: the faults that trip one sensitive load, and how often they happen."""
 
-from collections.abc import Mapping
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -11,18 +10,14 @@ from trafolab.errors import InputError, suggestion
 from trafolab.formats.output import PathLike
 from trafolab.network.network import Network
 from trafolab.numerics.arrays import Reals
-from trafolab.results import diagnosis
-from trafolab.results.result import Columns, Result, frame_of, records_of, taken
-from trafolab.studies.faults.equations import KIND_NAMES, KINDS, Kind, check_fault
-from trafolab.studies.faults.prefault import Loads, Prefault, prefault
-from trafolab.studies.faults.scan import ideal_source_warnings
+from trafolab.studies.faults.equations import Kind, check_fault
+from trafolab.studies.faults.prefault import Loads, prefault
 from trafolab.studies.faults.sensing import Connection, sensing_rows
+from trafolab.studies.sags.area_result import FaultData, SensitiveLoad, VulnerableArea
 from trafolab.studies.sags.exposure import Exposure, bus_spans, line_spans
+from trafolab.studies.sags.frequency import DEPTHS_PU, Places, highest_thresholds
 from trafolab.studies.sags.tolerance import ToleranceCurve, tolerance_curve
-from trafolab.studies.sags.tripping import Trips, along_lines, at_buses
-
-if TYPE_CHECKING:
-    import pandas as pd
+from trafolab.studies.sags.tripping import along_lines, at_buses
 
 ASSUMED_FAULTS_PER_KM_YEAR = 0.1
 ASSUMED_CLEARING_S = 0.1
@@ -30,6 +25,8 @@ ASSUMED_SHARES: dict[Kind, float] = {"slg": 0.70, "ll": 0.15, "llg": 0.10, "3ph"
 
 ByLine = float | Mapping[str, float]
 """One value, or values by the name of the line, with "*" for the rest."""
+Clearing = float | Sequence[tuple[float, float]]
+"""One clearing time in seconds, or pairs of a time and its share of the faults."""
 
 
 def vulnerable_area(
@@ -39,17 +36,18 @@ def vulnerable_area(
     threshold_pu: float | None = None,
     curve: ToleranceCurve | PathLike | None = None,
     connection: Connection | None = None,
-    clearing_s: ByLine | None = None,
+    clearing_s: Clearing | Mapping[str, Clearing] | None = None,
     faults_per_km_year: ByLine | None = None,
     faults_per_bus_year: float = 0.0,
     shares: Mapping[Kind, float] | None = None,
     ohms: complex = 0.0,
     loads: Loads = "impedance",
-) -> "VulnerableArea":
+) -> VulnerableArea:
     """Which faults take the load at `bus` below `threshold_pu`, or below `curve` at their clearing time.
 
     The voltage is the lowest of the load's legs, per unit of the bus's base. `shares` divides the
     faults of a line between the kinds that its phases allow, and all phases are equally likely.
+    `clearing_s=[(0.1, 80), (0.5, 20)]` clears 80 % of the faults in 0.1 s and the rest in 0.5 s.
     """
     if threshold_pu is not None and (curve is not None or not 0 < threshold_pu <= 1):
         raise InputError(
@@ -83,182 +81,101 @@ def vulnerable_area(
     bus = before.circuit.nodes.find_bus(bus)
     sensing, connection = sensing_rows(before, bus, connection)
     lines, spans = line_spans(before)
-    rates = _by_line(
-        "faults_per_km_year", faults_per_km_year, ASSUMED_FAULTS_PER_KM_YEAR, lines, assumed
+    given_rates = _by_line("faults_per_km_year", faults_per_km_year, lines)
+    given_times = _by_line("clearing_s", clearing_s, lines)
+    rates = _rates(given_rates, lines, assumed)
+    times_s, time_shares = _clearing_times(given_times, lines, assumed)
+    if not faults_per_bus_year:
+        assumed.append("no faults at buses (faults_per_bus_year = 0)")
+
+    thresholds = np.array([limits.lowest_pu(time) for time in times_s])
+    levels = np.union1d(DEPTHS_PU, thresholds)
+    own = np.searchsorted(levels, highest_thresholds(time_shares[:-1], thresholds))
+    along = along_lines(Exposure(before, sensing, spans), shares, levels, own, ohms)
+    at = at_buses(Exposure(before, sensing, bus_spans(before)), shares, levels, ohms)
+    km, count = np.array([line._km for line in lines]), len(before.bases)
+    bus_rates, bus_shares = (
+        np.full(count, faults_per_bus_year),
+        np.tile(time_shares[-1], (count, 1)),
     )
-    times = _by_line(
-        "clearing_s", clearing_s, ASSUMED_CLEARING_S, lines, [] if threshold_pu else assumed
-    )
-    levels, back = np.unique(times, return_inverse=True)
-    thresholds = np.array([limits.lowest_pu(time) for time in levels])[back]
-    along = along_lines(Exposure(before, sensing, spans), len(lines), shares, thresholds[:-1], ohms)
-    at = at_buses(
-        Exposure(before, sensing, bus_spans(before)),
-        len(before.bases),
-        shares,
-        thresholds[-1],
-        ohms,
-    )
-    findings = _Findings(lines, along, at, rates[:-1], faults_per_bus_year, thresholds)
-    kept = float(np.abs(sensing @ before.state).min())
     return VulnerableArea(
-        before, f"{connection} load at bus {bus}", bus, limits, kept, findings, assumed
+        before,
+        SensitiveLoad(bus, connection, limits, float(np.abs(sensing @ before.state).min())),
+        FaultData(
+            lines,
+            rates,
+            faults_per_bus_year,
+            times_s,
+            ohms,
+            is_rate_assumed=_lacks_some(given_rates, lines),
+            is_time_assumed=_lacks_some(given_times, lines),
+        ),
+        Places(along, levels, km * rates, time_shares[:-1], thresholds),
+        Places(at, levels, bus_rates, bus_shares, thresholds),
+        assumed,
     )
 
 
-def _by_line(
-    name: str, given: ByLine | None, default: float, lines: list[Line], assumed: list[str]
-) -> Reals:
-    """The value of each line, then that for the rest, which buses take."""
+def _by_line(name: str, given: Any, lines: list[Line]) -> dict[str, Any]:
+    """Return the values that are given, by the name of the line or by "*"."""
     table = dict(given) if isinstance(given, Mapping) else {} if given is None else {"*": given}
     known = {line.name for line in lines}
-    for key, value in table.items():
+    for key in table:
         if key != "*" and key not in known:
-            raise InputError(f"{name}: there is no line '{key}'.{suggestion(key, known)}")
-        if not 0 <= value < 1e30:
+            raise InputError(f"{name}: there is no line '{key}'.{suggestion(str(key), known)}")
+    return table
+
+
+def _lacks_some(given: Mapping[str, Any], lines: list[Line]) -> bool:
+    return "*" not in given and (not given or any(line.name not in given for line in lines))
+
+
+def _where(key: str) -> str:
+    return "" if key == "*" else f" for line {key}"
+
+
+def _rates(given: Mapping[str, float], lines: list[Line], assumed: list[str]) -> Reals:
+    """Return the faults per km and year of each line."""
+    for key, rate in given.items():
+        if not 0 <= rate < 1e30:
             raise InputError(
-                f"{name} = {value}{'' if key == '*' else f' for line {key}'}: expected a finite number ≥ 0."
+                f"faults_per_km_year = {rate}{_where(key)}: expected a finite number ≥ 0."
             )
-    if "*" not in table and known - set(table):
-        assumed.append(f"{name} = {default:g}" + (" where none is given" if table else ""))
-    rest = table.get("*", default)
-    return np.array([*(table.get(line.name, rest) for line in lines), rest], float)
+    if lines and _lacks_some(given, lines):
+        rest = " where none is given" * bool(given)
+        assumed.append(f"faults_per_km_year = {ASSUMED_FAULTS_PER_KM_YEAR:g}{rest}")
+    other = given.get("*", ASSUMED_FAULTS_PER_KM_YEAR)
+    return np.array([given.get(line.name, other) for line in lines], float)
 
 
-class _Findings(NamedTuple):
-    lines: list[Line]
-    along: Trips
-    at: Trips
-    line_rates: Reals
-    bus_rate: float
-    thresholds: Reals
+def _clearing_times(
+    given: Mapping[str, Clearing], lines: list[Line], assumed: list[str]
+) -> tuple[Reals, Reals]:
+    """Return the clearing times that occur, and the share of each in the faults of each line. A last
+    row holds the shares for the rest, which buses take."""
+    if "*" not in given:
+        rest = " where none is given" if _lacks_some(given, lines) else " at buses"
+        assumed.append(f"clearing_s = {ASSUMED_CLEARING_S:g}{rest * bool(given)}")
+    mixes = {key: _mix(own, key) for key, own in {"*": ASSUMED_CLEARING_S, **given}.items()}
+    keys = [*(line.name if line.name in mixes else "*" for line in lines), "*"]
+    times = np.unique(np.concatenate([mixes[key][:, 0] for key in set(keys)]))
+    shares = np.zeros((len(keys), len(times)))
+    for row, key in zip(shares, keys, strict=True):
+        np.add.at(row, np.searchsorted(times, mixes[key][:, 0]), mixes[key][:, 1])
+    return times, shares / shares.sum(axis=1, keepdims=True)
 
 
-class VulnerableArea(Result):
-    """The faults that trip one load."""
-
-    _title = "Area of vulnerability"
-
-    def __init__(
-        self,
-        before: Prefault,
-        load: str,
-        bus: str,
-        curve: ToleranceCurve,
-        kept_pu: float,
-        found: _Findings,
-        assumed: list[str],
-    ) -> None:
-        self._before, self._load, self._curve, self._found = before, load, curve, found
-        self.bus = bus
-        self._subject = before.circuit.network.name
-        self._km = np.array([line._km for line in found.lines])
-        self._line_trips = (
-            (self._km * found.line_rates)[:, None] * found.along.weights * found.along.tripping
+def _mix(clearing: Clearing, key: str) -> Reals:
+    """Return rows of (seconds, share), without those of no share."""
+    try:
+        pairs = np.array(clearing, float)
+    except (TypeError, ValueError):
+        pairs = np.empty(0)
+    pairs = np.array([[pairs, 1.0]]) if pairs.ndim == 0 else pairs
+    is_sound = pairs.shape[1:] == (2,) and ((pairs >= 0) & (pairs < 1e30)).all()
+    if not (is_sound and pairs[:, 1].any()):
+        raise InputError(
+            f"clearing_s = {clearing}{_where(key)}: expected a finite number ≥ 0, or pairs of such "
+            "seconds and their shares, with some share above zero."
         )
-        self._bus_trips = found.bus_rate * found.at.weights * found.at.tripping
-        self.trips_per_year = float(self._line_trips.sum() + self._bus_trips.sum())
-        """The expected number of sags a year that the load does not ride through."""
-        self.starting_state = before.starting_state
-        ideal = np.flatnonzero(
-            (np.isnan(found.at.lowest_pu) & (found.at.weights > 0)).any(axis=1)
-        ).tolist()
-        already = [f"The load has only {kept_pu:.3f} pu before any fault."] * bool(
-            kept_pu < found.thresholds.max()
-        )
-        notes = before.notes_of_many()
-        self.warnings = (*already, *ideal_source_warnings(before, ideal), *notes.warnings)
-        self.assumptions = (*assumed, *notes.assumptions)
-
-    @cached_property
-    def buses(self) -> "pd.DataFrame":
-        """A row per faulted bus, the most severe first: what the load keeps for each kind, on the
-        worst phases."""
-        return frame_of(self._buses)
-
-    @cached_property
-    def lines(self) -> "pd.DataFrame":
-        """A row per line and kind: the critical distance from either end, and the trips a year."""
-        return frame_of(self._lines)
-
-    @cached_property
-    def _buses(self) -> Columns:
-        at = self._found.at
-        lowest = np.fmin.reduce(at.lowest_pu, axis=1)
-        order = np.argsort(lowest, kind="stable")[: np.isfinite(lowest).sum()]
-        return {
-            "bus": [self._before.circuit.nodes.buses[bus] for bus in order],
-            "lowest_pu": lowest[order],
-            "trips": lowest[order] < self._found.thresholds[-1],
-            **{f"{kind}_pu": at.lowest_pu[order, k] for k, kind in enumerate(KINDS)},
-            "trips_per_year": self._bus_trips.sum(axis=1)[order],
-        }
-
-    @cached_property
-    def _lines(self) -> Columns:
-        along, lines = self._found.along, self._found.lines
-        line, kind = np.nonzero(along.weights)
-        return {
-            **{
-                field: [getattr(lines[k], field) for k in line]
-                for field in ("name", "from_bus", "to_bus")
-            },
-            "kind": [KINDS[k] for k in kind],
-            "length_km": self._km[line],
-            "threshold_pu": self._found.thresholds[line],
-            "lowest_pu": along.lowest_pu[line, kind],
-            "critical_from_km": along.reach[0, line, kind] * self._km[line],
-            "critical_to_km": along.reach[1, line, kind] * self._km[line],
-            "exposed_km": along.tripping[line, kind] * self._km[line],
-            "trips_per_year": self._line_trips[line, kind],
-        }
-
-    def _kinds(self) -> Columns:
-        along = self._found.along
-        used = np.flatnonzero(along.weights.any(axis=0) | self._found.at.weights.any(axis=0))
-        return {
-            "kind": [KIND_NAMES[KINDS[k]] for k in used],
-            "exposed_km": (self._km @ along.tripping)[used],
-            "buses": (self._found.at.tripping > 0).sum(axis=0)[used],
-            "trips_per_year": (self._line_trips.sum(axis=0) + self._bus_trips.sum(axis=0))[used],
-        }
-
-    def _tables(self) -> dict[str, Columns]:
-        return {"kinds": self._kinds(), "buses": self._buses, "lines": self._lines}
-
-    def _json(self) -> dict[str, Any]:
-        tables = {name: records_of(columns) for name, columns in self._tables().items()}
-        return {
-            "bus": self.bus,
-            "trips_per_year": self.trips_per_year,
-            "starting_state": self.starting_state,
-            **tables,
-        }
-
-    def _findings(self) -> list[tuple[str, str]]:
-        levels = " to ".join(
-            dict.fromkeys(f"{pick(self._found.thresholds):g}" for pick in (min, max))
-        )
-        exposed = self._km @ self._found.along.tripping.max(axis=1)
-        source = "" if self._curve.name.endswith(" pu") else f" ({self._curve.name})"
-        return [
-            ("Expected trips", f"{self.trips_per_year:.3g} a year"),
-            ("Load", f"{self._load}, which trips below {levels} pu{source}"),
-            (
-                "Area",
-                f"{exposed:,.2f} of {self._km.sum():,.2f} km of line; "
-                f"{self._buses['trips'].sum()} of {len(self._buses['bus'])} buses",
-            ),
-            ("Started from", self.starting_state),
-        ]
-
-    def _highlights(self) -> dict[str, Columns]:
-        worst = range(min(6, len(self._buses["bus"])))
-        names = ["bus", *(f"{kind}_pu" for kind in KINDS)]
-        return {
-            "By kind of fault": self._kinds(),
-            "Most severe buses": taken(self._buses, worst, names),
-        }
-
-    def _inputs(self) -> list[tuple[str, str]]:
-        return diagnosis.inventory(self._before.circuit)
+    return pairs[pairs[:, 1] > 0]

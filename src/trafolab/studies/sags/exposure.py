@@ -122,6 +122,9 @@ class Exposure:
                 None, spans.starts
             ]
 
+    def __len__(self) -> int:
+        return len(self._starts)
+
     def cases(self, kind: Kind, conductors: tuple[str, ...], ohms: complex) -> Cases:
         columns = np.array([PHASES.index(name) for name in conductors])
         span = np.flatnonzero((self._starts[:, columns] >= 0).all(axis=1))

@@ -1,11 +1,11 @@
-"""Which buses, and which stretches of which lines, have faults that trip a load."""
+"""Which buses, and which stretches of which lines, have faults that take a load below some levels."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from trafolab.numerics.arrays import Reals
+from trafolab.numerics.arrays import Indices, Reals
 from trafolab.studies.faults.equations import KINDS, Kind, phase_choices
 from trafolab.studies.sags.exposure import Cases, Exposure
 
@@ -19,29 +19,33 @@ class Trips(NamedTuple):
     """Spans × kinds, in the order of `KINDS`; NaN where the fault cannot be."""
 
     lowest_pu: Reals
-    tripping: Reals
-    """The share of its faults that trip, over all phases and places."""
+    below: Reals
+    """Levels × spans × kinds: the share of its faults that leave less, over all phases and places."""
     reach: Reals
-    """(from the start, from the end) × spans × kinds: the fraction that trips on the worst phases."""
+    """(from the start, from the end) × spans × kinds: the fraction that lies below the span's own
+    threshold on the worst phases."""
     weights: Reals
     """The share of the span's faults that are of this kind."""
 
 
 def _outcome(
-    count: int, shares: Mapping[Kind, float], pieces: list[tuple[Cases, Reals, Reals, Reals]]
+    levels: Reals,
+    count: int,
+    shares: Mapping[Kind, float],
+    pieces: list[tuple[Cases, Reals, Reals, Reals]],
 ) -> Trips:
     lowest, reach = np.full((count, len(KINDS)), np.nan), np.full((2, count, len(KINDS)), np.nan)
-    tripping, choices = np.zeros((2, count, len(KINDS)))
+    below, choices = np.zeros((len(levels), count, len(KINDS))), np.zeros((count, len(KINDS)))
     for cases, residual, share, ends in pieces:
         span, kind = cases.span, KINDS.index(cases.kind)
         lowest[span, kind] = np.fmin(lowest[span, kind], residual)
         reach[:, span, kind] = np.fmax(reach[:, span, kind], ends)
-        tripping[span, kind] += share
+        below[:, span, kind] += share
         choices[span, kind] += 1
     weights = (choices > 0) * [shares.get(kind, 0.0) for kind in KINDS]
     totals = weights.sum(axis=1, keepdims=True)
     return Trips(
-        lowest, tripping / np.maximum(choices, 1), reach, weights / np.where(totals > 0, totals, 1)
+        lowest, below / np.maximum(choices, 1), reach, weights / np.where(totals > 0, totals, 1)
     )
 
 
@@ -55,31 +59,36 @@ def _every_case(exposure: Exposure, shares: Mapping[Kind, float], ohms: complex)
 
 
 def at_buses(
-    exposure: Exposure, count: int, shares: Mapping[Kind, float], threshold: float, ohms: complex
+    exposure: Exposure, shares: Mapping[Kind, float], levels: Reals, ohms: complex
 ) -> Trips:
+    """Return what the faults at each bus leave, against `levels` in per unit."""
     pieces = []
     for cases in _every_case(exposure, shares, ohms):
         residual = cases.residual(0.0)
-        trips = (residual < threshold).astype(float)
-        pieces.append((cases, residual, trips, np.array([trips, trips])))
-    return _outcome(count, shares, pieces)
+        below = (residual < levels[:, None]).astype(float)
+        pieces.append((cases, residual, below, np.zeros((2, len(residual)))))
+    return _outcome(levels, len(exposure), shares, pieces)
 
 
 def along_lines(
-    exposure: Exposure, count: int, shares: Mapping[Kind, float], thresholds: Reals, ohms: complex
+    exposure: Exposure, shares: Mapping[Kind, float], levels: Reals, own: Indices, ohms: complex
 ) -> Trips:
+    """Return what the faults along each line leave, against `levels` in per unit. `own` is the
+    level for which to find each line's reach."""
     pieces: list[tuple[Cases, Reals, Reals, Reals]] = []
     for cases in _every_case(exposure, shares, ohms):
         samples: Reals = np.nan_to_num([cases.residual(x) for x in (_END, 0.5, 1 - _END)])
-        lowest, highest, limit = samples.min(axis=0), samples.max(axis=0), thresholds[cases.span]
+        lowest, highest, limit = samples.min(axis=0), samples.max(axis=0), levels[:, None]
         share: Reals = (highest < limit).astype(np.float64)
         ends = np.array([share, share])
         # Between the samples the voltage may stray as far again as they differ.
-        close = np.flatnonzero(np.abs(limit - (lowest + highest) / 2) <= 1.5 * (highest - lowest))
-        if len(close):
-            share[close], ends[:, close] = _tripping_stretches(cases.some(close), limit[close])
-        pieces.append((cases, lowest, share, ends))
-    return _outcome(count, shares, pieces)
+        level, line = np.nonzero(np.abs(limit - (lowest + highest) / 2) <= 1.5 * (highest - lowest))
+        if len(line):
+            share[level, line], ends[:, level, line] = _tripping_stretches(
+                cases.some(line), levels[level]
+            )
+        pieces.append((cases, lowest, share, ends[:, own[cases.span], np.arange(len(lowest))]))
+    return _outcome(levels, len(exposure), shares, pieces)
 
 
 def _tripping_stretches(cases: Cases, limit: Reals) -> tuple[Reals, Reals]:

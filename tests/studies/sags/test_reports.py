@@ -1,0 +1,110 @@
+"""What the reports on sags say and draw."""
+
+from datetime import UTC, datetime
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import trafolab as tl
+from tests.formats import recorder
+from trafolab.report.figures import plots_of
+
+
+def drawn(result):
+    return [plot(Figure().subplots()) for plot in plots_of(result)]
+
+
+@pytest.mark.parametrize(
+    ("year", "date", "started", "doubt"),
+    [
+        (",1999", "01/02/2024,10:00:00.250000", datetime(2024, 2, 1, 10, 0, 0, 250000), "day"),
+        ("", "01/02/97,10:00:00.000000", datetime(1997, 1, 2, 10), "month"),
+        (",2013", "12/25/2024,23:59:01", datetime(2024, 12, 25, 23, 59, 1), None),
+        (",2013", "2024-03-04,01:02:03.000000000", datetime(2024, 3, 4, 1, 2, 3), None),
+        (",1999", "00/00/0000,00:00:00.000000", None, None),
+    ],
+)
+def test_the_station_and_the_date(year, date, started, doubt, tmp_path):
+    result = tl.sag_recording(recorder.write(tmp_path, year=year, date=date))
+    assert (result.station, result.started) == ("site", started)
+    assert result.to_dict()["started"] == (started and started.isoformat())
+    said = [text.split()[1] for text in result.assumptions if " first in " in text]
+    assert said == [doubt] * bool(doubt)
+
+
+@pytest.mark.parametrize(
+    ("stamp", "started"),
+    [
+        ("2024-03-04 10:00:{:09.6f}", datetime(2024, 3, 4, 10)),
+        ("2024-03-04T10:00:{:09.6f}-03:00", datetime(2024, 3, 4, 13, tzinfo=UTC)),
+        ("03/04/2024 10:00:{:09.6f}", None),
+        ("10:00:{:09.6f}", None),
+    ],
+)
+def test_the_date_of_a_table_is_given_only_if_it_is_certain(stamp, started, tmp_path):
+    volts = recorder.volts_at(recorder.TIME_S)
+    rows = (
+        f"{stamp.format(time)},{a:.1f},{b:.1f},{c:.1f}\n"
+        for time, (a, b, c) in zip(recorder.TIME_S, volts, strict=True)
+    )
+    (tmp_path / "meter.csv").write_text("time,va,vb,vc\n" + "".join(rows))
+    assert tl.sag_recording(tmp_path / "meter.csv").started == started
+
+
+def test_a_sag_that_the_meter_tolerates_trips_a_load_behind_a_transformer(tmp_path):
+    """Type C at 0.6 pu leaves 0.72 pu on two phases, and behind a Dy 0.6 pu on one."""
+    result = tl.sag_recording(recorder.write(tmp_path), through=["Dyn1", "Dyn1", "Dyn1"])
+    assert result._conclusion() == [
+        "The recording of 500 ms made at site on 1 February 2024 at 10:00:00 holds 1 sag and no swell.",
+        "It is a sag of type C to 72.1 % of 7.07 kV for 110 ms, which is within the limit of 70 % that "
+        "the ITIC curve sets for that time.",
+        "Behind the transformers Dyn1, Dyn1 and Dyn1, a load from phase to neutral sees 1 event outside "
+        "the ITIC curve, and a load between phases sees none.",
+    ]
+    assert len(result._highlights()["Behind the transformers"]["event"]) == 2
+
+
+def test_the_waveform_is_that_of_the_file(tmp_path):
+    time, kv = drawn(tl.sag_recording(recorder.write(tmp_path)))[0].lines[1].get_data()
+    assert time[0] < 0.2 and time[-1] > 0.3
+    written = recorder.volts_at(recorder.TIME_S)[np.rint(3200 * time).astype(int), 1]
+    assert 1e3 * kv == pytest.approx(written, abs=1)
+
+
+def test_a_recording_without_events_has_no_curve(tmp_path):
+    steady = recorder.volts_at(recorder.TIME_S, sag_s=(0, 0))
+    result = tl.sag_recording(recorder.write(tmp_path, steady))
+    assert result._conclusion()[0].endswith("holds no sag and no swell.")
+    titles = [ax.get_title("left") for ax in drawn(result)]
+    assert titles == ["Waveform at the start", "Recorded voltage"]
+
+
+def test_a_large_map_names_the_load_and_the_forks():
+    ends = [(k - 1 if k % 20 != 1 else k // 4, k) for k in range(1, 81)]
+    lines = [
+        tl.Line(name=f"l{to}", from_bus=f"n{start}", to_bus=f"n{to}", code="c", length_km=1)
+        for start, to in ends
+    ]
+    code = tl.LineCode(name="c", z1_ohm=(0, 0.4), z0_ohm=(0, 0.4))
+    source = tl.Source(name="s", bus="n0", kv=11, z1_ohm=(0, 2))
+    area = tl.vulnerable_area(tl.Network([source, code, *lines]), "n80")
+    bars, plan = drawn(area)
+    names = [text.get_text() for text in plan.texts]
+    assert names[:2] == ["n80", "n0"] and {"n5", "n10", "n15"} & set(names)
+    assert set(names) <= {"n80", "n0", "n5", "n10", "n15"}
+    widths = np.array([(bar.get_width(), bool(bar.get_hatch())) for bar in bars.patches])
+    assert widths[:, 0] @ (1 - widths[:, 1]) == pytest.approx(area.sarfi[90])
+    assert widths[:, 0] @ widths[:, 1] == pytest.approx(area.trips_per_year)
+
+
+def test_the_conclusions_of_a_chain_and_of_an_imposed_sag():
+    assert tl.sag_through(tl.Sag(type="B", residual=0.85), ["Dd0"])._conclusion()[1] == (
+        "Behind it, a load from phase to neutral sees no sag, and keeps 90 % of its voltage on its "
+        "lowest phase."
+    )
+    network = tl.read("example:two-bus")
+    bus = network.all(tl.Source)[0].bus
+    _, extent, change = tl.inject_sag(network, bus, tl.Sag(type="C", residual=0.5))._conclusion()
+    assert extent.startswith("While it lasts, both live buses are below 90 %")
+    assert change == "At 1 bus it arrives as type D."
