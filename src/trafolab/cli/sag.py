@@ -58,9 +58,8 @@ def through(
     phase: Phase = "a",
 ) -> "Result":
     """Follow a sag through a chain of transformers, as wye and delta loads see it."""
-    return tl.sag_through(
-        tl.Sag(type=sag_type, residual=residual, jump_deg=jump_deg, phase=phase), groups or []
-    )
+    sag = tl.Sag(type=sag_type, residual=residual, jump_deg=jump_deg, phase=phase)
+    return tl.sag_through(sag, _groups(" ".join(groups or [])))
 
 
 @command.command()
@@ -210,9 +209,13 @@ def recording(
         channels=channels,
         line_to_line=line_to_line,
         curve=curve,
-        through=(through or "").replace(",", " ").split(),
+        through=_groups(through or ""),
         limits=own_limits,
     )
+
+
+def _groups(text: str) -> list[str]:
+    return text.replace(",", " ").split()
 
 
 def _clearing_times(text: str) -> float | list[tuple[float, float]]:

@@ -56,17 +56,37 @@ def test_the_voltages_are_those_of_the_tables_whatever_the_phases():
         assert sorted(own) == pytest.approx(sorted(table.query("bus == @row.bus")["pu"]))
     notes = ["", "", *["two live phases, so no type"] * 2, "one live phase, so no type"]
     assert fault.watched["note"].tolist() == notes
-    assert "Of the 3 buses of interest, 3 see a sag" in fault._opening
+    assert "Of the 3 buses of interest, all see a sag" in fault._opening
 
 
 def test_a_ground_fault_on_an_ungrounded_bus_is_no_sag_between_phases():
     network = FEEDER.replace(transformer("Dd0", kv=(11, 0.4), buses=("pcc", "plant")))
     assert tl.fault(network, "plant", "slg", watch="plant")._conclusion()[:3] == [
         "A solid line-to-ground fault on phase a at bus plant draws no current.",
-        "While it lasts, no live bus is below 90 % of nominal voltage, and the lowest is bus plant at 100 %.",
+        "While it lasts, no live bus has a phase below 90 % of nominal voltage, and the lowest is "
+        "100 % at bus plant.",
         "At bus plant, a load from phase to ground keeps 0 % (a sag of type B) and a load between "
         "phases keeps 100 % (no sag).",
     ]
+
+
+def test_a_four_wire_delta_has_a_type_only_between_phases():
+    units = [
+        tl.Transformer(
+            name=pair,
+            kva=50,
+            z_percent=2,
+            windings=[
+                tl.Winding(bus="pcc", kv=11, conductors=pair),
+                tl.Winding(bus="shop", kv=0.24, conductors=pair, centre_tap=tap),
+            ],
+        )
+        for pair, tap in (("ab", "g"), ("bc", None))
+    ]
+    fault = tl.fault(FEEDER.replace(*units), "end", watch="shop")
+    assert fault.watched["lowest_pu"].tolist() == pytest.approx([0.5, 0.5], abs=1e-3)
+    assert fault.watched["note"].tolist() == ["no three-phase set, so no type", ""]
+    assert "rises" not in fault._opening
 
 
 def test_the_conclusion_gives_the_place_the_current_and_the_sag():
@@ -76,6 +96,7 @@ def test_the_conclusion_gives_the_place_the_current_and_the_sag():
         "At bus plant, a load from phase to neutral keeps 20 % (a sag of type A) and a load between "
         "phases keeps 20 % (a sag of type A).",
     ]
+    assert "all 3 live buses" in tl.fault(FEEDER, line="l")._opening
     assert "that place has no supply" in tl.fault(FEEDER, "spare")._opening
 
 
@@ -99,7 +120,12 @@ def test_the_arrows_are_the_watched_voltages():
 
 
 @pytest.mark.parametrize(
-    ("bus", "message"), [("plnt", "Did you mean 'plant'"), ("spare", "'spare' has no live phase")]
+    ("bus", "message"),
+    [
+        ("plnt", "Did you mean 'plant'"),
+        ("spare", "'spare' has no live phase"),
+        ("pcc,end", "a --watch of its own"),
+    ],
 )
 def test_a_wrong_or_dead_bus_is_refused(bus, message):
     with pytest.raises(tl.InputError, match=message):

@@ -136,6 +136,7 @@ def test_sags_a_year_on_a_radial_feeder_follow_the_critical_distance():
     assert area.sags["trips_per_year"].sum() == pytest.approx(area.trips_per_year)
     assert area.sags["faults_per_year"].sum() == pytest.approx(area.faults_per_year)
     assert area.faults_per_year == pytest.approx(6)
+    assert dict(area._findings())["Cleared"] == "75 % in 100 ms, 25 % in 600 ms"
     for row in area.sags.query("to_pu < 1").itertuples():
         km = critical_km(row.to_pu) - critical_km(row.from_pu)
         assert row.faults_per_year == pytest.approx(
@@ -190,9 +191,7 @@ def test_the_conclusion_gives_the_rate_and_says_what_is_not_counted():
         "All trips come from line l.",
         "Faults at 1 bus would also trip it, but are not counted, since their rate was taken as zero.",
     ]
-    assert area.buses.query("trips")["note"].tolist() == [
-        "faults at buses are not counted: their rate is 0"
-    ]
+    assert area.buses.query("trips")["note"].tolist() == ["the fault rate of buses is 0"]
     assert "clearing_s = 0.1" in area.assumptions
 
 

@@ -65,6 +65,21 @@ def test_a_sag_that_the_meter_tolerates_trips_a_load_behind_a_transformer(tmp_pa
     assert len(result._highlights()["Behind the transformers"]["event"]) == 2
 
 
+def test_the_worst_of_several_events_is_one_that_trips(tmp_path):
+    time = recorder.TIME_S
+    scale = np.select(
+        [abs(time - 0.105) < 0.005, abs(time - 0.25) < 0.05, abs(time - 0.42) < 0.02],
+        [0, 0.6, 1.15],
+        1,
+    )
+    volts = recorder.volts_at(time, sag_s=(0, 0)) * scale[:, None]
+    curve = tl.ToleranceCurve(name="drive", lower=[(0.05, 0), (1, 0.65)])
+    counts, worst = tl.sag_recording(recorder.write(tmp_path, volts), curve=curve)._conclusion()
+    assert counts.endswith("holds 2 sags and 1 swell.")
+    assert worst.startswith("The worst is a sag of type A to 60 % of 7.07 kV for 110 ms")
+    assert worst.endswith("; 1 of the 3 events lies outside that curve.")
+
+
 def test_the_waveform_is_that_of_the_file(tmp_path):
     time, kv = drawn(tl.sag_recording(recorder.write(tmp_path)))[0].lines[1].get_data()
     assert time[0] < 0.2 and time[-1] > 0.3
@@ -106,5 +121,5 @@ def test_the_conclusions_of_a_chain_and_of_an_imposed_sag():
     network = tl.read("example:two-bus")
     bus = network.all(tl.Source)[0].bus
     _, extent, change = tl.inject_sag(network, bus, tl.Sag(type="C", residual=0.5))._conclusion()
-    assert extent.startswith("While it lasts, both live buses are below 90 %")
+    assert extent.startswith("While it lasts, both live buses have a phase below 90 %")
     assert change == "At 1 bus it arrives as type D."

@@ -295,7 +295,7 @@ def plot_rms(result: SagRecording, ax: Axes | None = None) -> Axes:
 def plot_tolerance_curve(result: SagRecording, ax: Axes | None = None) -> Axes:
     """Each event by its duration and its extreme voltage, against the tolerance curve."""
     curve, events = result._curve, records_of(result._events)
-    ax = style.axes(ax, f"Events on {result._curve_title}", "Duration (s)", "Voltage (pu)")
+    ax = style.axes(ax, f"Events on {curve._title}", "Duration (s)", "Voltage (pu)")
     durations = [event["duration_s"] for event in events]
     corners = [seconds for seconds, _ in (*curve.lower, *(curve.upper or ()))]
     times = np.unique([min(0.005, corners[0] / 2), *corners, 2 * max([10, *durations])])

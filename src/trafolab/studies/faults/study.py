@@ -115,6 +115,7 @@ def fault(
         dict(zip(conductors, amps.tolist(), strict=True)),
         ohms,
         place,
+        line is not None,
         volts_before,
         watching.seen_in(state),
     )
@@ -153,9 +154,11 @@ class Fault(Result):
         amps: dict[str, complex],
         ohms: complex,
         place: str,
+        is_on_line: bool,
         volts_before: Reals,
         watched: list[WatchedLoad],
     ) -> None:
+        self._is_on_line = is_on_line
         self._place, self._volts_before, self._watched = place, volts_before, watched
         self._before, self._state, self._ohms = before, before.tables(state), ohms
         self._subject = before.circuit.network.name
@@ -243,7 +246,11 @@ class Fault(Result):
 
     @cached_property
     def _lowest_pu(self) -> Reals:
-        return np.asarray(np.fmin.reduce(self._phase_pu, axis=1))
+        """The lowest phase of each bus. The place of a fault along a line is no bus of the user's."""
+        lowest = np.asarray(np.fmin.reduce(self._phase_pu, axis=1))
+        if self._is_on_line:
+            lowest[self._state.circuit.nodes.bus_numbers[self.bus]] = np.nan
+        return lowest
 
     @cached_property
     def _deepest(self) -> list[int]:
@@ -287,9 +294,10 @@ class Fault(Result):
         risen = self._pu_to_ground * (has_risen & np.isfinite(self._state.service_pu))
         if risen.max() > SWELL_PU:
             bus, phase = nodes.names[int(risen.argmax())]
+            where = "at the fault" if bus == self.bus else f"of bus {bus}"
             sentences.append(
                 f"The voltage to ground rises to {percent(risen.max())} of nominal on phase {phase} "
-                f"of bus {bus}."
+                f"{where}."
             )
         return sentences
 

@@ -7,11 +7,20 @@ import numpy as np
 
 from trafolab.equipment.parts import PHASES
 from trafolab.equipment.phasors import BALANCED, TO_SEQUENCE
+from trafolab.errors import InputError
+from trafolab.network.nodes import Nodes
 from trafolab.numerics.arrays import Complexes, Sparse
 from trafolab.results.digits import joined
 from trafolab.results.result import Columns, columns_of
 from trafolab.studies.faults.prefault import Prefault
-from trafolab.studies.faults.sag_types import FIT_COLUMNS, SagFit, describe, fit_columns, fit_sags
+from trafolab.studies.faults.sag_types import (
+    FIT_COLUMNS,
+    PAIRS,
+    SagFit,
+    describe,
+    fit_columns,
+    fit_sags,
+)
 from trafolab.studies.faults.sensing import SAG_PU, Connection, live_phases, sensing_rows
 from trafolab.studies.faults.wording import LOADS, percent
 
@@ -87,15 +96,14 @@ class Watch:
     def __init__(self, before: Prefault, buses: Iterable[str]) -> None:
         circuit, nodes = before.circuit, before.circuit.nodes
         self._loads: list[tuple[WatchedLoad, Sparse]] = []
-        for bus in dict.fromkeys(nodes.find_bus(str(name)) for name in buses):
+        for bus in dict.fromkeys(_found(nodes, str(name)) for name in buses):
             live = live_phases(before, bus)
             phases = [nodes.names[node][1] for node in live]
             pairs = [one + other for one, other in zip(phases, np.roll(phases, -1), strict=True)]
             legs: dict[Connection, list[str]] = {"wye": phases}
             if len(live) > 1:
-                legs["delta"] = (
-                    pairs if len(live) == 3 else pairs[-1:] if "ca" in pairs else pairs[:1]
-                )
+                # Two phases make one pair, not that pair and its reverse.
+                legs["delta"] = [pair for pair in pairs if pair in PAIRS.values()]
             has_neutral = nodes.by_bus[nodes.bus_numbers[bus], 3] >= 0
             floats = bool(circuit.grounding.is_floating[live].any() and not has_neutral)
             for connection, names in legs.items():
@@ -108,6 +116,18 @@ class Watch:
     def seen_in(self, state: Complexes) -> list[WatchedLoad]:
         """Return the loads with the voltages that they have in the `state` of a fault."""
         return [load._replace(during=rows @ state) for load, rows in self._loads]
+
+
+def _found(nodes: Nodes, name: str) -> str:
+    try:
+        return nodes.find_bus(name)
+    except InputError as error:
+        cause = (
+            f"there is no bus '{name}'. Give each bus a --watch of its own."
+            if "," in name
+            else error
+        )
+        raise InputError(f"watch: {cause}") from None
 
 
 def watched_table(loads: Sequence[WatchedLoad]) -> Columns:
@@ -136,7 +156,8 @@ def watched_sentence(loads: Sequence[WatchedLoad]) -> str:
     if len(buses) == 1:
         return f"At bus {worst}, {clauses}."
     sagged = len({load.bus for load in loads if load.lowest_pu < SAG_PU})
+    count = {0: "none sees", 1: "one sees", len(buses): "all see" if len(buses) > 2 else "both see"}
     return (
-        f"Of the {len(buses)} buses of interest, {sagged or 'none'} {'see' if sagged > 1 else 'sees'} "
-        f"a sag; at the lowest, bus {worst}, {clauses}."
+        f"Of the {len(buses)} buses of interest, {count.get(sagged, f'{sagged} see')} a sag; at the "
+        f"worst, bus {worst}, {clauses}."
     )

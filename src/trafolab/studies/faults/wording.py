@@ -42,9 +42,9 @@ def sag_extent(sagged: int, live: int, bus: str, lowest_pu: float) -> str:
     """Return a clause on how many of the `live` buses sag, and how deeply the lowest `bus` does."""
     limit, lowest = f"{percent(SAG_PU)} of nominal voltage", percent(lowest_pu)
     if not sagged:
-        return f"no live bus is below {limit}, and the lowest is bus {bus} at {lowest}"
+        return f"no live bus has a phase below {limit}, and the lowest is {lowest} at bus {bus}"
     if sagged == 1:
-        return f"bus {bus}{' alone' * (live > 1)} is below {limit}, at {lowest}"
+        return f"bus {bus}{' alone' * (live > 1)} has a phase below {limit}, at {lowest}"
     share = "both" if sagged == live == 2 else "all" if sagged == live else f"{sagged:,} of the"
     buses = "live buses" if share == "both" else bus_count(live, "live")
-    return f"{share} {buses} are below {limit}, down to {lowest} at bus {bus}"
+    return f"{share} {buses} have a phase below {limit}, down to {lowest} at bus {bus}"

@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_ROWS = 5
-_NO_BUS_FAULTS = "faults at buses are not counted: their rate is 0"
+_NO_BUS_FAULTS = "the fault rate of buses is 0"
 _NO_LINE_FAULTS = "the fault rate of the exposed lines is 0"
 
 
@@ -224,7 +224,8 @@ class VulnerableArea(Result):
             noun = "fault" if span == "1" else "faults"
             parts.append(f"{assumed * data.is_rate_assumed}{span} {noun} per km")
         if data.per_bus_year or not parts:
-            parts.append(f"{data.per_bus_year:.3g} {'faults ' * (not parts)}per bus")
+            noun = "" if parts else "fault " if data.per_bus_year == 1 else "faults "
+            parts.append(f"{data.per_bus_year:.3g} {noun}per bus")
         return f"{joined(parts)} a year"
 
     def _tolerance(self) -> str:
@@ -243,11 +244,24 @@ class VulnerableArea(Result):
             return text
         times = " to ".join(dict.fromkeys(map(seconds, data.times_s[occur][[0, -1]])))
         assumed = "an assumed " if occur.sum() == 1 else "a partly assumed "
-        return f"{text} ({name}, at {assumed * data.is_time_assumed}{times})"
+        return f"{text} ({self._load.curve._title}, at {assumed * data.is_time_assumed}{times})"
+
+    def _clearing(self) -> str:
+        """Return the clearing times, with their shares of all faults if they are few."""
+        faults = self._along.sags[-1] + self._at.sags[-1]
+        times = [seconds(time) for time in self._data.times_s[(faults > 0) | ~faults.any()]]
+        text = " to ".join(dict.fromkeys([times[0], times[-1]]))
+        if 1 < len(times) <= _MOST_ROWS and faults.any():
+            shares = map(percent, faults[faults > 0] / faults.sum())
+            text = ", ".join(
+                f"{share} in {time}" for share, time in zip(shares, times, strict=True)
+            )
+        assumed = " (assumed)" if len(times) == 1 else " (partly assumed)"
+        return text + assumed * self._data.is_time_assumed
 
     def _conclusion(self) -> list[str]:
-        data, load, km = self._data, self._load, self._km.sum()
-        places = [f"on the {significant(km)} km of line"] * bool(km)
+        data, load, km = self._data, self._load, self._km @ self._along.found.weights.any(axis=1)
+        places = [f"on {significant(km)} km of line"] * bool(km)
         places += ["at the buses"] * bool(data.per_bus_year or not km)
         faults = f"Faults {solid_or_through(data.ohms)}" if data.ohms else "Solid faults"
         sentences = [
@@ -308,6 +322,7 @@ class VulnerableArea(Result):
                 f"{significant(self._exposed_km.sum())} of {significant(self._km.sum())} km of line; "
                 f"{self._buses['trips'].sum():,} of {bus_count(len(self._buses['bus']))}",
             ),
+            ("Cleared", self._clearing()),
             ("Protection", "a sag lasts its fault's clearing time; interruptions are not modelled"),
             ("Started from", self.starting_state),
         ]

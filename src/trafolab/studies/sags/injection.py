@@ -14,7 +14,7 @@ from trafolab.errors import InputError, NoSolutionError
 from trafolab.network.bases import service_partners
 from trafolab.network.network import Network
 from trafolab.results import diagnosis
-from trafolab.results.result import Columns, Result, frame_of, records_of, taken
+from trafolab.results.result import Columns, Result, frame_of, records_of, rows_of, taken
 from trafolab.studies.faults.prefault import Loads, Prefault, prefault
 from trafolab.studies.faults.sag_types import SagFit, describe, fit_sags
 from trafolab.studies.faults.sensing import SAG_PU
@@ -154,7 +154,13 @@ class InjectedSag(Result):
     def _highlights(self) -> dict[str, Columns]:
         deepest = np.argsort(self._buses["lowest_pu"], kind="stable")[:18]
         names = ["bus", "type", "phase", "residual_pu", "jump_deg", "a_pu", "b_pu", "c_pu"]
-        return {"Deepest sags": taken(self._buses, deepest, names)}
+        table = taken(self._buses, deepest, names)
+        filled = [
+            name
+            for name in names
+            if any(cell is not None for (cell,) in rows_of({name: table[name]}))
+        ]
+        return {"Deepest sags": {name: table[name] for name in filled}}
 
     def _inputs(self) -> list[tuple[str, str]]:
         return diagnosis.inventory(self._before.circuit)

@@ -274,12 +274,14 @@ class SagRecording(Result):
         if events:
             worst = events[self._ranked[0]]
             outside = self._events["rides_through"].count(False)
+            verb = "lie" if outside > 1 else "lies"
+            tally = f"; {outside or 'none'} of the {len(events)} events {verb} outside that curve"
             kind = f"a {worst['kind']}" + f" of type {worst['type']}" * bool(worst["type"])
             sentences.append(
                 f"{'The worst is' if len(events) > 1 else 'It is'} {kind} to "
                 f"{percent(worst['residual_pu'])} of {quantity(self.nominal_volts, 'V')} for "
                 f"{seconds(worst['duration_s'])}, {self._verdict(worst)}"
-                + f"; {outside} of the {len(events)} events lie outside that curve" * (outside > 1)
+                + tally * (len(events) > 1)
                 + "."
             )
         else:
@@ -292,23 +294,19 @@ class SagRecording(Result):
             names = joined([name for name, _ in self._chain])
             sentences.append(
                 f"Behind the transformer{'s' * (len(self._chain) > 1)} {names}, a load {LOADS['wye']} "
-                f"sees {_some(wye, 'event')} outside {self._curve_title}, and a load {LOADS['delta']} "
+                f"sees {_some(wye, 'event')} outside {self._curve._title}, and a load {LOADS['delta']} "
                 f"sees {delta or 'none'}."
             )
         return sentences
-
-    @property
-    def _curve_title(self) -> str:
-        return f"the {self._curve.name.removesuffix(' curve')} curve"
 
     def _verdict(self, event: dict[str, Any]) -> str:
         """Return where an event lies against the curve, for the end of a sentence."""
         curve, time = self._curve, event["duration_s"]
         if event["rides_through"] is None:
-            return f"for which {self._curve_title} sets no limit"
+            return f"for which {self._curve._title} sets no limit"
         limit = curve.lowest_pu(time) if event["kind"] == "sag" else curve.highest_pu(time)
         side = "within" if event["rides_through"] else "outside"
-        return f"which is {side} the limit of {percent(limit)} that {self._curve_title} sets for that time"
+        return f"which is {side} the limit of {percent(limit)} that {self._curve._title} sets for that time"
 
     def _findings(self) -> list[tuple[str, str]]:
         events, meter, origin = records_of(self._events), self._meter, self._origin
@@ -355,7 +353,7 @@ class SagRecording(Result):
         ]
         loads = ["event", "behind", "load", "residual_pu", "type", "phase", "rides_through"]
         return {
-            "Events" if len(self._spans) <= 12 else "Worst events": events,
+            f"{'Events' if len(self._spans) <= 12 else 'Worst events'} at the meter": events,
             "Behind the transformers": taken(self._loads, behind, loads),
         }
 

@@ -31,6 +31,11 @@ class ToleranceCurve(Record, frozen=True, kw_only=True):
         if max(pu for _, pu in self.lower) > 1.2:
             self._refuse("its lower voltages lie above 1.2 pu; give them per unit, not per cent.")
 
+    @property
+    def _title(self) -> str:
+        """Its name in a sentence, such as "the ITIC curve"."""
+        return f"the {self.name.removesuffix(' curve')} curve"
+
     def lowest_pu(self, duration_s: float) -> float:
         return _step_at(self.lower, duration_s)
 
