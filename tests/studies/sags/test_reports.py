@@ -65,6 +65,16 @@ def test_a_sag_that_the_meter_tolerates_trips_a_load_behind_a_transformer(tmp_pa
     assert len(result._highlights()["Behind the transformers"]["event"]) == 2
 
 
+def test_a_trip_behind_a_transformer_counts_though_the_meter_sees_no_event(tmp_path):
+    """Type C at 0.875 pu leaves 0.908 pu at the meter."""
+    steady, sag = (recorder.volts_at(recorder.TIME_S, sag_s=span) for span in ((0, 0), (0.2, 0.3)))
+    path = recorder.write(tmp_path, steady + (sag - steady) * 0.125 / 0.4)
+    result = tl.sag_recording(path, through="Dyn1", curve=tl.ToleranceCurve(lower=[(1, 0.89)]))
+    assert dict(result._findings())["Outside the curve"].endswith(
+        "0 at the meter; behind Dyn1, 1 for a wye load and 0 for a delta load"
+    )
+
+
 def test_the_worst_of_several_events_is_one_that_trips(tmp_path):
     time = recorder.TIME_S
     scale = np.select(
