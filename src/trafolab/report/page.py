@@ -10,7 +10,7 @@ import jinja2
 import trafolab
 from trafolab.formats.output import PathLike, write_text
 from trafolab.report.figures import inline_svgs
-from trafolab.report.values import cell, heading
+from trafolab.report.values import cell, heading, is_numeric
 from trafolab.results.result import Columns, Result, rows_of
 
 _FIRST_ROWS = 25
@@ -91,13 +91,11 @@ def _room(sizes: list[int]) -> int:
 
 def _table(name: str, columns: Columns, most_cells: int) -> _Table:
     rows = rows_of({key: values[: most_cells // len(columns)] for key, values in columns.items()})
+    caption = heading(name)
     return _Table(
-        name[:1].upper() + name[1:].replace("_", " "),
+        caption[:1].upper() + caption[1:],
         [heading(column) for column in columns],
-        [
-            not (column.endswith("_at") or any(isinstance(row[k], str | bool) for row in rows))
-            for k, column in enumerate(columns)
-        ],
+        [is_numeric(column, [row[k] for row in rows]) for k, column in enumerate(columns)],
         [[cell(column, value) for column, value in zip(columns, row, strict=True)] for row in rows],
         _length(columns),
     )

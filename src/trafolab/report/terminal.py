@@ -1,11 +1,13 @@
 """A result on the terminal."""
 
+from typing import Literal
+
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from trafolab.report.values import cell, heading
+from trafolab.report.values import cell, heading, is_numeric
 from trafolab.results.result import Columns, Result, rows_of
 
 _MOST_NOTES = 4
@@ -40,10 +42,8 @@ def print_table(caption: str, columns: Columns) -> None:
         return
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for name, values in zip(columns, zip(*rows, strict=True), strict=True):
-        is_text = any(isinstance(value, str) for value in values)
-        table.add_column(
-            Text(heading(name)), justify="left" if is_text else "right", overflow="fold"
-        )
+        side: Literal["left", "right"] = "right" if is_numeric(name, values) else "left"
+        table.add_column(Text(heading(name)), justify=side, overflow="fold")
     for row in rows:
         table.add_row(*(Text(cell(name, value)) for name, value in zip(columns, row, strict=True)))
     console = Console(highlight=False)

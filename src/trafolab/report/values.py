@@ -1,6 +1,8 @@
 """How numbers and column names read in a table."""
 
 import math
+import re
+from collections.abc import Sequence
 
 from trafolab.formats.tables.profile_times import day_and_time
 
@@ -10,6 +12,7 @@ _UNITS = {
     "years": "years", "k": "K",
 }  # fmt: skip
 _DECIMALS = {"pu": 4, "deg": 2, "percent": 2, "k": 1}
+_FIGURE = re.compile(r"(-?\d+(\.\d+)?)?")
 _CELSIUS = ("hot_spot_c", "top_oil_c", "ambient_c")
 """Other columns that end so are of phase c."""
 
@@ -25,6 +28,7 @@ def heading(column: str) -> str:
         "kwh": "kWh",
         "kv": "kV",
         "hz": "Hz",
+        "sarfi": "SARFI",
         "k_factor": "K-factor",
         "f_hl": "F_HL",
         "f_str": "F_STR",
@@ -48,3 +52,11 @@ def cell(column: str, value: object) -> str:
         return f"{value:z.1f}"
     size = math.floor(math.log10(abs(value))) if abs(value) > 5e-7 else 3
     return f"{value:z.{_DECIMALS.get(unit, min(max(3 - size, 0), 6))}f}"
+
+
+def is_numeric(column: str, values: Sequence[object]) -> bool:
+    """Return whether a column holds numbers, as such or as decimals that a study has rounded."""
+    texts = [value for value in values if isinstance(value, str)]
+    if texts:
+        return any("." in text for text in texts) and all(map(_FIGURE.fullmatch, texts))
+    return not (column.endswith("_at") or any(isinstance(value, bool) for value in values))
