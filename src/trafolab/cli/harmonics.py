@@ -4,6 +4,8 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
+import typer
+
 import trafolab as tl
 from trafolab.cli.common import Case, Controls, Lenient, Saturate, check_case_path, optional, study
 from trafolab.errors import InputError
@@ -16,7 +18,14 @@ if TYPE_CHECKING:
 def command(
     case: Case,
     bus: Annotated[
-        str | None, optional("Judge voltage and current here; else the worst bus's voltage.")
+        str | None,
+        typer.Option(
+            "--bus",
+            "--watch",
+            metavar="BUS",
+            help="Judge voltage and current here, where the plant meets the utility; else only "
+            "the worst bus's voltage.",
+        ),
     ] = None,
     standard: Annotated[
         Literal["ieee519", "prodist"] | None, optional("The limits; ieee519 if not given.")
@@ -50,6 +59,8 @@ def command(
 ) -> "Result":
     """Find the distortion, whether it meets the limits, and what it does to transformers.
 
+    Loads make harmonics only if the case gives them a spectrum, such as "six-pulse".
+
     \b
     trafolab harmonics example:resonance --bus plant
     trafolab harmonics example:resonance --scan plant
@@ -70,10 +81,9 @@ def command(
     if highest_order is not None:
         raise InputError("--highest-order goes with --scan. Choose the orders with --orders.")
     check_case_path("--save", save)
-    limits = {
-        name.strip(): _number("--limit", text)
-        for name, _, text in (own.partition("=") for own in limit or ())
-    }
+    if demand_amps is not None and bus is None:
+        raise InputError("--demand-amps goes with --bus, whose supply carries that current.")
+    limits = dict(map(_limit, limit or ()))
     asked = [
         _number("--orders", word)
         for own in orders or ()
@@ -94,6 +104,13 @@ def command(
     if save:
         tl.write(result.network, save)
     return result
+
+
+def _limit(text: str) -> tuple[str, float]:
+    name, equals, percent = text.partition("=")
+    if not equals:
+        raise InputError(f"--limit {text}: give a name and a per cent, such as --limit thd=6.")
+    return name.strip(), _number("--limit", percent)
 
 
 def _number(flag: str, text: str) -> float:

@@ -7,7 +7,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import trafolab as tl
-from trafolab.cli.common import Lenient, Saturate, Waveforms, check_case_path, optional, study
+from trafolab.cli.common import (
+    Controls,
+    Lenient,
+    Saturate,
+    Waveforms,
+    check_case_path,
+    optional,
+    study,
+)
 from trafolab.cli.plate import NO_PLATE, CaseOfUnit, Plate, UnitName
 from trafolab.errors import InputError
 
@@ -58,13 +66,19 @@ def command(
     name: UnitName = None,
     residual_flux_pu: Annotated[
         float,
-        typer.Option(help="The largest flux that a limb may hold, per unit of the rated peak."),
+        typer.Option(help="The most flux left in a limb, per unit of the rated peak."),
     ] = 0.7,
     watch: Annotated[
-        list[str] | None, optional("Also give the dip at this bus. May be repeated.", "BUS")
+        list[str] | None,
+        typer.Option(
+            "--watch",
+            "--bus",
+            metavar="BUS",
+            help="Also give the dip at this bus. May be repeated.",
+        ),
     ] = None,
     restraint_percent: Annotated[
-        float, typer.Option(help="The second harmonic that restrains the relay.")
+        float, typer.Option(help="The second harmonic that blocks the differential relay.")
     ] = 15.0,
     pickup_pu: Annotated[
         float, typer.Option(help="The pickup of the relay, per unit of the rated current.")
@@ -95,6 +109,7 @@ def command(
     step: Annotated[float | None, optional("Time step in seconds.", "S")] = None,
     waveforms: Waveforms = None,
     save: Annotated[Path | None, optional("Save the worst closing as a case.", "FILE")] = None,
+    controls: Controls = True,
     lenient: Lenient = False,
 ) -> "Result":
     """Find the worst inrush of a transformer, whether its relay holds, and the dip.
@@ -129,7 +144,9 @@ def command(
         saturate=saturate,
         duration_s=duration,
         step_s=step,
+        controls=controls,
     )
+    result.warnings = (*plate.doubts(), *result.warnings)
     for path in waveforms or ():
         result.transient.write(path)
     if save:

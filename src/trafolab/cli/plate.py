@@ -17,18 +17,22 @@ CaseOfUnit = Annotated[
 ]
 UnitName = Annotated[str | None, optional("Which one, if the file holds several.")]
 
+_MOST_KV = 1200
+_LEAST_PERCENT = 0.25
+
 
 @dataclass(frozen=True)
 class Plate:
     """A plate holds the nameplate flags."""
 
     group: Annotated[
-        str | None, optional("Vector group: Dyn11, YNzn5, YNyn0d1, YNa0, ZN, Ii0.", "TEXT")
+        str | None,
+        optional("Vector group: Dyn11, YNzn5, YNyn0d1, YNa0, ZN; Ii0 for one phase.", "TEXT"),
     ] = None
     kva: Annotated[float | None, optional("Rating of all phases together.")] = None
     kv: Annotated[list[float] | None, optional("Rated voltage of each winding.", "HV LV")] = None
     z_percent: Annotated[
-        list[float] | None, optional("Impedance; for three windings 1-2, 1-3, 2-3.")
+        list[float] | None, optional("Short-circuit impedance; for three windings 1-2, 1-3, 2-3.")
     ] = None
     load_loss_kw: Annotated[list[float] | None, optional("Loss at rated current, likewise.")] = None
     no_load_loss_kw: Annotated[float | None, optional("Loss at no load.")] = None
@@ -71,6 +75,15 @@ class Plate:
             for k, value in enumerate(kv)
         ]
         return tl.Transformer(name=fields["group"], windings=tuple(windings), **fields)
+
+    def doubts(self) -> list[str]:
+        """Return a warning for each figure that seems to be typed in another unit."""
+        found = []
+        if (kv := max(self.kv or [0])) > _MOST_KV:
+            found.append(f"--kv {kv:g} is above any real rating. It is in kV: 13,800 V is 13.8.")
+        if 0 < (percent := max(self.z_percent or [0])) < _LEAST_PERCENT:
+            found.append(f"--z-percent {percent:g} is very low. It is in per cent: 0.05 pu is 5.")
+        return found
 
 
 NO_PLATE = Plate()

@@ -34,11 +34,15 @@ def command(
     parallel_kva: Annotated[float | None, optional("Or of this rating.")] = None,
     parallel_kv: Annotated[list[float] | None, optional("Or with these voltages.", "HV LV")] = None,
     parallel_z_percent: Annotated[float | None, optional("Or with this impedance.")] = None,
+    lenient: Annotated[
+        bool, typer.Option("--lenient", help="Changes nothing: no control acts in these tests.")
+    ] = False,
 ) -> "Result":
     """Model a transformer from its nameplate, and simulate the factory tests on the model.
 
     \b
     trafolab transformer --group Dyn11 --kva 100 --kv 13.8 0.38 --z-percent 3
+    trafolab transformer example:ieee13 --name xfm-1 --plot wiring.png
     """
     changes: dict[str, Any] = {
         "group": parallel_group,
@@ -60,6 +64,7 @@ def command(
             }
             second = replace(plate, **changes).transformer()
         result = tl.transformer_study(first, parallel_with=second)
+        result.warnings = (*plate.doubts(), *result.warnings)
     elif changes or plate != NO_PLATE:
         raise InputError("give a file or the nameplate flags, not both.")
     else:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, get_args
 import typer
 
 import trafolab as tl
-from trafolab.cli.common import Case, Lenient, Saturate, Waveforms, study
+from trafolab.cli.common import Case, Controls, Lenient, Saturate, Waveforms, optional, study
 from trafolab.errors import InputError, suggestion
 
 if TYPE_CHECKING:
@@ -18,9 +18,15 @@ _INTERRUPTED = 130
 def command(
     case: Case,
     duration: Annotated[
-        float | None, typer.Option(metavar="S", help="Length of the run in seconds.")
+        float | None,
+        typer.Option(
+            metavar="S",
+            help="Seconds to run; else as the case says, or six cycles past its last event.",
+        ),
     ] = None,
-    step: Annotated[float | None, typer.Option(metavar="S", help="Time step in seconds.")] = None,
+    step: Annotated[
+        float | None, typer.Option(metavar="S", help="Time step in seconds, such as 50e-6.")
+    ] = None,
     start: Annotated[
         Literal["flow", "rest", "ramp"] | None,
         typer.Option(help="From the steady state, from rest, or with the sources rising."),
@@ -34,11 +40,21 @@ def command(
             "May be repeated.",
         ),
     ] = None,
+    watch: Annotated[
+        list[str] | None, optional("Also record the voltage of this bus. May be repeated.", "BUS")
+    ] = None,
     waveforms: Waveforms = None,
     saturate: Saturate = False,
+    controls: Controls = True,
     lenient: Lenient = False,
 ) -> "Result":
-    """Simulate in the time domain: saturation, harmonics, inrush, faults and sags."""
+    """Simulate in the time domain: saturation, harmonics, inrush, faults and sags.
+
+    The events are the switching, short_circuit and source_sag records of the case.
+
+    \b
+    trafolab transient example:inrush --watch hv --plot inrush.png
+    """
     from trafolab.formats.waveforms import check_waveform_path
 
     probes = [_probe(text) for text in probe] if probe else None
@@ -49,7 +65,14 @@ def command(
 
     try:
         result = tl.transient(
-            network, duration, step, start=start, probes=probes, saturate=saturate
+            network,
+            duration,
+            step,
+            start=start,
+            probes=probes,
+            watch=watch or (),
+            saturate=saturate,
+            controls=controls,
         )
     except Interrupted as interruption:
         for path in waveforms or ():

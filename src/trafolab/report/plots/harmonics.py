@@ -9,7 +9,7 @@ from matplotlib.ticker import LogLocator
 from trafolab.report.plots import maps, style
 from trafolab.report.plots.layout import Layout
 from trafolab.studies.harmonics.result import Harmonics
-from trafolab.studies.harmonics.scan import ImpedanceScan
+from trafolab.studies.harmonics.scan import ImpedanceScan, sequence_words
 
 _OVER_COLOUR = "#D55E00"
 _LEAST_THD = 1e-4
@@ -102,8 +102,7 @@ def _plot_scan(result: ImpedanceScan, ax: Axes) -> Axes:
     for (name, ohms), colour, dashes in zip(
         curves.items(), style.OTHER_COLOURS, ("-", "--", "-."), strict=False
     ):
-        label = f"phase {name}" if len(name) == 1 else f"{name} sequence"
-        ax.plot(result._orders, ohms, dashes, color=colour, label=label)
+        ax.plot(result._orders, ohms, dashes, color=colour, label=sequence_words(name))
     peaks = [own for own in result._resonances if own.kind == "parallel"]
     for k, own in enumerate(peaks):
         ax.plot(own.order, own.ohms, "o", color=_OVER_COLOUR, label=None if k else "resonance")

@@ -39,6 +39,9 @@ def _plot_angles(result: Inrush, ax: Axes) -> Axes:
 
 def _plot_worst(result: Inrush, ax: Axes) -> Axes:
     plot_waveforms(result.transient, result._currents, ax, (0, _CYCLES_SHOWN * result._cycle_s))
+    for curve, line in zip(ax.lines, result._lines, strict=False):
+        curve.set_label(style.plain(f"phase {line}"))
+    style.legend(ax)
     return style.axes(ax, "Current of the worst closing", "Time (ms)", "Current (A)")
 
 
@@ -89,5 +92,5 @@ def figures(result: Inrush) -> list[style.Plot]:
     """Return the plots of an inrush, without a second harmonic that no relay would see."""
     plots = [_plot_angles, _plot_worst, _plot_envelope]
     plots += [_plot_second_harmonic] * bool(result._fundamental.max() >= result._relay.pickup_amps)
-    dips = [dip for dip in result._dips[:_MOST_DIPS] if np.ptp(dip.pu) > 1e-4]
+    dips = [dip for dip in result._worst_dips[:_MOST_DIPS] if np.ptp(dip.pu) > 1e-4]
     return [*(partial(plot, result) for plot in plots), *(partial(_plot_dip, dip) for dip in dips)]

@@ -9,14 +9,35 @@ from matplotlib.axes import Axes
 from trafolab.equipment.parts import PHASES
 from trafolab.report.plots import style
 from trafolab.studies.factory_tests.coil_sheet import SheetCoil, joined_groups
+from trafolab.studies.factory_tests.conclusion import rating_words, shift_words
 from trafolab.studies.factory_tests.study import TransformerStudy
 
 _HUMPS = 4
+_SHADE = "#F1F1F1"
 _RADII = (1.0, 0.62, 0.36)
 
 
 def figures(result: TransformerStudy) -> list[style.Plot]:
-    return [partial(plot_wiring, result), partial(plot_clock, result)]
+    return [partial(_plot_side_by_side, result)]
+
+
+def _plot_side_by_side(result: TransformerStudy, ax: Axes) -> Axes:
+    """Draw the wiring beside the clock, whose colours the limbs of the wiring explain."""
+    style.axes(ax, rating_words(result._unit))
+    ax.set_axis_off()
+    wiring = plot_wiring(result, ax.inset_axes((0, 0, 0.58, 0.92)))
+    clock = plot_clock(result, ax.inset_axes((0.59, 0, 0.41, 0.92)))
+    clock.legend([], frameon=False)
+    for panel, title, middle in (
+        (wiring, "Coils on their limbs", 0.32),
+        (clock, "Their voltages", 0.795),
+    ):
+        panel.set_title("", loc="left")
+        ax.text(middle, 0.95, title, ha="center", transform=ax.transAxes)
+    if result.shift_deg is not None:
+        words = f"The low side {shift_words(result.shift_deg)}"
+        ax.text(0.795, 0.02, words, ha="center", transform=ax.transAxes, size="small")
+    return ax
 
 
 def plot_wiring(result: TransformerStudy, ax: Axes | None = None) -> Axes:
@@ -31,15 +52,25 @@ def plot_wiring(result: TransformerStudy, ax: Axes | None = None) -> Axes:
         level = rails[-1] - 1.4 if number == 0 else top - 1
         _draw_winding(ax, group, dict(zip(terminals, rails.tolist(), strict=True)), level)
         top = min(level, rails[-1]) - 1.6
-    for limb in sorted({coil.limb for coil in result._coils}):
-        ax.fill_between([limb - 0.46, limb + 0.46], top + 0.9, 0.7, color="#F1F1F1", lw=0, zorder=0)
-        ax.text(limb, 0.9, f"limb {limb}", ha="center", fontsize="small", color=style.LIMIT_COLOUR)
+    for limb, coil in sorted({coil.limb: coil for coil in result._coils}.items()):
+        ax.fill_between([limb - 0.46, limb + 0.46], top + 0.9, 0.7, color=_SHADE, lw=0, zorder=0)
+        ax.text(
+            limb,
+            0.9,
+            f"limb {limb}",
+            ha="center",
+            fontsize="small",
+            color=_colour(coil),
+            weight="bold",
+        )
+    ax.margins(x=0.01)
     ax.set_ylim(top + 0.7, 1.8)
     return ax
 
 
 def plot_clock(result: TransformerStudy, ax: Axes | None = None) -> Axes:
-    """The voltage of each coil at no load, with A at twelve. Coils of one limb are parallel."""
+    """The voltage of each coil at no load, with A at twelve. Coils of one limb are parallel, and
+    the phase shift is shaded."""
     ax = style.axes(ax, "Clock diagram")
     ax.set_axis_off()
     ax.set_aspect("equal")
@@ -52,6 +83,8 @@ def plot_clock(result: TransformerStudy, ax: Axes | None = None) -> Axes:
     groups = [(group, _potentials(group)) for group in joined_groups(result._coils)]
     first = groups[0][1]
     reference = first[_terminals(groups[0][0])[0]]
+    names: dict[str, complex] = {}
+    inked: list[complex] = []
     for number, (group, potentials) in enumerate(groups):
         size = _RADII[min(number, 2)] / (max(map(abs, potentials.values())) or 1)
         turn = 1j * size * np.exp(-1j * np.angle(reference))
@@ -59,19 +92,32 @@ def plot_clock(result: TransformerStudy, ax: Axes | None = None) -> Axes:
             ends = turn * np.array([potentials[coil.start], potentials[coil.end]])
             width = 1.6 if number == 0 else 3.2
             ax.plot(ends.real, ends.imag, color=_colour(coil), lw=width, solid_capstyle="round")
+            inked += np.linspace(ends[0], ends[1], 40).tolist()
         for name, volts in potentials.items():
             point = turn * volts
             ax.plot(point.real, point.imag, "o", color="black", markersize=3.5)
             if "'" not in name:
-                away = point / abs(point) if abs(point) > 0.05 else 1j * (-1) ** number * (1 + 0.5j)
-                _write(
-                    ax, point + 0.13 * away * (1 if number == 0 else np.exp(-0.7j)), name, "black"
-                )
+                names[name] = point
+    for name, point in names.items():
+        inked += _name_clear_of(ax, name, point, inked)
+    if result.shift_deg:
+        arc = 1.3j * np.exp(1j * np.radians(np.linspace(0, result.shift_deg, 30)))
+        ax.fill([0, *arc.real], [0, *arc.imag], color=_SHADE, linewidth=0, zorder=0)
     for limb, coil in sorted({coil.limb: coil for coil in result._coils}.items()):
         ax.plot([], [], color=_colour(coil), linewidth=2.4, label=f"limb {limb}")
     ax.set(xlim=(-1.55, 1.55), ylim=(-1.55, 1.55))
     style.legend(ax)
     return ax
+
+
+def _name_clear_of(ax: Axes, name: str, point: complex, inked: Sequence[complex]) -> list[complex]:
+    """Write a name on that side of its point that is furthest from all that is `inked`, and return
+    the points that it covers."""
+    places = point + 0.16 * np.exp(2j * np.pi * np.arange(24) / 24)
+    room = np.abs(places[:, None] - np.array(inked)).min(axis=1)
+    place = places[np.argmax(room + 0.01 * np.abs(places))]
+    _write(ax, place, name, "black")
+    return [place + 0.07 * 1j**k for k in range(4)]
 
 
 def _terminals(group: Sequence[SheetCoil]) -> list[str]:
@@ -99,7 +145,7 @@ def _draw_winding(
         neighbours = [other for other in group if other.limb == coil.limb]
         slot = 0.84 / len(neighbours)
         middle = coil.limb - 0.42 + slot * (neighbours.index(coil) + 0.5)
-        left, right = middle - 0.34 * slot, middle + 0.34 * slot
+        left, right = middle - 0.37 * slot, middle + 0.37 * slot
         humps = level + 0.55 * side * np.abs(np.sin(np.pi * _HUMPS * along)) ** 0.6
         ax.plot(left + (right - left) * along, humps, color=_colour(coil), linewidth=2)
         ax.plot(left - 0.03, level + 0.45 * side, "o", color=_colour(coil), markersize=4)
@@ -112,7 +158,14 @@ def _draw_winding(
         ax.plot(places, [rails[name]] * len(places), "o-", color="#333333", lw=1, markersize=3)
         if "'" not in name:
             ax.plot(0.4, rails[name], "o", mfc="white", mec="#333333", markersize=6)
-            _write(ax, complex(0.31, rails[name]), name, "black")
+            ax.annotate(
+                style.plain(name),
+                (0.4, rails[name]),
+                (-7, 0),
+                textcoords="offset points",
+                ha="right",
+                va="center",
+            )
 
 
 def _colour(coil: SheetCoil) -> str:

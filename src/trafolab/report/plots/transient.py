@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,10 +11,9 @@ from trafolab.errors import InputError
 from trafolab.network.signals import Signal
 from trafolab.numerics.arrays import Indices, Reals
 from trafolab.report.plots import style
+from trafolab.studies.transients.characteristic import LEAST_HARMONIC_PERCENT, VICharacteristic
+from trafolab.studies.transients.conclusion import LEAST_SIZE
 from trafolab.studies.transients.result import Transient
-
-if TYPE_CHECKING:
-    from trafolab.studies.transients.characteristic import VICharacteristic
 
 _WORDS = {
     "voltage": "Voltage",
@@ -140,7 +139,7 @@ def plot_bh_loop(result: Transient, signal: str | None = None, ax: Axes | None =
     return ax
 
 
-def plot_vi_characteristic(result: "VICharacteristic", ax: Axes | None = None) -> Axes:
+def plot_vi_characteristic(result: VICharacteristic, ax: Axes | None = None) -> Axes:
     """Voltage against the fundamental, the rms and the peak of the current."""
     points = result._points
     ax = style.axes(ax, f"V-I characteristic of {result._subject}", "Current (A)", "Voltage (kV)")
@@ -156,7 +155,7 @@ def plot_vi_characteristic(result: "VICharacteristic", ax: Axes | None = None) -
     return ax
 
 
-def _plot_harmonics_of_sweep(result: "VICharacteristic", ax: Axes) -> Axes:
+def _plot_harmonics_of_sweep(result: VICharacteristic, ax: Axes) -> Axes:
     title = f"Harmonics of the current of {result._subject}"
     ax = style.axes(ax, title, "Voltage (kV)", "Share of the fundamental (%)")
     largest = np.sort(np.argsort(-result._percent[:, 1:].max(axis=0))[:4] + 1)
@@ -168,17 +167,26 @@ def _plot_harmonics_of_sweep(result: "VICharacteristic", ax: Axes) -> Axes:
     return ax
 
 
-def figures(result: "Transient | VICharacteristic") -> list[Callable[[Axes], Axes]]:
+def figures(result: Transient | VICharacteristic) -> list[Callable[[Axes], Axes]]:
     """The plots worth drawing for a result."""
     if not isinstance(result, Transient):
-        return [partial(plot_vi_characteristic, result), partial(_plot_harmonics_of_sweep, result)]
+        is_distorted = result._points["thd_percent"].max() >= LEAST_HARMONIC_PERCENT
+        sweeps = [plot_vi_characteristic, *[_plot_harmonics_of_sweep] * int(is_distorted)]
+        return [partial(plot, result) for plot in sweeps]
     in_loops = {mmf.name for _, mmf in result._loop_pairs}
-    groups = _distinct(result, [g for g in _groups(result) if g[0] not in in_loops])
+    peaks = result._summary["run_peak"]
+    live = {
+        name
+        for (name, signal), peak in zip(result._signals.items(), peaks, strict=True)
+        if peak > LEAST_SIZE * (signal.unit in ("A", "V"))
+    }
+    groups = [g for g in _groups(result) if g[0] not in in_loops and not live.isdisjoint(g)]
+    groups = _distinct(result, groups)
     plots: list[Callable[[Axes], Axes]] = [partial(plot_waveforms, result, g) for g in groups]
     if result.time_s[-1] * result._frequency_hz > _MOST_CYCLES_DRAWN:
         plots = [partial(_plot_near_peak, result, names) for names in groups[:1]]
         plots += [partial(_plot_cycles, result, names) for names in groups]
-    thd = result._cycle.thd_percent
+    thd = np.where(result._cycle.peak > LEAST_SIZE, result._cycle.thd_percent, 0)
     for quantity in ("current", "voltage"):
         distorted = [
             names
@@ -234,7 +242,9 @@ def _title(words: str, signals: Sequence[Signal]) -> str:
 
 
 def _looks(signals: Sequence[Signal]) -> list[dict[str, Any]]:
-    return style.looks([signal.phase for signal in signals])
+    """Return the look of each curve; one that is alone needs no dashes."""
+    looks = style.looks([signal.phase for signal in signals])
+    return looks if len(looks) > 1 else [looks[0] | {"linestyle": "-"}]
 
 
 def _outline(values: Reals) -> Indices:

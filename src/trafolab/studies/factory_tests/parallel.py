@@ -9,6 +9,7 @@ import numpy as np
 from trafolab.equipment.compensation import Reactor
 from trafolab.equipment.phasors import wrapped_deg
 from trafolab.errors import InputError
+from trafolab.results.digits import quantity, significant
 from trafolab.studies.factory_tests.measured import no_load_test, shift_deg
 from trafolab.studies.factory_tests.relabelling import relabellings
 from trafolab.studies.factory_tests.unit import Unit, measure
@@ -39,7 +40,9 @@ class ParallelOperation(NamedTuple):
     """The current of each unit over its own rated current, under that load."""
 
     def _findings(self) -> list[tuple[str, str]]:
-        circulating = f"{self.circulating_amps:.1f} A, {self.circulating_percent:.1f} %"
+        circulating = (
+            f"{quantity(self.circulating_amps, 'A')}, {significant(self.circulating_percent)} %"
+        )
         findings = [
             ("In parallel", f"{'yes' if self.possible else 'no'}: {self.reason}"),
             ("Circulating", f"{circulating} of the smaller rating"),
@@ -102,7 +105,8 @@ def parallel_operation(first: Unit, second: Unit) -> ParallelOperation:
         reason = f"their ratios differ by {abs(misfit):.2f} %; match them with the taps"
     else:
         usable = 100 / max(loadings) * first.kva * sum(rated) / rated[0]
-        reason = f"the first to be fully loaded limits them to {usable:.4g} of {first.kva + second.kva:g} kVA"
+        both = f"{significant(usable)} of {first.kva + second.kva:,.10g} kVA"
+        reason = f"the first to be fully loaded limits them to {both}"
     return ParallelOperation(
         possible, reason, angle, misfit, circulating, percent, shares, loadings
     )

@@ -1,6 +1,5 @@
 """The study of one transformer and its result."""
 
-import json
 from functools import cached_property
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
@@ -13,8 +12,9 @@ from trafolab.equipment.transformers.bank import Bank
 from trafolab.equipment.transformers.transformer import Transformer
 from trafolab.errors import InputError, NoSolutionError
 from trafolab.numerics.arrays import Complexes
+from trafolab.results.digits import quantity, significant
 from trafolab.results.result import Columns, Result, columns_of, frame_of, records_of
-from trafolab.studies.factory_tests import matrices
+from trafolab.studies.factory_tests import conclusion, matrices
 from trafolab.studies.factory_tests import measured as factory_tests
 from trafolab.studies.factory_tests.coil_sheet import SheetCoil, coil_sheet
 from trafolab.studies.factory_tests.parallel import (
@@ -78,8 +78,9 @@ class TransformerStudy(Result):
         self.zero_sequence_percent = tuple(None if z is None else 100 * abs(z) for z in self._zero)
         """The zero-sequence impedance of each winding with the others open; None without a neutral
         or a path for the current."""
+        self._other = None if other is None else Unit(other)
         self.parallel: ParallelOperation | None = (
-            None if other is None else parallel_operation(unit, Unit(other))
+            None if self._other is None else parallel_operation(unit, self._other)
         )
         self.assumptions = tuple(
             c.text for c in device._caveats() if Study.FACTORY_TESTS in c.studies
@@ -263,10 +264,19 @@ class TransformerStudy(Result):
             **{name: records_of(columns) for name, columns in self._tables().items()},
         }
 
+    def _conclusion(self) -> list[str]:
+        unit = self._unit
+        sentences = [
+            conclusion.shift_sentence(unit, self.shift_deg),
+            conclusion.loss_sentence(unit, self.no_load, self.short_circuit),
+            conclusion.neutral_sentence(unit, self.zero_sequence_percent),
+        ]
+        if self._other and self.parallel:
+            sentences.append(conclusion.parallel_sentence(self._other, self.parallel))
+        return list(filter(None, sentences))
+
     def _findings(self) -> list[tuple[str, str]]:
-        device, no_load, short = self._unit.original, self.no_load, self.short_circuit
-        kv = "/".join(f"{winding.kv:g}" for winding in device.windings)
-        findings = [("Unit", f"{device.group or 'single-phase'}, {self._unit.kva:g} kVA, {kv} kV")]
+        findings = [("Unit", conclusion.rating_words(self._unit))]
         if self.shift_deg is not None:
             hour = clock_hour(self._unit)
             findings.append(
@@ -275,20 +285,18 @@ class TransformerStudy(Result):
                     f"{self.shift_deg:+z.2f}°" + ("" if hour is None else f", clock hour {hour}"),
                 )
             )
-        findings.append(
-            ("No load", f"{no_load.kw:.5g} kW, {no_load.current_percent:.4g} % of rated current")
-        )
-        if short:
-            findings.append(
-                (
-                    "Short circuit",
-                    f"{round(short.kw, 9) + 0:.5g} kW, {short.voltage_percent:.4g} % of rated voltage",
-                )
-            )
+        for label, test, rated in (
+            ("No load", self.no_load, "current"),
+            ("Short circuit", self.short_circuit, "voltage"),
+        ):
+            if test:
+                kw, _, percent = test
+                text = f"{quantity(kw, 'kW')}, {significant(percent)} % of rated {rated}"
+                findings.append((label, text))
         if self._unit.is_three_phase:
             texts = [
                 f"winding {k + 1} "
-                + (f"{z:.5g} %" if z else "open" if side.has_neutral else "has no neutral")
+                + (f"{significant(z)} %" if z else "open" if side.has_neutral else "has no neutral")
                 for k, (z, side) in enumerate(
                     zip(self.zero_sequence_percent, self._unit.sides, strict=True)
                 )
@@ -310,4 +318,14 @@ class TransformerStudy(Result):
 
     def _inputs(self) -> list[tuple[str, str]]:
         fields = msgspec.to_builtins(self._unit.original)
-        return [(key, json.dumps(value, ensure_ascii=False)) for key, value in fields.items()]
+        return [(key, _field_words(value)) for key, value in fields.items()]
+
+
+def _field_words(value: object) -> str:
+    """Return the value of a field without the brackets and quotes of a file."""
+    if isinstance(value, dict):
+        return ", ".join(f"{key} = {_field_words(own)}" for key, own in value.items())
+    if isinstance(value, list | tuple):
+        has_records = any(isinstance(own, dict) for own in value)
+        return ("; " if has_records else " ").join(map(_field_words, value))
+    return f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -38,6 +38,11 @@ _KEYS = re.compile(r"thd|tdd|dtt[pi3]|[vi](\d+(\.\d+)?)?")
 _ROUNDING = 1 - 1e-6
 
 
+def is_of_current(index: str) -> bool:
+    """Whether the name of an index or of a limit is one of the current."""
+    return index == "tdd" or index[0] == "i"
+
+
 @dataclass(frozen=True)
 class Limits:
     """The limits of a standard, with those that the user puts in their place."""
@@ -61,6 +66,12 @@ class Limits:
     @property
     def title(self) -> str:
         return _TITLES[self.standard] + " with your own limits" * bool(self.given)
+
+    @property
+    def words(self) -> str:
+        """The limits as a sentence names them."""
+        own = "set for this study or " * bool(self.given)
+        return f"the limits {own}taken from {_TITLES[self.standard]}"
 
     def of_voltage(self, index: str, kv: float) -> float | None:
         """Return the limit of an index, or of "v" and an order, at a line-to-line voltage."""

@@ -7,24 +7,26 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from trafolab.equipment.parts import Element, Node
+from trafolab.equipment.record import kind_of
 from trafolab.errors import listing
 from trafolab.network.caveats import Notes
 from trafolab.network.network import Network
 from trafolab.results import diagnosis
-from trafolab.results.digits import significant
+from trafolab.results.digits import joined, quantity, significant
 from trafolab.results.result import Columns, Result, columns_of, frame_of, records_of
 from trafolab.results.state_tables import top_rows
 from trafolab.studies.flow.study import PowerFlow
 from trafolab.studies.harmonics.capacitors import LIMITS_PERCENT, capacitor_table
 from trafolab.studies.harmonics.distortion import Distortion, rss, whole_if_can_be
-from trafolab.studies.harmonics.limits import PRODIST_MOST_KV
-from trafolab.studies.harmonics.transformers import TransformerTables
-from trafolab.studies.harmonics.verdict import Check, Verdict
+from trafolab.studies.harmonics.limits import PRODIST_MOST_KV, is_of_current
+from trafolab.studies.harmonics.transformers import Burden, TransformerTables
+from trafolab.studies.harmonics.verdict import Check, Verdict, percent_words
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _DOUBTFUL_THD = 20.0
+_MOST_BUSES = 3
 _WORTH_SAYING = 0.02
 """The share of the current of its phases from which that of a neutral or a delta is a finding."""
 _DUTIES = {"volts": "rms voltage", "peak": "peak voltage", "amps": "rms current", "kvar": "kvar"}
@@ -159,6 +161,8 @@ class Harmonics(Result):
             )
         if verdict.is_chosen and not verdict.demand_amps:
             doubts.append(f"Bus {self.bus} draws no current, so only its voltage is judged.")
+        if not verdict.is_chosen and any(map(is_of_current, verdict.limits.given)):
+            doubts.append("The limits of current are not applied, since no bus is named (--bus).")
         if verdict.limits.standard == "prodist" and verdict.kv >= PRODIST_MOST_KV:
             doubts.append(f"PRODIST ends below {PRODIST_MOST_KV:g} kV; its last limits are taken.")
         return doubts
@@ -196,6 +200,78 @@ class Harmonics(Result):
             **{name: records_of(columns) for name, columns in self._tables().items()},
         }
 
+    def _conclusion(self) -> list[str]:
+        if not self._sources:
+            return [
+                "The network was studied for harmonics, but as it is described, nothing in it makes any.",
+                "So no distortion was found, which says nothing of the equipment that is installed.",
+            ]
+        names = [f"{kind_of(type(own)).replace('_', ' ')} {own.name}" for own in self._sources[:3]]
+        sources = joined(names) if len(self._sources) <= 3 else f"{len(self._sources):,} devices"
+        over, live = self._buses_over
+        count = f"{over:,} of {live:,} buses {'is above its' if over == 1 else 'are above their'}"
+        worst = self._distortion.circuit.nodes.names[
+            self._distortion.wiring.phases[self._worst_phase]
+        ][0]
+        voltage = (
+            f"The harmonics of {sources}, up to order {self.orders.max():g}, distort the voltage by "
+            f"at most {percent_words(self.thd_percent)} (THD), at bus {worst}"
+        )
+        voltage += f"; {count if over else 'no bus is above its'} limit of THD" * (live > 1)
+        sentences = (
+            f"{voltage}.",
+            self._verdict.sentence(),
+            self._equipment_sentence(),
+            "These figures are computed for one steady state, and are no proof of compliance.",
+        )
+        return list(filter(None, sentences))
+
+    def _equipment_sentence(self) -> str:
+        burdens, within, clauses = self._units.burdens, self._capacitors["within"], []
+        if hot := sum(own.rms_pu > own.max_load_pu for own in burdens):
+            worst = self._worst_burden
+            clauses.append(
+                f"transformer {worst.unit.name}{f', the worst of {hot:,} overloaded,' * (hot > 1)} "
+                f"carries {100 * worst.rms_pu:.1f} % of its rated current where these harmonics "
+                f"allow {100 * worst.max_load_pu:.1f} %"
+            )
+        if stressed := within.count(False):
+            name, duty, percent = self._worst_duty
+            clauses.append(
+                f"capacitor {name}{f', the worst of {stressed:,} overloaded,' * (stressed > 1)} has "
+                f"{percent:.1f} % of its rated {_DUTIES[duty]} against a limit of "
+                f"{LIMITS_PERCENT[duty]:g} %"
+            )
+        kinds = (("transformer", burdens, hot), ("capacitor", within, stressed))
+        if sound := [kind for kind, present, overloaded in kinds if present and not overloaded]:
+            clauses.append(f"no {' or '.join(sound)} is overloaded")
+        text = ", and ".join(clauses)
+        return f"{text[:1].upper()}{text[1:]}." * bool(text)
+
+    @property
+    def _worst_phase(self) -> int:
+        return int(np.argmax(self._distortion.service_thd.round(9)))
+
+    @property
+    def _buses_over(self) -> tuple[int, int]:
+        """How many buses are above their limit of THD, and how many are live."""
+        thd = self._distortion.bus_thd
+        return int(np.sum(thd > self._verdict.thd_limits)), int(np.isfinite(thd).sum())
+
+    @property
+    def _worst_burden(self) -> Burden:
+        return max(self._units.burdens, key=lambda own: round(own.rms_pu / own.max_load_pu, 9))
+
+    @property
+    def _worst_duty(self) -> tuple[str, str, float]:
+        """The bank, the duty and the per cent of its rating that come nearest to a limit."""
+        duties = [
+            (bank["name"], duty, bank[f"{duty}_percent"])
+            for bank in records_of(self._capacitors)
+            for duty in LIMITS_PERCENT
+        ]
+        return max(duties, key=lambda own: own[2] / LIMITS_PERCENT[own[1]])
+
     def _findings(self) -> list[tuple[str, str]]:
         if not self._sources:
             return [("Verdict", "no distortion, since nothing in the case makes harmonics")]
@@ -211,21 +287,20 @@ class Harmonics(Result):
             "Capacitors": self._on_capacitors(),
             "Neutral": self._on_neutrals(),
             "Delta": self._on_deltas(),
-            "Losses": f"{significant(harmonic)} kW by harmonics, beside {significant(first)} kW"
+            "Losses": f"{quantity(harmonic, 'kW')} by harmonics, beside {quantity(first, 'kW')}"
             * (first > 1e-9),
             "Sources": listing((source.label for source in self._sources), most=3),
         }
         return [(label, text) for label, text in findings.items() if text]
 
     def _on_voltage(self) -> str:
-        distortion = self._distortion
-        worst, thd = int(np.argmax(distortion.service_thd.round(9))), distortion.bus_thd
+        distortion, worst, (over, live) = self._distortion, self._worst_phase, self._buses_over
         node = distortion.wiring.node_name(distortion.wiring.phases[worst])
-        text = f"{self.thd_percent:.2f} % THD at {node}"
+        text = f"{percent_words(self.thd_percent)} THD at {node}"
         if self.thd_percent >= 0.005:
             percent = distortion.service_percent[1:, worst]
-            text += f", most of order {self.orders[1 + percent.argmax()]:g} ({percent.max():.2f} %)"
-        over, live = np.sum(thd > self._verdict.thd_limits), np.isfinite(thd).sum()
+            order = self.orders[1 + percent.argmax()]
+            text += f", most of order {order:g} ({percent_words(percent.max())})"
         return f"{text}; {over:,} of {live:,} buses above their limit of THD"
 
     def _on_current(self) -> str:
@@ -239,14 +314,15 @@ class Harmonics(Result):
         ratio = verdict.supply.fault_amps / verdict.demand_amps
         strength = significant(ratio) if ratio < 1e6 else "unbounded"
         return (
-            f"{rss(verdict.amps_percent[1:]).max():.2f} % TDD of {significant(verdict.demand_amps)} A "
+            f"{percent_words(rss(verdict.amps_percent[1:]).max())} TDD of "
+            f"{quantity(verdict.demand_amps, 'A')} "
             f"from {verdict.supply_names}, where Isc/IL is {strength}"
         )
 
     def _on_transformers(self) -> str:
         if not (burdens := self._units.burdens):
             return ""
-        worst = max(burdens, key=lambda own: round(own.rms_pu / own.max_load_pu, 9))
+        worst = self._worst_burden
         over = sum(own.rms_pu > own.max_load_pu for own in burdens)
         return (
             f"{worst.unit.name} carries {100 * worst.rms_pu:.0f} % and may carry "
@@ -257,23 +333,21 @@ class Harmonics(Result):
         )
 
     def _on_capacitors(self) -> str:
-        duties = [
-            (bank[f"{duty}_percent"] / limit, bank["name"], duty)
-            for bank in records_of(self._capacitors)
-            for duty, limit in LIMITS_PERCENT.items()
-        ]
-        if not duties:
+        if not (within := self._capacitors["within"]):
             return ""
-        share, name, duty = max(duties)
-        limit, within = LIMITS_PERCENT[duty], self._capacitors["within"]
+        name, duty, percent = self._worst_duty
         return (
-            f"{name} has {share * limit:.0f} % of its rated {_DUTIES[duty]}, where IEEE 18 allows {limit:g} %"
-            + f"; {within.count(False)} of {len(within)} overstressed" * (len(within) > 1)
+            f"{name} has {percent:.0f} % of its rated {_DUTIES[duty]}, where IEEE 18 allows "
+            f"{LIMITS_PERCENT[duty]:g} %"
+            + f"; {within.count(False)} of {len(within)} overstressed"
+            * (len(within) > 1)
         )
 
     def _on_neutrals(self) -> str:
         table = self._distortion.neutral_currents
         counts = table["harmonic_amps"] > _WORTH_SAYING * table["phase_amps"] + 1e-3
+        # The return of a single phase is no finding.
+        counts &= ~np.isclose(table["neutral_amps"], table["phase_amps"], rtol=1e-6)
         in_wires = counts & np.isin(table["kind"], "line")
         counts = (
             in_wires if in_wires.any() else counts & np.isin(table["kind"], ("transformer", "bank"))
@@ -311,7 +385,24 @@ class Harmonics(Result):
         names = [name for name in names if name != "unit" or any(units["unit"])]
         several = {"Most burdened transformers": top_rows(units, "use", 3, names)}
         nearest = {f"Limits at bus {self.bus}": columns_of(Check._fields, checks)}
-        return nearest | (several if len(units["use"]) > 1 else {})
+        return nearest | self._worst_buses() | (several if len(units["use"]) > 1 else {})
+
+    def _worst_buses(self) -> dict[str, Columns]:
+        """Return the buses that come nearest to their limit of THD, if there are enough to choose from."""
+        thd, limits = self._distortion.bus_thd, self._verdict.thd_limits
+        use, buses = (
+            np.nan_to_num(thd / limits, nan=-1).round(9),
+            self._distortion.circuit.nodes.buses,
+        )
+        rows = [
+            (buses[k], thd[k], limits[k]) for k in np.argsort(-use, kind="stable")[:_MOST_BUSES]
+        ]
+        table = columns_of(("bus", "thd_percent", "limit_percent"), rows)
+        return (
+            {"Most distorted buses, for their limit": table}
+            if self._buses_over[1] > _MOST_BUSES
+            else {}
+        )
 
     def _inputs(self) -> list[tuple[str, str]]:
         orders = listing((f"{order:g}" for order in self.orders.tolist()), most=30)

@@ -11,7 +11,7 @@ from trafolab.equipment.compensation import Capacitor
 from trafolab.equipment.loads.damping import Damping
 from trafolab.equipment.phasors import FROM_SEQUENCE
 from trafolab.equipment.sources.spectrum import HIGHEST_ORDER
-from trafolab.errors import InputError
+from trafolab.errors import InputError, counted
 from trafolab.network.caveats import notes_for
 from trafolab.network.circuit import Circuit
 from trafolab.network.network import Network
@@ -31,6 +31,9 @@ _STEP = 0.01
 _LEAST_PROMINENCE = 0.05
 """A resonance stands out from the impedance beside it by this share."""
 _NEAR = 0.1
+"""A resonance is near a harmonic within this share of its order."""
+_LEAST_SHARE_PERCENT = 10
+"""A capacitor with less of the energy of a resonance is not named for it."""
 _LEAST_OHMS = 1e-12
 _MOST_NAMED = 6
 
@@ -159,38 +162,81 @@ class ImpedanceScan(Result):
     def _json(self) -> dict[str, Any]:
         return {"bus": self.bus} | {name: records_of(own) for name, own in self._tables().items()}
 
+    def _near_order(self, own: Resonance) -> float | None:
+        """Return the order of a spectrum that lies near a resonance and has its sequence, if any."""
+        driven = [
+            h
+            for h in self._model.network.spectra.orders
+            if len(own.sequence) == 1 or (h % 3 == 0) == (own.sequence == "zero")
+        ]
+        nearest = min(driven, key=lambda order: abs(order - own.order), default=0)
+        return nearest if abs(nearest - own.order) < _NEAR * nearest else None
+
+    @cached_property
+    def _ranked(self) -> list[Resonance]:
+        """The parallel resonances before the series ones; of each, first those near a harmonic."""
+        return sorted(
+            self._resonances, key=lambda own: (own.kind, not self._near_order(own), own.order)
+        )
+
+    def _conclusion(self) -> list[str]:
+        peaks = [own for own in self._ranked if own.kind == "parallel"]
+        hertz = self._orders[-1] * self._circuit.setting.frequency_hz
+        scanned = (
+            f"The impedance of the network at bus {self.bus} was scanned up to order "
+            f"{self._orders[-1]:g} ({hertz:,.0f} Hz)."
+        )
+        if not peaks:
+            return [scanned, "In that range no parallel resonance magnifies harmonics."]
+        first, near = peaks[0], self._near_order(peaks[0])
+        which = "the lowest that lies near a harmonic" if near else "the lowest"
+        found = (
+            f"It has {counted(len(peaks), 'parallel resonance')}, where harmonics are magnified"
+            + (f"; {which} is" if len(peaks) > 1 else ",")
+            + f" at order {first.order:.2f} ({first.hz:,.0f} Hz)"
+            + f", and capacitor {first.capacitor} moves it most"
+            * (first.share_percent >= _LEAST_SHARE_PERCENT)
+        )
+        if near:
+            risk = f"That is within {100 * _NEAR:g} % of order {near:g}, which the equipment makes."
+        elif self._model.network.spectra.orders:
+            risk = (
+                f"No harmonic of the same sequence in the given spectra lies within {100 * _NEAR:g} % "
+                f"of {'it' if len(peaks) == 1 else 'any of them'}."
+            )
+        else:
+            risk = "No equipment is given a spectrum, so the study does not say whether any excites it."
+        return [scanned, f"{found}.", risk]
+
     def _findings(self) -> list[tuple[str, str]]:
         peaks = sum(own.kind == "parallel" for own in self._resonances)
         count = f"{peaks} parallel and {len(self._resonances) - peaks} series resonances"
         findings = [("Bus", f"{self.bus} has {count} up to order {self._orders[-1]:g}")]
         findings += [
-            (own.kind.capitalize(), self._words(own)) for own in self._resonances[:_MOST_NAMED]
+            (own.kind.capitalize(), self._words(own)) for own in self._ranked[:_MOST_NAMED]
         ]
         at_first = (
-            f"{significant(abs(own[0]))} Ω {name}"
+            f"{significant(abs(own[0]))} Ω in {sequence_words(name)}"
             for name, own in self._ohms.items()
             if name != "negative"
         )
         return [*findings, ("Fundamental", ", ".join(at_first))]
 
     def _words(self, own: Resonance) -> str:
-        where = f"phase {own.sequence}" if len(own.sequence) == 1 else f"{own.sequence} sequence"
+        where = sequence_words(own.sequence)
         text = f"order {own.order:.2f} ({own.hz:,.0f} Hz), {significant(own.ohms)} Ω, {where}"
-        driven = [
-            h
-            for h in self._model.network.spectra.orders
-            if (h % 3 == 0) == (own.sequence == "zero")
-        ]
-        nearest = min(driven, key=lambda order: abs(order - own.order), default=0)
-        text += f", near order {nearest:g} of a spectrum" * (
-            abs(nearest - own.order) < _NEAR * nearest
-        )
-        if own.share_percent < 10:
+        if near := self._near_order(own):
+            text += f", near order {near:g} of a spectrum"
+        if own.share_percent < _LEAST_SHARE_PERCENT:
             return f"{text}; the capacitance of lines and loads sets it"
         return f"{text}; capacitor {own.capacitor} moves it most"
 
     def _inputs(self) -> list[tuple[str, str]]:
         return [*diagnosis.inventory(self._circuit), ("Bus", self.bus)]
+
+
+def sequence_words(name: str) -> str:
+    return f"phase {name}" if len(name) == 1 else f"{name} sequence"
 
 
 def _patterns(model: Model, bus: str) -> dict[str, Complexes]:

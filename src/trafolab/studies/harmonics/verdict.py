@@ -9,8 +9,9 @@ import numpy as np
 from trafolab.equipment.phasors import SQRT3
 from trafolab.errors import InputError, listing
 from trafolab.numerics.arrays import Complexes, Indices, Reals
+from trafolab.results.digits import significant
 from trafolab.studies.harmonics.distortion import Distortion, rss
-from trafolab.studies.harmonics.limits import HIGHEST_ORDER, Limits
+from trafolab.studies.harmonics.limits import HIGHEST_ORDER, Limits, is_of_current
 
 _LEAST_SHARE = 0.2
 """An element supplies the bus if it carries this share of what the largest gives to a fault there."""
@@ -21,6 +22,12 @@ _WORDS = {
     "dttp": "DTTp",
     "dtti": "DTTi",
     "dtt3": "DTT3",
+}
+_IN_FULL = {
+    "tdd": "the total distortion of the current (TDD)",
+    "dttp": "the distortion by even orders (DTTp)",
+    "dtti": "the distortion by odd orders (DTTi)",
+    "dtt3": "the distortion by multiples of three (DTT3)",
 }
 
 
@@ -42,8 +49,24 @@ class Check(NamedTuple):
         what = "voltage" if self.name[0] == "v" else "current"
         return _WORDS.get(self.name, f"order {self.name[1:]} of the {what}")
 
+    @property
+    def is_of_current(self) -> bool:
+        return is_of_current(self.name)
+
+    @property
+    def figures(self) -> str:
+        """The value against the limit, with the digits that tell the two apart."""
+        value, limit = self.value_percent, self.limit_percent
+        digits = next((n for n in range(3, 7) if float(f"{value:.{n}g}") != limit), 3)
+        return f"{percent_words(value, digits)} against {limit:g} %"
+
     def __str__(self) -> str:
-        return f"{self.words} is {self.value_percent:.2f} % against {self.limit_percent:g} %"
+        return f"{self.words} is {self.figures}"
+
+
+def percent_words(value: float, digits: int = 3) -> str:
+    """Return a distortion in per cent, without the digits of one that no meter would show."""
+    return f"{significant(value, digits) if value >= 0.1 else format(value, '.2f')} %"
 
 
 class Supply(NamedTuple):
@@ -166,11 +189,32 @@ class Verdict:
         failed = [check for check in self.checks if not check.within]
         return sorted(failed, key=lambda check: -check.use)
 
+    @property
+    def judges_current(self) -> bool:
+        return any(check.is_of_current for check in self.checks)
+
+    def sentence(self) -> str:
+        """Say what was judged at the bus, and which index is furthest above its limit or nearest to it."""
+        worst, count = max(self.checks, key=lambda check: check.use), len(self.failures)
+        what = "the voltage and the supply current" if self.judges_current else "the voltage"
+        ending, limits = "s" * (not self.judges_current), self.limits.words
+        index = _IN_FULL.get(worst.name, worst.words)
+        rest = "." if self.judges_current else "; no current was judged."
+        place = f"At bus {self.bus}" + ", the worst for its limit of THD" * (not self.is_chosen)
+        if not count:
+            return (
+                f"{place}, {what} keep{ending} within {limits}, and {index} comes "
+                f"nearest, with {worst.figures}{rest}"
+            )
+        how = f"one of {limits} is exceeded, by"
+        how = how if count == 1 else f"{count} of {limits} are exceeded, most of all by"
+        return f"{place}, {how} {index}, with {worst.figures}{rest}"
+
     def __str__(self) -> str:
-        place = f"{'' if self.demand_amps else 'the voltage of '}bus {self.bus}"
+        place = f"{'' if self.judges_current else 'the voltage of '}bus {self.bus}"
         place += "" if self.is_chosen else ", the worst,"
         if not (failures := self.failures):
             nearest = max(self.checks, key=lambda check: check.use)
-            return f"{place} is within {self.limits.title}; at the nearest, {nearest}"
+            return f"{place} is within {self.limits.words}; at the nearest, {nearest}"
         rest = f", and {len(failures) - 2} more" * (len(failures) > 2)
-        return f"{place} is outside {self.limits.title}: {', '.join(map(str, failures[:2]))}{rest}"
+        return f"{place} is outside {self.limits.words}: {', '.join(map(str, failures[:2]))}{rest}"

@@ -9,7 +9,7 @@ import numpy as np
 from trafolab.equipment.parts import PHASES
 from trafolab.equipment.phasors import BALANCED
 from trafolab.numerics.arrays import Reals
-from trafolab.results.digits import significant
+from trafolab.results.digits import joined, significant
 from trafolab.studies.inrush.closer import Closer
 from trafolab.studies.sags.classification import SagFit, fit_sags
 from trafolab.studies.sags.tolerance import EventLimits, ToleranceCurve
@@ -18,6 +18,8 @@ _LIMITS = EventLimits()
 SAG_PU = _LIMITS.sag_pu
 _LEAST_DIP_PU = 0.01
 """A dip shallower than this is given no type."""
+_LEAST_LIVE_PU = 0.1
+_MOST_NAMED = 3
 
 
 class Dip(NamedTuple):
@@ -43,6 +45,28 @@ class Dip(NamedTuple):
         text += f", below {SAG_PU:g} pu for {significant(self.sag_s, 2)} s" * bool(self.sag_s)
         text += f", and up to {self.highest_pu:.3f} pu" * (self.highest_pu > _LIMITS.swell_pu)
         return f"{text}; {'within' if self.rides_through else 'outside'} the {curve.name} curve"
+
+
+def dip_sentence(dips: Sequence[Dip], supply: str, curve: ToleranceCurve) -> str:
+    """Say how far the first of `dips` goes, and which of them leave the curve."""
+    dip, outside = dips[0], [own.bus for own in dips if not own.rides_through]
+    before, lowest, highest = (
+        f"{100 * pu:.1f} %" for pu in (dip.before_pu, dip.lowest_pu, dip.highest_pu)
+    )
+    if dip.before_pu <= _LEAST_LIVE_PU:
+        course = f"comes on as low as {lowest}"
+    else:
+        course = f"stays at {lowest}" if before == lowest else f"dips from {before} to {lowest}"
+    place = f"the supply (bus {supply})" if dip.bus == supply else f"bus {dip.bus}"
+    text = f"The voltage at {place} {course} of nominal"
+    text += f" and swells to {highest}" * (dip.highest_pu > _LIMITS.swell_pu)
+    limit = f"the tolerance curve of equipment ({curve.name})"
+    if not outside:
+        others = {1: "", 2: ", as does the other bus studied"}
+        return f"{text}, and keeps within {limit}{others.get(len(dips), ', as do the other buses studied')}."
+    rest = [f"bus {bus}" for bus in outside[1:]]
+    rest = rest if len(rest) <= _MOST_NAMED else [f"{len(rest)} other buses"]
+    return f"{text}, and leaves {limit}" + f", as it does at {joined(rest)}" * bool(rest) + "."
 
 
 def inrush_amps(closer: Closer, step: int, samples: Reals) -> Reals:
@@ -95,7 +119,7 @@ def dip_of(closer: Closer, bus: str, step: int, volts: Reals, curve: ToleranceCu
     columns, steps, base = closer.volts(bus), closer.steps, closer.case.bases[bus]
     before = np.roll(closer.before[:, columns], -step - 1, axis=0)
     before_pu = float(sliding_rms(before, steps).min() / base)
-    was_live = before_pu > 0.1
+    was_live = before_pu > _LEAST_LIVE_PU
     volts = np.vstack([before, volts]) if was_live else volts
     pu = sliding_rms(volts, steps) / base
     lowest = pu.min(axis=1)

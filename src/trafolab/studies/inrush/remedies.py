@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trafolab.numerics.arrays import Complexes
-from trafolab.results.digits import significant
+from trafolab.results.digits import joined, quantity, significant
 from trafolab.results.result import Columns, columns_of
 from trafolab.studies.inrush.closer import Closer, Stage
 from trafolab.studies.inrush.residuals import Pattern
@@ -19,6 +19,7 @@ _LEAST_CHANGE = 0.1
 """A pole that changes the steady flux by less than this share closes together with another."""
 _RESISTORS_PU = (0.1, 0.2, 0.5, 1.0, 2.0)
 _AS_GOOD = 1.1
+"""A peak counts as lower than another only if the other is more than this multiple of it."""
 
 
 class Controlled(NamedTuple):
@@ -61,6 +62,17 @@ class Remedies(NamedTuple):
         rows += [("resistor", line, np.nan, np.nan, ohms, joules, peak) for line in self.lines]
         titles = "remedy", "conductor", "angle_deg", "delay_ms", "resistor_ohm", "joules"
         return columns_of((*titles, "peak_amps"), rows)
+
+    def sentence(self, peak_amps: float) -> str:
+        """Say what those remedies leave of a peak that lower it and need no measured flux."""
+        resistor = f"a closing resistor of {significant(self.resistor.ohms, 2)} Ω"
+        timed = "a breaker that times " + ("each pole" if len(self.lines) > 1 else "its closing")
+        left = [
+            f"to {quantity(own.peak_amps, 'A')} with {words}"
+            for own, words in ((self.resistor, resistor), (self.unknown_flux, timed))
+            if _AS_GOOD * own.peak_amps < peak_amps
+        ]
+        return f"The peak falls {joined(left)}." * bool(left)
 
     def summary(self) -> Columns:
         """Return a row for each remedy, with its setting in words."""

@@ -11,10 +11,10 @@ from trafolab.formats.output import PathLike, writing_all
 from trafolab.network.caveats import Notes
 from trafolab.network.network import Network
 from trafolab.results import diagnosis
-from trafolab.results.digits import significant
+from trafolab.results.digits import quantity, significant
 from trafolab.results.result import Columns, Result, columns_of, frame_of, records_of
 from trafolab.studies.inrush.closer import Closer
-from trafolab.studies.inrush.effects import Dip, decay_s, relay_readings, sliding_rms
+from trafolab.studies.inrush.effects import Dip, decay_s, dip_sentence, relay_readings, sliding_rms
 from trafolab.studies.inrush.relay import Relay
 from trafolab.studies.inrush.remedies import Remedies
 from trafolab.studies.inrush.runs import Decay
@@ -81,7 +81,8 @@ class Inrush(Result):
             relay.seen(own.fundamental_amps, own.second_percent) for own in search.tried.values()
         ]
         verdict = relay.verdict(np.vstack([*seen, relay.seen(self._fundamental, self._second)]))
-        self.relay_holds, self.lowest_second_harmonic_percent, self._verdict = verdict
+        self._verdict, self.relay_holds = verdict, verdict.holds
+        self.lowest_second_harmonic_percent = verdict.lowest_percent
         self.rms_10ms_amps, self.rms_100ms_amps = (
             float(sliding_rms(amps, min(window_s / closer.step_s, len(amps))).max())
             for window_s in (0.01, 0.1)
@@ -178,24 +179,50 @@ class Inrush(Result):
             **{name: records_of(columns) for name, columns in self._tables().items()},
         }
 
+    @property
+    def _worst_dips(self) -> list[Dip]:
+        """The dips that leave the curve and then the others, each from the deepest on."""
+        return sorted(self._dips, key=lambda dip: (dip.rides_through, round(dip.lowest_pu, 6)))
+
+    def _conclusion(self) -> list[str]:
+        unit = self._case.unit
+        kind = "transformer" if isinstance(unit, Transformer) else "bank"
+        name = f"{kind} {unit.name}" if unit.name != unit.group else f"{unit.group} {kind}"
+        peak, rated = (quantity(amps, "A") for amps in (self.peak_amps, self.rated_amps))
+        worst = (
+            f"Closing the {unit._rated_kva:,.10g} kVA {name} from its "
+            f"{round(unit.windings[self._case.winding].kv, 3):g} kV side draws a peak of {peak} in "
+            f"the worst case found, {significant(self.times_rated)} times its rated {rated} rms"
+        )
+        if saturating := self._saturating:
+            more = f" and {len(saturating) - 1:,} more" * (len(saturating) > 1)
+            worst += f", and also saturates transformer {saturating[0]['name']}{more}"
+        sentences = (
+            f"{worst}.",
+            self._verdict.sentence(),
+            dip_sentence(self._worst_dips, self._case.buses[0], self._curve),
+            self._remedies.sentence(self.peak_amps) * (self.to_rated_s != 0),
+        )
+        return list(filter(None, sentences))
+
     def _findings(self) -> list[tuple[str, str]]:
         peak, rated, median, most, short, long = (
-            f"{significant(getattr(self, f'{name}_amps'))} A"
+            quantity(getattr(self, f"{name}_amps"), "A")
             for name in ("peak", "rated", "median", "percentile_95", "rms_10ms", "rms_100ms")
         )
         times, phase = significant(self.times_rated), self._lines[self._pole]
         angle = f"{self.closing_angle_deg:.0f}° on phase {self._lines[0]}"
         fluxes = ", ".join(f"{flux:z.2g}" for flux in self.residual_flux_pu)
-        second = f"{self.second_harmonic_percent:.1f} %"
+        second, dips = f"{self.second_harmonic_percent:.1f} %", self._worst_dips[:_MOST_DIPS_SHOWN]
         return [
             ("Worst peak", f"{peak} in phase {phase}, {times} times the rated {rated} rms"),
             ("Worst closing", f"at {angle}, with a residual flux of {fluxes} pu"),
             ("Random closings", f"half stay below {median}, and 95 % below {most}"),
             ("Decay", self._decay_words()),
             ("Second harmonic", f"{second} in the first cycle of the worst peak"),
-            ("Relay", self._verdict),
+            ("Relay", self._verdict.words()),
             ("Fuses", f"{short} rms over 10 ms, and {long} over 100 ms"),
-            *((f"Dip at bus {d.bus}", d.words(self._curve)) for d in self._dips[:_MOST_DIPS_SHOWN]),
+            *((f"Dip at bus {dip.bus}", dip.words(self._curve)) for dip in dips),
             *self._sympathetic_words(),
         ]
 
@@ -211,10 +238,14 @@ class Inrush(Result):
         )
         return f"to half {half}, and to the rated current {rated}"
 
+    @property
+    def _saturating(self) -> list[dict[str, Any]]:
+        return [row for row in records_of(self._decay.sympathetic) if row["saturates"]]
+
     def _sympathetic_words(self) -> list[tuple[str, str]]:
-        rows = records_of(self._decay.sympathetic)
-        if not (saturating := [row for row in rows if row["saturates"]]):
-            return [("Sympathetic", "no unit that is already on saturates")] * bool(rows)
+        if not (saturating := self._saturating):
+            has_others = bool(self._decay.sympathetic["name"])
+            return [("Sympathetic", "no unit that is already on saturates")] * has_others
         row, more = saturating[0], len(saturating) - 1
         before, after = (significant(row[key]) for key in ("peak_before_amps", "peak_amps"))
         text = f"{row['name']} saturates: its peak goes from {before} to {after} A, in cycle {row['cycle']}"

@@ -45,6 +45,7 @@ def inrush(
     saturate: bool = False,
     duration_s: float | None = None,
     step_s: float | None = None,
+    controls: bool = True,
     progress: bool = True,
 ) -> Inrush:
     """Find the worst inrush of a transformer or bank, what it does, and what would lessen it.
@@ -54,6 +55,7 @@ def inrush(
     first that has a supply, and with its load unless it is `unloaded`. Its relay picks up at
     `pickup_pu` of the rated current. The dip is held against `curve` at the supply and at the buses
     to `watch`. With `saturate`, the other transformers get the default saturation too.
+    Without `controls`, taps and capacitors stay as the case has them.
     """
     _check_settings(
         residual_flux_pu, restraint_percent, pickup_pu, resistor_ohm, duration_s, step_s
@@ -63,7 +65,8 @@ def inrush(
     buses = [watch] if isinstance(watch, str) else list(watch)
     case = energising(network, chosen, winding, buses, unloaded=unloaded)
     steps = _steps_per_cycle(step_s, duration_s, network.frequency_hz)
-    setup, residuals = Setup(case.network, case.probes), Residuals.of(case.unit, residual_flux_pu)
+    setup = Setup(case.network, case.probes, controls=controls)
+    residuals = Residuals.of(case.unit, residual_flux_pu)
     closer = Closer(case, setup, steps)
     expected = ANGLES * len(residuals.extremes) + RANDOM_CLOSINGS + _CLOSINGS_OF_CLIMBS
     with progress_bar("closings", expected, shown=progress) as report:

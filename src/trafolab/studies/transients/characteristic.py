@@ -18,10 +18,11 @@ from trafolab.equipment.simulation import Probe
 from trafolab.equipment.sources.source import Source
 from trafolab.errors import InputError, NoSolutionError, listing
 from trafolab.network.assembly import compile_network
-from trafolab.network.caveats import notes_for
+from trafolab.network.caveats import Notes, notes_for
 from trafolab.network.cores import peak_webers
 from trafolab.network.network import Network, find_element, key_of
 from trafolab.numerics.arrays import Reals
+from trafolab.results.digits import quantity, significant
 from trafolab.results.progress import progress_bar
 from trafolab.results.result import Columns, Result, frame_of, records_of, taken
 from trafolab.studies.transients.result import largest_harmonics
@@ -37,6 +38,11 @@ _STEPS_PER_CYCLE = 720
 _KNEE_SHARES = np.concatenate([[0.9, 0.95], np.linspace(1, 1.3, 16), np.linspace(1.35, 1.6, 6)])
 """The default voltages, over that at which the iron reaches its knee."""
 _MOST_ROWS_SHOWN = 26
+_MOST_KNEES = 10
+"""A voltage of more than this multiple of the knee's is taken for a slip of the unit."""
+_STILL_LINEAR = 0.9
+"""A last slope of more than this share of the first shows no saturation."""
+LEAST_HARMONIC_PERCENT = 0.05
 
 
 def vi_characteristic(
@@ -86,7 +92,12 @@ def vi_characteristic(
             cycles.append(run._cycle)
             report(done)
     assumed = notes_for(circuit.network, Study.TRANSIENT).assumptions
-    return VICharacteristic(network, reactor, points, cycles, list(assumed))
+    doubt = (
+        f"{points[-1]:g} kV is {significant(points[-1] / knee_kv)} times the voltage of the knee. The "
+        "voltages are in kV."
+    )
+    notes = Notes((doubt,) * bool(points[-1] > _MOST_KNEES * knee_kv), assumed)
+    return VICharacteristic(network, reactor, points, cycles, notes)
 
 
 def _reactor(network: Network, name: str | None) -> Reactor:
@@ -129,10 +140,10 @@ class VICharacteristic(Result):
         reactor: Reactor,
         kv: Reals,
         cycles: list[Cycle],
-        assumptions: list[str],
+        notes: Notes,
     ) -> None:
         self._network, self._reactor, self._kv = network, reactor, kv
-        self._subject, self.assumptions = reactor.name, tuple(assumptions)
+        self._subject, (self.warnings, self.assumptions) = reactor.name, notes
         phases = len(cycles[0].peak)
         conductors = [conductor for _, conductor in reactor._lines()[:phases]]
         lags = np.exp(2j * np.pi / 3 * np.argsort(conductors)) if phases == 3 else 1
@@ -187,17 +198,46 @@ class VICharacteristic(Result):
         orders = {f"h{k}_percent": column for k, column in enumerate(self._percent.T[1:], 2)}
         return {"points": self._points, "harmonics": {"kv": self._kv, **orders}}
 
+    def _last_slope(self) -> tuple[float, float | None]:
+        """Return the ohms between the last two points, and the kV at which that slope meets no
+        current; None for those if the reactor is still linear."""
+        amps = self._points["reactive_amps"]
+        phase_volts = 1e3 * self._kv / (np.sqrt(3) if len(self._reactor._lines()) == 3 else 1)
+        ohms = float(np.diff(phase_volts)[-1] / np.diff(amps)[-1])
+        foot_kv = float(self._kv[-1] * (1 - ohms * amps[-1] / phase_volts[-1]))
+        saturates = foot_kv > 0 and ohms * amps[0] < _STILL_LINEAR * phase_volts[0]
+        return ohms, foot_kv if saturates else None
+
+    def _conclusion(self) -> list[str]:
+        (ohms, foot_kv), kv, points = self._last_slope(), self._kv, self._points
+        amps, kvar = quantity(points["rms_amps"][-1], "A"), quantity(points["kvar"][-1], "kvar")
+        sweep = (
+            f"Reactor {self._subject} was fed alone with a sinusoidal voltage from {kv[0]:g} to "
+            f"{kv[-1]:g} kV, and at the highest draws {amps} rms and {kvar}."
+        )
+        slope = f"a slope reactance of {significant(ohms)} Ω a phase"
+        if foot_kv is None:
+            shape = f"Its last two points show no marked saturation, with {slope}."
+        else:
+            shape = (
+                f"Its last two points give {slope}, and saturation from {significant(foot_kv)} kV."
+            )
+        worst = int(points["thd_percent"].argmax())
+        if (thd := points["thd_percent"][worst]) < LEAST_HARMONIC_PERCENT:
+            return [sweep, shape, "Its current is sinusoidal at every voltage tried."]
+        distortion = (
+            f"Of the voltages tried, {kv[worst]:g} kV distorts its current most, with "
+            f"{significant(thd)} % of harmonics (THD), led by order "
+            f"{2 + self._percent[worst, 1:].argmax()}."
+        )
+        return [sweep, shape, distortion]
+
     def _findings(self) -> list[tuple[str, str]]:
-        amps = self._points["reactive_amps"][-2:]
-        phase_volts = 1e3 * self._kv[-2:] / (np.sqrt(3) if len(self._reactor._lines()) == 3 else 1)
-        ohms = float(np.diff(phase_volts)[0] / np.diff(amps)[0])
-        foot_kv = self._kv[-1] * (1 - ohms * amps[-1] / phase_volts[-1])
+        ohms, foot_kv = self._last_slope()
+        foot = f"{significant(foot_kv or 0)} kV, where that slope meets no current"
         return [
-            ("Slope reactance", f"{ohms:.4g} Ω a phase, between the last two points"),
-            (
-                "Saturation voltage",
-                f"{round(foot_kv, 9):.4g} kV, where that slope meets no current",
-            ),
+            ("Slope reactance", f"{significant(ohms)} Ω a phase, between the last two points"),
+            ("Saturation voltage", foot if foot_kv else "not reached"),
         ]
 
     def _highlights(self) -> dict[str, Columns]:

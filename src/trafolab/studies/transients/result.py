@@ -7,15 +7,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from trafolab.equipment.simulation import Start
-from trafolab.errors import InputError, suggestion
+from trafolab.errors import InputError, counted, suggestion
 from trafolab.formats.output import PathLike, writing_all
 from trafolab.formats.waveforms import OutputChannel, Waves, write_waveforms
 from trafolab.network.caveats import Notes
 from trafolab.network.signals import TIME, Signal
 from trafolab.numerics.arrays import Reals
 from trafolab.results import diagnosis
-from trafolab.results.digits import significant
+from trafolab.results.digits import joined, quantity, significant
 from trafolab.results.result import Columns, Result, columns_of, frame_of, records_of, taken
+from trafolab.studies.transients.conclusion import (
+    peak_sentence,
+    size_words,
+    steady_volts,
+    swing_sentence,
+    time_words,
+)
 from trafolab.studies.transients.readings import cycle_table, loop_pairs, loop_table, power_table
 from trafolab.studies.transients.spectrum import Cycle, each_cycle, last_cycle
 
@@ -31,6 +38,9 @@ _STARTS: Mapping[str, str] = {
     "ramp": "rest, with the sources rising",
 }
 _MOST_ROWS_SHOWN = 18
+_MOST_EVENTS_NAMED = 3
+_PEAKS = {"current": "current", "voltage": "voltage", "b": "flux density"}
+"""The quantities whose highest value is a finding, with their words."""
 
 
 class Transient(Result):
@@ -57,6 +67,7 @@ class Transient(Result):
         self._signals = {signal.name: signal for signal in setup.signals[: samples.shape[1]]}
         self._samples, self._log, self._has_dc = samples, log, bool(setup.equations.dc.any())
         self._samples.flags.writeable = False
+        self._steady_volts = steady_volts(setup.before, list(self._signals.values()))
         self.step_s = step_s
         self.warnings, self.assumptions = notes
 
@@ -219,22 +230,58 @@ class Transient(Result):
         super().to_csv(folder)
         self.write(f"{folder}/waveforms.csv")
 
+    @cached_property
+    def _highest(self) -> dict[str, int]:
+        """The column of the signal with the highest peak, by the words for its quantity."""
+        signals, peaks = list(self._signals.values()), self._summary["run_peak"]
+        return {
+            words: max(own, key=peaks.item)
+            for kind, words in _PEAKS.items()
+            if (own := [k for k, signal in enumerate(signals) if signal.quantity == kind])
+        }
+
+    def _conclusion(self) -> list[str]:
+        signals, summary = list(self._signals.values()), self._summary
+        events = list(dict.fromkeys(record.event for record in self._log))
+        through = "and no event took place"
+        if events:
+            names = f" ({joined(events)})" * (len(events) <= _MOST_EVENTS_NAMED)
+            when = "at" if len(self._log) == 1 else "from"
+            through = f"through {counted(len(events), 'event')}{names} {when} {time_words(self._origin_s)}"
+        run = (
+            f"The network was simulated for {(len(self._samples) - 1) * self.step_s:.4g} s from "
+            f"{_STARTS[self._start]}, {through}."
+        )
+        found = {
+            words: peak_sentence(
+                words, signals[k], summary["run_peak"][k], summary["run_peak_s"][k], self._cycle, k
+            )
+            for words, k in self._highest.items()
+        }
+        if self._log and self._start == "flow" and self._steady_volts:
+            # The last cycle covers the end of the run, which no numbered cycle need reach.
+            after = [cycle for number, cycle in self._each_cycle.items() if number > 0]
+            if after:
+                found["voltage"] = swing_sentence(
+                    signals, self._steady_volts, [*after, self._cycle]
+                )
+        judged = f"The study holds its {counted(len(signals), 'recorded signal')} against no limit."
+        return [run, *list(found.values())[:2], judged]
+
     def _findings(self) -> list[tuple[str, str]]:
         summary, steps, findings = self._summary, len(self._samples) - 1, []
-        for quantity in ("current", "voltage", "b"):
-            own = [k for k, s in enumerate(self._signals.values()) if s.quantity == quantity]
-            for row in records_of(taken(summary, sorted(own, key=summary["run_peak"].item)[-1:])):
-                label = "Highest " + {"b": "flux density"}.get(quantity, quantity)
-                size = f"{significant(row['run_peak'], 5)} {row['unit']}"
-                findings.append((label, f"{size} in {row['signal']} at {row['run_peak_s']:.5g} s"))
+        for words, column in self._highest.items():
+            (row,) = records_of(taken(summary, [column]))
+            size, when = size_words(row["run_peak"], row["unit"]), time_words(row["run_peak_s"])
+            findings.append((f"Highest {words}", f"{size} in {row['signal']} at {when}"))
         findings += self._first_cycle()
         for row in records_of(self._powers)[:3] if self._has_dc else ():
-            kw, kvar, dc = (significant(row[key], 4) for key in ("kw", "kvar", "dc_amps"))
-            findings.append(("Power", f"{kw} kW, {kvar} kvar and {dc} A of dc in {row['element']}"))
+            sizes = map(quantity, (row["kw"], row["kvar"], row["dc_amps"]), ("kW", "kvar", "A"))
+            findings.append(("Power", f"{joined(list(sizes))} of dc in {row['element']}"))
         for row, (flux, _) in zip(records_of(self._loops)[:3], self._loop_pairs, strict=False):
             path = flux.path
             if row["watts"] and path and (path.eddy or path.reluctance.imag):
-                findings.append(("Iron loss", f"{row['watts']:,.4g} W in {row['branch']}"))
+                findings.append(("Iron loss", f"{significant(row['watts'])} W in {row['branch']}"))
         run = f"{steps * self.step_s:.6g} s in {steps:,} steps of {1e6 * self.step_s:.4g} µs"
         return [*findings, ("Run", f"{run}, from {_STARTS[self._start]}")]
 
@@ -244,7 +291,7 @@ class Transient(Result):
         if not (self._log and currents and (first := self._each_cycle.get(1))):
             return []
         column = max(currents, key=first.peak.item)
-        text = f"{significant(first.rms[column], 5)} A rms in {list(self._signals)[column]}"
+        text = f"{quantity(first.rms[column], 'A')} rms in {list(self._signals)[column]}"
         harmonics = largest_harmonics(first.percent[:, column])
         return [("First cycle", text + f", with harmonics {harmonics}" * bool(harmonics))]
 
@@ -252,9 +299,8 @@ class Transient(Result):
         count = len(self._signals)
         shown = range(min(count, _MOST_ROWS_SHOWN))
         table = dict(taken(self._summary, shown, ["signal", "unit", "peak", "rms", "thd_percent"]))
-        table["largest_harmonics"] = [
-            largest_harmonics(self._cycle.percent[:, column]) for column in shown
-        ]
+        if any(largest := [largest_harmonics(self._cycle.percent[:, column]) for column in shown]):
+            table["largest_harmonics"] = largest
         some = f", {len(shown)} of {count} signals" * (len(shown) < count)
         events = taken(self._events, range(min(len(self._log), _MOST_ROWS_SHOWN)))
         return {f"Last cycle{some}": table, "Events": events}

@@ -17,7 +17,8 @@ from trafolab.network.signals import signals_of
 from trafolab.network.spectra import Spectra
 from trafolab.numerics.arrays import Indices
 from trafolab.solvers.harmonics import HarmonicNetwork, phasors_of
-from trafolab.studies.faults.prefault import Prefault, linear_state, prefault
+from trafolab.studies.faults.prefault import Prefault, frozen, linear_state
+from trafolab.studies.flow.study import power_flow
 from trafolab.studies.transients.equations import Condition, Equations
 from trafolab.studies.transients.schedule import EventSchedule, schedule_of
 
@@ -31,18 +32,29 @@ _MOST_DEVICES_SHOWN = 4
 class Setup:
     """A set-up holds the events, the frozen power flow, the signals and the equations of a network."""
 
-    def __init__(self, network: Network, probes: Sequence[Probe], highest_order: float = 1) -> None:
-        """Its sources have the orders of the spectra up to `highest_order`."""
+    def __init__(
+        self,
+        network: Network,
+        probes: Sequence[Probe],
+        highest_order: float = 1,
+        *,
+        watch: Sequence[str] = (),
+        controls: bool = True,
+    ) -> None:
+        """Its sources have the orders of the spectra up to `highest_order`. The voltages of the buses
+        to `watch` come on top of the probes."""
         self.network, self.schedule = network, schedule_of(network)
         schedule = self.schedule
         try:
-            before = prefault(schedule.network, "impedance")
+            before = frozen(power_flow(schedule.network, controls=controls), "impedance")
         except NoSolutionError as error:
             state = "before the first event, while each pole that is to close stands open: "
             raise NoSolutionError(state * bool(schedule.poles) + str(error)) from None
         self.before, self._stopped = _without_dead_generators(before)
         circuit = self.before.circuit
         probes = probes or _default_probes(self.before, schedule)
+        watched = [_voltage_probe(circuit.nodes.find_bus(bus)) for bus in watch]
+        probes = [*probes, *(own for own in dict.fromkeys(watched) if own not in probes)]
         self.signals = signals_of(circuit, probes, schedule.moved)
         self._spectra = Spectra(circuit, with_implied=False)
         orders = [order for order in self._spectra.orders if order <= highest_order > 1]
@@ -163,5 +175,9 @@ def _default_probes(before: Prefault, schedule: EventSchedule) -> list[Probe]:
             )
             for key, name in zip(keys, names, strict=True)
         ),
-        *(Probe(name=f"v_{bus}", quantity="voltage", bus=bus) for bus in dict.fromkeys(buses)),
+        *map(_voltage_probe, dict.fromkeys(buses)),
     ]
+
+
+def _voltage_probe(bus: str) -> Probe:
+    return Probe(name=f"v_{bus}", quantity="voltage", bus=bus)

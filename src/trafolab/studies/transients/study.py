@@ -1,7 +1,7 @@
 """The study in the time domain."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 from trafolab.equipment.simulation import DEFAULT_STEPS_PER_CYCLE, Event, Probe, Simulation, Start
@@ -40,14 +40,18 @@ def transient(
     *,
     start: Start | None = None,
     probes: Iterable[Probe] | None = None,
+    watch: str | Sequence[str] = (),
     saturate: bool = False,
+    controls: bool = True,
     progress: bool = True,
 ) -> Transient:
     """Simulate the network and its events in the time domain.
 
     What is not given comes from the network's `Simulation` and `Probe` records. Without any
     probes it records the currents of sources, faults and saturable devices, and bus voltages.
+    It also records the voltage of each bus to `watch`.
     With `saturate`, each transformer that has no `saturation` gets the default one.
+    Without `controls`, taps and capacitors stay as the case has them.
     Ctrl-C raises a `KeyboardInterrupt` whose `result` holds the run so far.
     """
     network = saturated(network) if saturate else network
@@ -58,7 +62,9 @@ def transient(
     probes = list(network.all(Probe) if probes is None else probes)
     if not all(isinstance(probe, Probe) for probe in probes):
         raise InputError("probes must be a list of trafolab.Probe.")
-    setup = Setup(network, probes, 1 / (_LEAST_STEPS_PER_PERIOD * step_s * network.frequency_hz))
+    buses = [watch] if isinstance(watch, str) else watch
+    highest = 1 / (_LEAST_STEPS_PER_PERIOD * step_s * network.frequency_hz)
+    setup = Setup(network, probes, highest, watch=buses, controls=controls)
     equations, signals = setup.equations, setup.signals
     steps = step_count(duration_s, step_s, network.frequency_hz, len(signals))
 

@@ -1,0 +1,87 @@
+"""The sentences of a transformer study, and its one picture."""
+
+import pytest
+from matplotlib.figure import Figure
+
+import trafolab as tl
+from tests.support import said, transformer
+from trafolab.report.figures import plots_of
+
+
+def sentences(group, other=None, **fields):
+    return tl.transformer_study(transformer(group, **fields), parallel_with=other)._conclusion()
+
+
+def test_the_figures_read_as_the_nameplate():
+    study = tl.transformer_study(transformer("Dyn11", no_load_loss_kw=0.5, excitation_percent=1))
+    assert study._conclusion() == [
+        "Simulated factory tests of transformer t (Dyn11, 100 kVA, 13.8/0.38 kV) show that the low side "
+        "leads the high side by 30°, at clock hour 11.",
+        "It has an impedance of 3.00 %, and loses 1.00 kW at rated current and 0.500 kW at no load.",
+        "The zero-sequence impedance, which a neutral current meets, is 3.00 % in winding 2 (0.38 kV), "
+        "with the other winding open.",
+    ]
+    assert dict(study._findings())["Short circuit"] == "1.00 kW, 3.00 % of rated voltage"
+
+
+@pytest.mark.parametrize(
+    ("group", "shift", "last"),
+    [
+        ("Dd6", "is in opposition to the high side, at clock hour 6.", "No winding brings out"),
+        ("YNd5", "lags the high side by 150°, at clock hour 5.", "3.00 % in winding 1 (13.8 kV)"),
+        ("YNyn0", "is in phase with the high side, at clock hour 0.", "draws no zero-sequence"),
+        (None, "is in phase with the high side.", "and loses 1.00 kW at rated current."),
+    ],
+)
+def test_each_connection_has_its_shift_and_its_neutral(group, shift, last):
+    found = sentences(group)
+    assert found[0].endswith(shift)
+    assert last in found[-1]
+
+
+def test_an_earthing_transformer_has_no_shift_and_no_short_circuit_test():
+    first, second = sentences("ZN", kv=(13.8,))
+    assert first.endswith("which has one winding.")
+    assert second.endswith("is 3.00 % in winding 1 (13.8 kV).")
+
+
+def test_a_loss_that_is_not_given_is_not_said_to_be_zero():
+    assert sentences("Dyn1", load_loss_kw=None)[1].endswith("is modelled without losses.")
+
+
+@pytest.mark.parametrize(
+    ("other", "start", "words"),
+    [
+        (transformer("Dyn11"), "It can run", "no current circulates"),
+        (
+            transformer("Dyn11", kv=(13.8, 0.381)),
+            "It can run",
+            f"{100 / 380 / 0.06:.2f} % of the smaller",
+        ),
+        (transformer("Dyn11", kv=(13.8, 0.4)), "It cannot run", "ratios differ by 5.26 %"),
+        (transformer("Dyn5"), "It cannot run", "stand 180° apart; rename"),
+    ],
+)
+def test_the_verdict_on_a_second_unit_gives_its_reason(other, start, words):
+    verdict = sentences("Dyn11", other)[-1]
+    assert verdict.startswith(start)
+    assert words in verdict
+
+
+def test_the_picture_has_the_wiring_beside_the_clock():
+    (plot,) = plots_of(tl.transformer_study(transformer("Yzn11")))
+    ax = plot(Figure().subplots())
+    wiring, clock = ({text.get_text() for text in panel.texts} for panel in ax.child_axes)
+    assert ("limb 3" in wiring, "11" in clock) == (True, True)
+    assert ax.texts[-1].get_text() == "The low side leads the high side by 30°"
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [("--kv 13800 380 --z-percent 4", "in kV"), ("--kv 13.8 0.38 --z-percent 0.04", "in per cent")],
+)
+def test_a_figure_in_another_unit_is_warned_of(flags, words, trafolab):
+    (warning,) = trafolab(f"transformer --group Dyn1 --kva 100 {flags} --lenient --json").json[
+        "warnings"
+    ]
+    assert said([warning], words)
