@@ -157,9 +157,13 @@ def test_a_long_run_is_drawn_as_its_rms_and_no_plot_appears_twice():
 
 def test_the_plots_of_an_inrush_show_its_figures():
     worst = tl.inrush(tl.read("example:inrush"))
-    angle, wave, envelope, second, dip = (plot(Figure().subplots()) for plot in plots_of(worst))
+    angle, wave, envelope, second, ways, dip = (
+        plot(Figure().subplots()) for plot in plots_of(worst)
+    )
     for ax in (angle, wave, envelope):
         assert np.abs(points(ax)[:, 1]).max() == pytest.approx(worst.peak_amps, rel=1e-3)
+    peaks = [worst.peak_amps, *worst.remedies["peak_amps"].unique()]
+    assert [bar.get_width() for bar in ways.patches] == pytest.approx(peaks)
     assert worst.second_harmonic_percent in points(second)[:, 1]
     assert points(dip, label="phase a")[:, 1].min() >= worst.lowest_pu
     assert worst.lowest_pu in points(dip)[:, 1]

@@ -73,6 +73,7 @@ def test_the_picture_has_the_wiring_beside_the_clock():
     ax = plot(Figure().subplots())
     wiring, clock = ({text.get_text() for text in panel.texts} for panel in ax.child_axes)
     assert ("limb 3" in wiring, "11" in clock) == (True, True)
+    assert wiring & {"N", "n"} == {"n"}, "only the zigzag brings out its star point"
     assert ax.texts[-1].get_text() == "The low side leads the high side by 30°"
 
 
@@ -85,3 +86,11 @@ def test_a_figure_in_another_unit_is_warned_of(flags, words, trafolab):
         "warnings"
     ]
     assert said([warning], words)
+
+
+@pytest.mark.parametrize(("group", "shown"), [("Ya0", False), ("YNa0", True), ("Ia0", True)])
+def test_an_autotransformer_shows_only_a_neutral_that_it_brings_out(group, shown):
+    study = tl.transformer_study(transformer(group, kv=(13.8, 6.9)))
+    assert (
+        "N" in [text.get_text() for text in tl.plot_wiring(study, Figure().subplots()).texts]
+    ) == shown

@@ -1,4 +1,4 @@
-"""The peak against the closing angle, the worst waveform, its decay, its second harmonic and the dip."""
+"""The peak against the closing angle, the worst waveform, its decay and harmonic, remedies and dips."""
 
 from functools import partial
 
@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from trafolab.report.plots import style
 from trafolab.report.plots.transient import plot_waveforms
+from trafolab.results.digits import quantity
 from trafolab.studies.inrush.effects import SAG_PU, Dip
 from trafolab.studies.inrush.result import Inrush
 
@@ -88,9 +89,25 @@ def _plot_dip(dip: Dip, ax: Axes) -> Axes:
     return ax
 
 
+def _plot_remedies(result: Inrush, ax: Axes) -> Axes:
+    style.axes(ax, "Highest peak with each way of closing", "Current (A)")
+    table = result._remedies.table()
+    peaks = {"no remedy": result.peak_amps} | dict(
+        zip(table["remedy"], table["peak_amps"], strict=True)
+    )
+    bars = ax.barh(list(peaks), list(peaks.values()), 0.6, color=["#D55E00", *["#0072B2"] * 3])
+    ax.bar_label(bars, [quantity(amps, "A") for amps in peaks.values()], padding=4)
+    ax.invert_yaxis()
+    ax.margins(x=0.15)
+    ax.grid(axis="y", visible=False)
+    return ax
+
+
 def figures(result: Inrush) -> list[style.Plot]:
-    """Return the plots of an inrush, without a second harmonic that no relay would see."""
+    """Return the plots of an inrush, without a second harmonic that no relay would see, or remedies for
+    a peak below that of the rated current."""
     plots = [_plot_angles, _plot_worst, _plot_envelope]
     plots += [_plot_second_harmonic] * bool(result._fundamental.max() >= result._relay.pickup_amps)
+    plots += [_plot_remedies] * (result.to_rated_s != 0)
     dips = [dip for dip in result._worst_dips[:_MOST_DIPS] if np.ptp(dip.pu) > 1e-4]
     return [*(partial(plot, result) for plot in plots), *(partial(_plot_dip, dip) for dip in dips)]

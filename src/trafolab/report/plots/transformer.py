@@ -35,7 +35,7 @@ def _plot_side_by_side(result: TransformerStudy, ax: Axes) -> Axes:
         panel.set_title("", loc="left")
         ax.text(middle, 0.95, title, ha="center", transform=ax.transAxes)
     if result.shift_deg is not None:
-        words = f"The low side {shift_words(result.shift_deg)}"
+        words = f"The {shift_words(result._unit, result.shift_deg)}"
         ax.text(0.795, 0.02, words, ha="center", transform=ax.transAxes, size="small")
     return ax
 
@@ -44,13 +44,13 @@ def plot_wiring(result: TransformerStudy, ax: Axes | None = None) -> Axes:
     """The coils on their limbs, and the terminals that they join. A dot marks the polarity end."""
     ax = style.axes(ax, "Wiring")
     ax.set_axis_off()
-    top = 0.0
+    top, inner = 0.0, _inner_joints(result)
     for number, group in enumerate(joined_groups(result._coils)):
         terminals = _terminals(group)
         # The first winding has its rails above its coils, and the others below.
         rails = top - (0 if number == 0 else 2.4) - np.arange(len(terminals))
         level = rails[-1] - 1.4 if number == 0 else top - 1
-        _draw_winding(ax, group, dict(zip(terminals, rails.tolist(), strict=True)), level)
+        _draw_winding(ax, group, dict(zip(terminals, rails.tolist(), strict=True)), level, inner)
         top = min(level, rails[-1]) - 1.6
     for limb, coil in sorted({coil.limb: coil for coil in result._coils}.items()):
         ax.fill_between([limb - 0.46, limb + 0.46], top + 0.9, 0.7, color=_SHADE, lw=0, zorder=0)
@@ -85,6 +85,7 @@ def plot_clock(result: TransformerStudy, ax: Axes | None = None) -> Axes:
     reference = first[_terminals(groups[0][0])[0]]
     names: dict[str, complex] = {}
     inked: list[complex] = []
+    inner = _inner_joints(result)
     for number, (group, potentials) in enumerate(groups):
         size = _RADII[min(number, 2)] / (max(map(abs, potentials.values())) or 1)
         turn = 1j * size * np.exp(-1j * np.angle(reference))
@@ -96,7 +97,7 @@ def plot_clock(result: TransformerStudy, ax: Axes | None = None) -> Axes:
         for name, volts in potentials.items():
             point = turn * volts
             ax.plot(point.real, point.imag, "o", color="black", markersize=3.5)
-            if "'" not in name:
+            if name not in inner:
                 names[name] = point
     for name, point in names.items():
         inked += _name_clear_of(ax, name, point, inked)
@@ -120,6 +121,21 @@ def _name_clear_of(ax: Axes, name: str, point: complex, inked: Sequence[complex]
     return [place + 0.07 * 1j**k for k in range(4)]
 
 
+def _inner_joints(result: TransformerStudy) -> set[str]:
+    """Return the joints of zigzags, and the star points that are not brought out."""
+    unit = result._unit
+    hides = [
+        not side.has_neutral and own.letter in ("y", "z", "a") and len(side.lines) == 3
+        for own, side in zip(unit.connections, unit.sides, strict=True)
+    ]
+    return {
+        name
+        for coil in result._coils
+        for name in (coil.start, coil.end)
+        if "'" in name or (name[0] in "Nn" and hides[coil.winding - 1])
+    }
+
+
 def _terminals(group: Sequence[SheetCoil]) -> list[str]:
     """The lines first, then neutrals, then the joints inside."""
     names = {name for coil in group for name in (coil.start, coil.end)}
@@ -136,10 +152,10 @@ def _potentials(group: Sequence[SheetCoil]) -> dict[str, complex]:
 
 
 def _draw_winding(
-    ax: Axes, group: Sequence[SheetCoil], rails: dict[str, float], level: float
+    ax: Axes, group: Sequence[SheetCoil], rails: dict[str, float], level: float, inner: set[str]
 ) -> None:
     side = np.sign(level - next(iter(rails.values())))
-    joints: dict[str, list[float]] = {name: [] if "'" in name else [0.4] for name in rails}
+    joints: dict[str, list[float]] = {name: [] if name in inner else [0.4] for name in rails}
     along = np.linspace(0, 1, 16 * _HUMPS + 1)
     for coil in group:
         neighbours = [other for other in group if other.limb == coil.limb]
@@ -156,7 +172,7 @@ def _draw_winding(
             joints[name].append(x)
     for name, places in joints.items():
         ax.plot(places, [rails[name]] * len(places), "o-", color="#333333", lw=1, markersize=3)
-        if "'" not in name:
+        if name not in inner:
             ax.plot(0.4, rails[name], "o", mfc="white", mec="#333333", markersize=6)
             ax.annotate(
                 style.plain(name),

@@ -29,20 +29,20 @@ def _named(unit: Unit, article: str = "the") -> str:
     return f"{name} ({rating_words(unit)})"
 
 
-def shift_words(shift_deg: float) -> str:
-    """Say how a low side stands to the high side, such as "leads the high side by 30°"."""
-    degrees = round(shift_deg, 1)
+def shift_words(unit: Unit, shift_deg: float) -> str:
+    """Return a text such as "low side leads the high side by 30°"."""
+    degrees, low = round(shift_deg, 1), "low side" if len(unit.sides) == 2 else "first low side"
+    low = "first low phase" if unit.connections[-1].letter == "two-phase" else low
     if abs(degrees) in (0, 180):
-        return f"is in {'opposition to' if degrees else 'phase with'} the high side"
-    return f"{'leads' if degrees > 0 else 'lags'} the high side by {abs(degrees):g}°"
+        return f"{low} is in {'opposition to' if degrees else 'phase with'} the high side"
+    return f"{low} {'leads' if degrees > 0 else 'lags'} the high side by {abs(degrees):g}°"
 
 
 def shift_sentence(unit: Unit, shift_deg: float | None) -> str:
     if shift_deg is None:
         return f"The factory tests were simulated on {_named(unit)}, which has one winding."
-    low = "low side" if len(unit.sides) == 2 else "first low side"
     clock = "" if (hour := clock_hour(unit)) is None else f", at clock hour {hour}"
-    return f"Simulated factory tests of {_named(unit)} show that the {low} {shift_words(shift_deg)}{clock}."
+    return f"Simulated factory tests of {_named(unit)} show that the {shift_words(unit, shift_deg)}{clock}."
 
 
 def loss_sentence(unit: Unit, no_load: NoLoadTest, short: ShortCircuitTest | None) -> str:

@@ -318,6 +318,8 @@ class TransformerStudy(Result):
 
     def _inputs(self) -> list[tuple[str, str]]:
         fields = msgspec.to_builtins(self._unit.original)
+        if self._other:
+            fields["in parallel with"] = msgspec.to_builtins(self._other.original)
         return [(key, _field_words(value)) for key, value in fields.items()]
 
 
