@@ -9,10 +9,10 @@ import os
 import re
 import runpy
 import shlex
-import shutil
 
 import matplotlib
 import pytest
+from PIL import Image
 
 from tests.support import ROOT
 
@@ -60,7 +60,7 @@ def test_page_runs_as_shown(page, trafolab, tmp_path, monkeypatch, capsys):
     made = [name for name in pictures if (tmp_path / name).exists()]
     assert page.parent.name != "recipes" or made == pictures != []
     for name in made if os.environ.get("TRAFOLAB_PICTURES") else ():
-        shutil.copy(tmp_path / name, page.parent / name)
+        Image.open(tmp_path / name).convert("RGB").quantize(128).save(page.parent / name)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

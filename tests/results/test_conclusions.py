@@ -1,10 +1,14 @@
 """The sentences that a report opens with, and the figures and times in them."""
 
+import html
+import re
+
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
 import trafolab as tl
+from tests.commands import STUDIES
 from trafolab.formats.tables.profile_times import Clock
 from trafolab.report.figures import plots_of
 from trafolab.report.values import cell, heading
@@ -119,3 +123,14 @@ def test_a_capacitor_that_never_moves_is_not_drawn():
     assert not any("idle" in line.get_label() for line in ax.lines)
     assert ax.get_title("left").endswith("1 never does")
     assert all((line.get_ydata() % 1 == 0).all() for line in ax.lines)
+
+
+@pytest.mark.parametrize("words", STUDIES.values(), ids=STUDIES)
+def test_every_page_opens_with_whole_sentences(words, trafolab, recording, monkeypatch):
+    monkeypatch.chdir(recording.parent)
+    assert trafolab(f"{words} --report page.html").status == 0
+    page = (recording.parent / "page.html").read_text(encoding="utf-8")
+    opening = html.unescape(page.partition('<main>\n<p id="conclusion">')[2].partition("</p>")[0])
+    opening = re.sub("</?span>", "", opening)
+    assert opening[0].isupper() and opening.endswith(".") and opening.count(". ") >= 1
+    assert not {"nan", "inf", "None"} & set(opening.replace(".", " ").split())

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +14,8 @@ from trafolab.report.figures import inline_svgs
 from trafolab.report.values import cell, heading, is_numeric
 from trafolab.results.result import Columns, Result, rows_of
 
+_WITH_UNIT = re.compile(r"(\d[\d.,]* (?:%|°C|pu|[kMG]?(?:Wh|W|VA|V|A))(?!\w))")
+"""A figure and its unit, which stay on one line."""
 _FIRST_ROWS = 25
 _MOST_ROWS_SHOWN_WHOLE = 60
 _MOST_CELLS = 400_000
@@ -49,13 +52,15 @@ def write_report(result: Result, path: PathLike) -> None:
     page = templates.get_template("page.html").render(
         title=result._title,
         subject=result._subject,
-        conclusion=result._opening,
+        conclusion=_WITH_UNIT.split(result._opening),
         findings=result._findings(),
         warnings=result.warnings,
         highlights=[_table(*pair, _MOST_CELLS) for pair in _own_highlights(result, tables).items()],
         plots=inline_svgs(result),
         tables=[
-            _table(name, columns, room) for name, columns in tables.items() if _length(columns)
+            _table(heading(name), columns, room)
+            for name, columns in tables.items()
+            if _length(columns)
         ],
         inputs=result._inputs(),
         assumptions=result.assumptions,
@@ -89,9 +94,8 @@ def _room(sizes: list[int]) -> int:
     return _MOST_CELLS
 
 
-def _table(name: str, columns: Columns, most_cells: int) -> _Table:
+def _table(caption: str, columns: Columns, most_cells: int) -> _Table:
     rows = rows_of({key: values[: most_cells // len(columns)] for key, values in columns.items()})
-    caption = heading(name)
     return _Table(
         caption[:1].upper() + caption[1:],
         [heading(column) for column in columns],

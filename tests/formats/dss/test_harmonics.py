@@ -104,6 +104,8 @@ def test_the_figures_of_a_drive_on_ieee13(solved):
         ("New Isource.i bus1=a amps=1", "of positive sequence"),
         ("New Capacitor.c bus1=a conn=delta harm=5", "n/√3"),
         ("New Generator.g bus1=a.1.2.3.4\nNew Reactor.n bus1=a.4 phases=1 x=9", "earlier solution"),
+        ("New PVSystem.p bus1=a.1.2 phases=1 conn=delta", "fewer than three legs"),
+        ("New Storage.s bus1=a.1.2.3 phases=2 conn=delta", "fewer than three legs"),
         ("New Reactor.r bus1=a bus2=b x=-1", "negative reactance"),
         ("Edit Vsource.source z2=[.3 1]", "z2 or model=ideal"),
         ("Edit Spectrum.defaultload numharm=2 harmonic=[1 5] %mag=[50 9]", "is 50, not 100"),

@@ -10,8 +10,8 @@ from trafolab.equipment.parts import PHASES
 from trafolab.equipment.phasors import BALANCED
 from trafolab.numerics.arrays import Reals
 from trafolab.results.digits import joined, significant
+from trafolab.studies.faults.sag_types import SagFit, fit_sags
 from trafolab.studies.inrush.closer import Closer
-from trafolab.studies.sags.classification import SagFit, fit_sags
 from trafolab.studies.sags.tolerance import EventLimits, ToleranceCurve
 
 _LIMITS = EventLimits()

@@ -10,8 +10,6 @@ from trafolab.errors import InputError
 from trafolab.numerics.arrays import Complexes
 from trafolab.studies.faults.sag_types import SagFit, fit_sags
 
-__all__ = ["SagFit", "classify_sag", "fit_sags"]
-
 
 def classify_sag(phasors: Sequence[complex] | Complexes, before: complex | None = 1.0) -> SagFit:
     """Classify the voltages of a, b and c, where that of phase a was `before`.

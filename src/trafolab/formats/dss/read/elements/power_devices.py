@@ -21,8 +21,13 @@ Fields = dict[str, Any]
 Status = Annotated[str, syntax.initial("variable fixed exempt")]
 _LOOSE_END = warning(
     Study.SPECTRA,
-    "its last conductor is neither ground nor the third of a delta. There OpenDSS feeds in a voltage "
-    "that an earlier solution has left, so its harmonics differ from these.",
+    "its neutral is not ground. There OpenDSS feeds in a voltage that an earlier solution has left, so "
+    "its harmonics differ from these.",
+)
+_SHORT_DELTA = warning(
+    Study.HARMONICS,
+    "of a delta with fewer than three legs, OpenDSS joins the impedance to ground in place of the last "
+    "conductor, so its harmonics differ from these.",
 )
 
 
@@ -108,8 +113,10 @@ class DssPowerDevice(Distorting, Shaped):
         """Return the fields of an emf with its spectrum behind r + jx per cent, of which OpenDSS
         puts three times as much into each leg of a delta."""
         spectrum = self.spectrum(assembly, "first", emf=True)
-        if legs.get("neutral", GROUND) != GROUND or (self.conn and self.phases < 3 and spectrum):
+        if legs.get("neutral", GROUND) != GROUND:
             assembly.caveat(self, _LOOSE_END)
+        if self.conn and self.phases < 3:
+            assembly.caveat(self, _SHORT_DELTA)
         self.check_base_frequency(assembly)
         base = float(f"{self.written_base(legs) * (3 if self.conn else 1):.10g}")
         z_percent = (max(r, 0.0) * base, x * base) if r > 0 or x else (0.0, 1e-6)
