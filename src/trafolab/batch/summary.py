@@ -16,7 +16,6 @@ from trafolab.errors import counted
 from trafolab.formats.output import FileInUseError, write_csv
 from trafolab.results.overloads import loading_sentences
 from trafolab.results.result import Columns, Result, columns_of, records_of, rows_of, taken
-from trafolab.results.sentences import beside
 from trafolab.studies.flow.summary import NORMAL_BAND_PU
 
 _SHOWN_ROWS = 10
@@ -56,27 +55,23 @@ class Batch(Result):
         return {name: [row[name] for row in rows] for name in names}
 
     def _conclusion(self) -> list[str]:
-        rows, (low, high) = records_of(self._summary), NORMAL_BAND_PU
+        rows = records_of(self._summary)
         solved = [row for row in rows if row["status"] == "solved"]
         found = [
             f"Of {counted(len(rows), 'case')} studied, {len(solved):,} came to a whole solution."
         ]
-        if rated := [row for row in solved if row["min_pu"] is not None]:
-            outside = sum(
-                row["min_pu"] < low - 1e-6 or row["max_pu"] > high + 1e-6 for row in rated
-            )
-            worst = min(rated, key=itemgetter("min_pu"))
-            found.append(
-                f"The voltage leaves {low:g} to {high:g} pu in {outside or 'none'} of those; the lowest is "
-                f"{beside(worst['min_pu'], low, 3)} pu, in {worst['case']}."
-            )
+        found += _voltage_sentences([row for row in solved if row["min_pu"] is not None])
         units = self._transformers
         for key in [name for name in _RANKED_BY[1:] if name in units][:1]:
             percent = np.array(units[key], float)
             if np.isfinite(percent).any():
                 case = units["case"][int(np.nanargmax(percent))]
                 found += loading_sentences(units, percent, "transformer", f", in {case}")
-        return found
+        if warned := sum(bool(row["warnings"]) for row in solved):
+            found.append(
+                f"The results of {counted(warned, 'case')} carry warnings, which may be of a loss of supply."
+            )
+        return [*found, "The loading of lines is not summed up."]
 
     def _findings(self) -> list[tuple[str, str]]:
         counts = Counter[str](self._summary["status"])
@@ -105,6 +100,23 @@ class Batch(Result):
             "Lowest voltages": taken(table, lowest, ("case", "min_pu", "max_pu", losses)),
             "Not solved": taken(table, bad[:_SHOWN_ROWS], ("case", "status", "reason")),
         }
+
+
+def _voltage_sentences(rows: list[dict[str, Any]]) -> list[str]:
+    """Return the sentence on the voltages of solved cases. A series has judged them by its own band."""
+    if not rows:
+        return []
+    low, high = NORMAL_BAND_PU
+    if "out_of_band_h" in rows[0]:
+        band, outside = "its band", sum(bool(row["out_of_band_h"]) for row in rows)
+    else:
+        band = f"{low:g} to {high:g} pu"
+        outside = sum(row["min_pu"] < low - 1e-6 or row["max_pu"] > high + 1e-6 for row in rows)
+    lowest, highest = min(rows, key=itemgetter("min_pu")), max(rows, key=itemgetter("max_pu"))
+    return [
+        f"The voltage leaves {band} in {outside or 'none'} of those; it ranges from "
+        f"{lowest['min_pu']:.4f} pu in {lowest['case']} to {highest['max_pu']:.4f} pu in {highest['case']}."
+    ]
 
 
 class Summary:

@@ -10,7 +10,7 @@ from trafolab.equipment.controls import TapChanger
 from trafolab.equipment.phasors import SQRT3
 from trafolab.equipment.record import kind_of
 from trafolab.equipment.transformers.transformer import Transformer
-from trafolab.errors import NoSolutionError, listing, suggestion
+from trafolab.errors import NoSolutionError, counted, listing, suggestion
 from trafolab.network.bases import base_volts
 from trafolab.network.circuit import Circuit
 from trafolab.network.clock_hours import clash_warnings
@@ -18,6 +18,7 @@ from trafolab.network.network import Network
 from trafolab.network.nodes import Nodes
 from trafolab.numerics.arrays import Flags, Reals
 from trafolab.numerics.null_space import components
+from trafolab.results.sentences import buses
 from trafolab.results.state_tables import StateTables
 from trafolab.solvers.generators import voltage_holders
 from trafolab.solvers.solve import legs_without_return, no_return_message
@@ -154,12 +155,10 @@ def inventory(circuit: Circuit) -> list[tuple[str, str]]:
     """(label, value) for what the network is and holds."""
     network, nodes = circuit.network, circuit.nodes
     counts = Counter(kind_of(type(element)).replace("_", " ") for element in circuit.elements)
+    size = f"{buses(len(nodes.buses) - 1)}, {counted(len(nodes.visible), 'node')}"
     return [
         *([("Description", network.description)] if network.description else []),
-        (
-            "Network",
-            f"{len(nodes.buses) - 1} buses, {len(nodes.visible)} nodes, {network.frequency_hz:g} Hz",
-        ),
+        ("Network", f"{size}, {network.frequency_hz:g} Hz"),
         ("Elements", ", ".join(f"{kind}: {count}" for kind, count in counts.items())),
     ]
 

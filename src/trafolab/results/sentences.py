@@ -1,6 +1,10 @@
 """The sentences on voltage and loading that the conclusions of a power flow and a series share."""
 
+import numpy as np
+
 from trafolab.equipment.parts import Node
+from trafolab.errors import counted
+from trafolab.network.circuit import Circuit
 from trafolab.results.digits import quantity, significant
 
 
@@ -38,12 +42,20 @@ def excursion(count: int, pu: float, limit: float, where: str) -> str:
 
 def supply(given: float, lost: float, unit: str) -> str:
     """Return the predicate on what a network takes from its sources and loses, in kW or kWh."""
-    if given < 0:
+    if given < -5e-7:
         return f"returns {quantity(-given, unit)} to its supply and loses {quantity(lost, unit)}"
     share = f" ({significant(100 * lost / given, 2)} %)" if 1e-6 * given < lost < given else ""
     return f"takes {quantity(given, unit)} from its supply and loses {quantity(lost, unit)}{share}"
 
 
-def within(band: str, pu: float, where: str) -> str:
+def within(circuit: Circuit, band: str, pu: float, where: str) -> str:
     """Return the sentence on voltages that all keep their band, the lowest at `pu`."""
-    return f"All voltages are within {band}; the lowest is {pu:.3f} pu at {where}."
+    live = " of live phases" * bool((circuit.is_dead & circuit.nodes.is_phase).any())
+    return f"All voltages{live} are within {band}; the lowest is {pu:.3f} pu at {where}."
+
+
+def lost_supply(circuit: Circuit) -> list[str]:
+    """Return the sentence on the loads that no source reaches, if there are any."""
+    loads, is_dead = circuit.loads, np.append(circuit.is_dead, False)
+    count = len(set(loads.owner[(is_dead[loads.start] | is_dead[loads.end]) & (loads.va.real > 0)]))
+    return [f"The supply is lost on some or all phases of {counted(count, 'load')}."] * bool(count)

@@ -101,25 +101,29 @@ class Ageing(Result):
         duty, table = self._duty, self._limit_table
         kva, air = quantity(duty.unit._rated_kva, "kVA"), duty.ambient.words
         name = "" if self._subject == f"{duty.unit._rated_kva:g} kVA" else f" {self._subject}"
-        passed = [
-            f"the {limit.partition(' (')[0]} reaches {beside(reached, allowed, 2 * (reached < 10))} "
-            f"{limit.partition(' (')[2][:-1]} where {allowed:g} is allowed"
-            for limit, allowed, reached in zip(
-                _LIMITS, table["allowed"], table["reached"], strict=True
-            )
-            if reached > allowed
-        ]
+        passed = []
+        for limit, allowed, reached in zip(
+            _LIMITS, table["allowed"], table["reached"], strict=True
+        ):
+            if reached > allowed:
+                what, unit = limit.rstrip(")").split(" (")
+                figure = (
+                    beside(reached, allowed, 2 * (reached < 10)) if reached < 1e4 else "over 10,000"
+                )
+                passed.append(f"the {what} reaches {figure} {unit} where {allowed:g} is allowed")
         found = [
-            f"The {kva} transformer{name} carries up to {duty.load.max():.2f} times its rated current over "
-            f"{duration(duty.hours)}, in air of {air}.",
+            f"The {kva} transformer{name} carries up to {significant(duty.load.max())} times its "
+            f"rated current over {duration(duty.hours)}, in air of {air}.",
             f"It exceeds its limits: {joined(passed)}."
             if passed
             else f"It keeps its limits, with a hot spot of {self.max_hot_spot_c:.0f} °C.",
             f"Under this duty its insulation would last {words.lifetime(self.life_years)} from new.",
         ]
         if (factor := self.load_factor) > 0:
-            change = "could be {:.0f} % higher" if factor >= 1 else "must be {:.0f} % lower"
-            found.append(f"The load {change.format(100 * abs(factor - 1))}.")
+            peak = significant(factor * duty.load.max())
+            found.append(
+                f"A load of this shape keeps all limits up to a peak of {peak} times the rated current."
+            )
         return found
 
     def _findings(self) -> list[tuple[str, str]]:

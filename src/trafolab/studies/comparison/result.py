@@ -94,7 +94,10 @@ class Comparison(Result):
 
     def _conclusion(self) -> list[str]:
         study = self._sides[0].result._title.lower()
-        return words.conclusion(study, records_of(self._edits), records_of(self._totals))
+        own = self._sides[1].result._conclusion()
+        return words.conclusion(
+            study, records_of(self._edits), records_of(self._totals), own[1:] or own
+        )
 
     def _findings(self) -> list[tuple[str, str]]:
         named = [

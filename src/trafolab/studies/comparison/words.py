@@ -12,9 +12,9 @@ _LINES = {
     "source_kwh": ("Supply", " kWh", None),
     "min_pu": ("Lowest voltage", " pu", 4),
     "max_pu": ("Highest voltage", " pu", 4),
-    "nodes_out_of_band": ("Out of band", " phase nodes", 0),
+    "nodes_out_of_band": ("Nodes out of band", "", 0),
     "loading_percent": ("Highest loading", " %", 0),
-    "overloaded_units": ("Overloaded", " units", 0),
+    "overloaded_units": ("Overloaded units", "", 0),
     "hot_spot_c": ("Hottest spot", " °C", 0),
     "life_lost_h": ("Life lost in all", " h", None),
     "tap_operations": ("Tap operations", "", 0),
@@ -25,39 +25,45 @@ _SAID = {
     "losses_kwh": "the losses",
     "min_pu": "the lowest voltage",
     "max_pu": "the highest voltage",
-    "loading_percent": "the highest loading",
+    "loading_percent": "the highest loading of a transformer",
     "hot_spot_c": "the hottest spot",
 }
 """What the conclusion calls the totals that it gives."""
-_LEFT = {
-    "nodes_out_of_band": "out-of-band phase voltage",
-    "overloaded_units": "overloaded transformer",
-}
 
 Rows = list[dict[str, Any]]
 
 
-def conclusion(study: str, edits: Rows, totals: Rows) -> list[str]:
-    """Return what differs between two cases, what that changes, and what is still out of limits."""
+def conclusion(study: str, edits: Rows, totals: Rows, of_second: list[str]) -> list[str]:
+    """Return what differs between two cases, what that changes, and how the second stands.
+
+    `of_second` holds the sentences of its own conclusion that say so.
+    """
     named = [f"{row['kind'].replace('_', ' ')} {row['name']} is {row['edit']}" for row in edits]
     if len(named) > 3:
         named[2:] = [f"{len(named) - 2:,} more elements differ"]
     difference = f"in the second, {joined(named)}" if named else "their networks are the same"
-    changes, left = [], []
-    for row in totals:
-        name = row["figure"]
-        if name in _SAID and None not in (row["before"], row["after"]):
-            old, new = (_figure(row[side], *_LINES[name][1:], 3) for side in ("before", "after"))
-            changes += [f"{_SAID[name]} from {old} to {new}"] * (old != new)
-        elif name in _LEFT and row["after"]:
-            left.append(counted(round(row["after"]), _LEFT[name]))
+    standing = [f"In the second case, {text[0].lower()}{text[1:]}" for text in of_second[:1]]
     return [
         f"Two cases are compared by a {study}: {difference}.",
-        f"That takes {joined(changes)}."
-        if changes
-        else "Losses, voltages and loadings barely differ.",
-        f"The second case has {joined(left) or 'no voltage out of band and no overloaded transformer'}.",
+        _changes(totals),
+        *standing,
+        *of_second[1:],
     ]
+
+
+def _changes(totals: Rows) -> str:
+    changes = []
+    for row in totals:
+        name, sides = row["figure"], (row["before"], row["after"])
+        if name == "failed_steps" and any(sides):
+            return (
+                "Their totals cannot be set side by side, since the first has "
+                f"{counted(round(sides[0]), 'step')} without a solution and the second {sides[1]:,.0f}."
+            )
+        if name in _SAID and None not in sides:
+            old, new = (_figure(value, *_LINES[name][1:], 3) for value in sides)
+            changes += [f"{_SAID[name]} from {old} to {new}"] * (old != new)
+    return f"That takes {joined(changes)}." if changes else "Losses and voltages barely differ."
 
 
 def total_findings(totals: Rows) -> list[tuple[str, str]]:

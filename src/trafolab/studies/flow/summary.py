@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from trafolab.errors import counted
 from trafolab.numerics.arrays import Flags, Reals
 from trafolab.results import sentences
 from trafolab.results.overloads import loading_findings, loading_sentences
@@ -21,16 +20,10 @@ def out_of_band(state: StateTables) -> tuple[Flags, Flags]:
 
 
 def conclusion(state: StateTables, source_kw: float, losses_kw: float) -> list[str]:
-    circuit, loads, loadings = state.circuit, state.circuit.loads, state.loadings
+    circuit, loadings = state.circuit, state.loadings
     subject = f"the {len(circuit.nodes.buses) - 1:,}-bus network {circuit.network.name}".strip()
     found = [f"In the steady state, {subject} {sentences.supply(source_kw, losses_kw, 'kW')}."]
-    is_dead = np.append(circuit.is_dead, False)
-    unserved = set(loads.owner[(is_dead[loads.start] | is_dead[loads.end]) & (loads.va.real > 0)])
-    if unserved:
-        found.append(
-            f"The supply is lost on some or all phases of {counted(len(unserved), 'load')}."
-        )
-    found += _voltages(state)
+    found += sentences.lost_supply(circuit) + _voltages(state)
     return found + loading_sentences(loadings, loadings["loading_percent"], "rated element")
 
 
@@ -45,7 +38,9 @@ def _voltages(state: StateTables) -> list[str]:
         if out.any()
     ]
     band = "{:g} to {:g} pu".format(*NORMAL_BAND_PU)
-    return passed or [sentences.within(band, pu[lowest], sentences.place(nodes.names[lowest]))]
+    return passed or [
+        sentences.within(state.circuit, band, pu[lowest], sentences.place(nodes.names[lowest]))
+    ]
 
 
 def findings(state: StateTables) -> list[tuple[str, str]]:

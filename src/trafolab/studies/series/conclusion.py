@@ -24,6 +24,7 @@ def conclusion(tables: SeriesTables, band: str) -> list[str]:
         span = f"Over {counted(steps, 'step')}, taken as an hour each"
     lost = tables.energy_kwh("load_loss_kw") + tables.energy_kwh("no_load_loss_kw")
     found = [f"{span}, {subject} {sentences.supply(tables.energy_kwh('source_kw'), lost, 'kWh')}."]
+    found += sentences.lost_supply(tables.model.circuit)
     if solved < steps:
         found.append(
             f"For {steps - solved:,} of the {steps:,} steps there is no solution; these figures leave "
@@ -53,7 +54,9 @@ def _voltages(tables: SeriesTables, band: str) -> list[str]:
             found.append(f"{text[:-1]}; it is beyond that for {duration(hours[row])} in all.")
     if not found:
         row = int(np.nanargmin(table["min_pu"]))
-        return [sentences.within(band, table["min_pu"][row], _place(table, row))]
+        return [
+            sentences.within(tables.model.circuit, band, table["min_pu"][row], _place(table, row))
+        ]
     if tables.is_graded:
         is_over = (table["drp_percent"] > DRP_LIMIT_PERCENT) | (
             table["drc_percent"] > DRC_LIMIT_PERCENT
