@@ -15,9 +15,10 @@ from pathlib import Path
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
+import opendss
+from dss import DSS
 from measuring import machine, on_copies, race
-from opendss import master_of_8500_nodes
-from series import OpenDss, agreement, daily_course
+from series import agreement, daily_course
 
 import trafolab as tl
 
@@ -52,9 +53,8 @@ def a_day(master, controls, folder):
     network = tl.read(script)
 
     def engine(*commands):
-        peer = OpenDss(script)
-        peer.engine.Text.Commands([f"set mode=daily stepsize={STEP_S} number=1", *commands])
-        return peer
+        mode = f"set mode=daily stepsize={STEP_S} number=1"
+        return opendss.compiled(script, mode, *commands, engine=DSS.NewContext())
 
     def ours(own):
         return tl.time_series(own, "daily", threads=1, keep_volts=True, progress=False)
@@ -62,16 +62,22 @@ def a_day(master, controls, folder):
     ours(network)
     loose = [engine() for _ in range(REPEATS)]
     slow, fast = race(
-        lambda: loose.pop().run(STEPS), on_copies(ours, network, REPEATS), repeats=REPEATS
+        lambda: opendss.stepped(loose.pop(), STEPS),
+        on_copies(ours, network, REPEATS),
+        repeats=REPEATS,
     )
     tight = engine(f"batchedit invcontrol..* {ON_THE_CURVE} deltaq_factor=0.4")
-    (exact,) = race(lambda: tight.run(STEPS), repeats=1)
+    (exact,) = race(lambda: opendss.stepped(tight, STEPS), repeats=1)
+    loose_pu, exact_pu = (
+        opendss.distance_pu(tight, own.answer, fast.answer.nodes, fast.answer.volts)
+        for own in (slow, exact)
+    )
     print(f"  taps and capacitors {'acting' if controls else 'held'}: {fast.seconds:.2f} s")
     print(
         f"    {slow.seconds / fast.seconds:5.1f} times  OpenDSS by default, {slow.seconds:.1f} s, "
-        f"{tight.distance_pu(slow.answer, fast.answer):.0e} pu away"
+        f"{loose_pu:.0e} pu away"
     )
-    verdict = agreement(tight.distance_pu(exact.answer, fast.answer), 1e-5)
+    verdict = agreement(exact_pu, 1e-5)
     print(
         f"    {exact.seconds / fast.seconds:5.1f} times  OpenDSS on the curves, {exact.seconds:.1f} s, "
         + verdict
@@ -98,7 +104,7 @@ def a_holder():
 
 
 if __name__ == "__main__":
-    master = master_of_8500_nodes(__doc__.splitlines()[0])
+    master = opendss.master_of_8500_nodes(__doc__.splitlines()[0])
     print(f"{machine()}\nA day of {STEPS} steps with {PLANTS} volt-var inverters, on one thread")
     with tempfile.TemporaryDirectory() as scratch:
         for acting in (False, True):
