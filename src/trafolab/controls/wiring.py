@@ -26,6 +26,7 @@ from trafolab.network.inverter_table import InverterTable
 from trafolab.network.readout import Readout
 from trafolab.network.stamps import Quantity
 from trafolab.numerics.arrays import Complexes, Indices, Reals, Sparse, starts_of
+from trafolab.numerics.copies import copied
 from trafolab.numerics.null_space import selection
 
 CONTROLLERS: dict[type[Element], Callable[[Circuit, Any], Sequence[Controller]]] = {
@@ -84,8 +85,7 @@ class Controls:
         has_storage = any(isinstance(own, Generator) and own.storage for own in devices)
         if not is_plain or has_storage or not self.movers.keys().isdisjoint(changes):
             return Controls(circuit)
-        controls = object.__new__(Controls)
-        vars(controls).update(vars(self), circuit=circuit)
+        controls = copied(self, circuit=circuit)
         if any(isinstance(own, Generator) and own._is_inverter for own in devices):
             controls.inverters = InverterTable(circuit)
         return controls

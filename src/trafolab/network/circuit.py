@@ -24,19 +24,10 @@ from trafolab.network.nodes import Nodes
 from trafolab.network.pattern import Pattern
 from trafolab.network.stamps import Stamp
 from trafolab.numerics.arrays import Complexes, Flags, Indices, Sparse, spans, with_data
+from trafolab.numerics.copies import copied
 from trafolab.numerics.factors import Factors
 from trafolab.numerics.null_space import exact_product, null_space, selection
 
-_FIELDS = (
-    "network",
-    "elements",
-    "setting",
-    "nodes",
-    "branches",
-    "rated_legs",
-    "fixed_legs",
-    "held_va",
-)
 STRUCTURE = ("modes", "is_cut_off", "is_earthing_leg")
 """The derived properties of a circuit that follow from which of its branches conduct."""
 PATTERN = ("size", "legs", "into_nodes", "pattern")
@@ -73,15 +64,15 @@ class Circuit:
     def derived(self, kept: Iterable[str], **changes: Any) -> Self:
         """Return a copy with other fields, which takes over the `kept` properties that are known."""
         circuit, known = object.__new__(type(self)), vars(self)
-        vars(circuit).update({k: known[k] for k in (*_FIELDS, *kept) if k in known}, **changes)
+        names = (*self.__dataclass_fields__, *kept)
+        vars(circuit).update({name: known[name] for name in names if name in known}, **changes)
         return circuit
 
     def but(self, *dropped: str, **changes: Any) -> Self:
         """Return a copy with other fields, which takes over all but the `dropped` properties."""
-        circuit = object.__new__(type(self))
-        (known := vars(circuit)).update(vars(self), **changes)
+        circuit = copied(self, **changes)
         for name in dropped:
-            known.pop(name, None)
+            vars(circuit).pop(name, None)
         return circuit
 
     def holding(self, va: Complexes) -> Self:

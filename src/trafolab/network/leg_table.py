@@ -13,6 +13,7 @@ from trafolab.equipment.voltage_response import (
 )
 from trafolab.network.placement import PlacedLegs
 from trafolab.numerics.arrays import Complexes, Flags, Indices, Reals, Sparse, numbered
+from trafolab.numerics.copies import copied
 from trafolab.numerics.null_space import Entries
 
 _LEAST_PU = 1e-12
@@ -38,9 +39,7 @@ class LegTable:
 
     def with_va(self, va: Complexes) -> Self:
         """Return the table with other powers. No derived property depends on those."""
-        table = object.__new__(type(self))
-        vars(table).update(vars(self), va=va)
-        return table
+        return copied(self, va=va)
 
     def incidence(self, width: int) -> Sparse:
         """Legs × unknowns."""

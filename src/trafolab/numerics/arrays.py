@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from trafolab.numerics.copies import copied
+
 Reals = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Indices = NDArray[np.intp]
@@ -43,6 +45,4 @@ def numbered(items: list[Any]) -> tuple[list[Any], Indices]:
 
 def with_data(matrix: Sparse, data: Any) -> Sparse:
     """Return a sparse array of the same pattern, which it shares."""
-    other = object.__new__(type(matrix))
-    vars(other).update(vars(matrix), data=data)
-    return other
+    return copied(matrix, data=data)

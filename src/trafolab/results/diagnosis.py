@@ -18,7 +18,7 @@ from trafolab.network.network import Network
 from trafolab.network.nodes import Nodes
 from trafolab.numerics.arrays import Flags, Reals
 from trafolab.numerics.null_space import components
-from trafolab.results.sentences import buses
+from trafolab.results.digits import bus_count
 from trafolab.results.state_tables import StateTables
 from trafolab.solvers.generators import voltage_holders
 from trafolab.solvers.solve import legs_without_return, no_return_message
@@ -94,8 +94,7 @@ def _tap_warnings(network: Network) -> list[str]:
 def solution_warnings(state: StateTables) -> list[str]:
     """What no engineer would take for a working state, although it solves the equations."""
     circuit, warnings = state.circuit, []
-    pu = np.nan_to_num(np.abs(state.volts[:-1]) / state.bases[circuit.nodes.bus])
-    pu *= circuit.nodes.is_phase
+    pu = state.pu_to_ground * circuit.nodes.is_phase
     if pu.max() > _HIGHEST_PU_TO_GROUND:
         warnings.append(
             f"{state.node_name(int(pu.argmax()))} stands {pu.max():.3g} pu above ground. Look for a "
@@ -155,7 +154,7 @@ def inventory(circuit: Circuit) -> list[tuple[str, str]]:
     """(label, value) for what the network is and holds."""
     network, nodes = circuit.network, circuit.nodes
     counts = Counter(kind_of(type(element)).replace("_", " ") for element in circuit.elements)
-    size = f"{buses(len(nodes.buses) - 1)}, {counted(len(nodes.visible), 'node')}"
+    size = f"{bus_count(len(nodes.buses) - 1)}, {counted(len(nodes.visible), 'node')}"
     return [
         *([("Description", network.description)] if network.description else []),
         ("Network", f"{size}, {network.frequency_hz:g} Hz"),

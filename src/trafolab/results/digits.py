@@ -38,3 +38,8 @@ def duration(hours: float) -> str:
 def joined(words: Sequence[str]) -> str:
     """Return words as a sentence lists them: "a, b and c"."""
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def bus_count(count: int, adjective: str = "") -> str:
+    """Return a number of buses, such as "1 bus" or "4,876 live buses"."""
+    return " ".join(filter(None, [f"{count:,}", adjective, "bus" if count == 1 else "buses"]))

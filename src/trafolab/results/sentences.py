@@ -5,16 +5,12 @@ import numpy as np
 from trafolab.equipment.parts import Node
 from trafolab.errors import counted
 from trafolab.network.circuit import Circuit
-from trafolab.results.digits import quantity, significant
+from trafolab.results.digits import bus_count, quantity, significant
 
 
 def place(node: Node) -> str:
     """Return how a letter names a phase of a bus."""
     return "bus {}, phase {}".format(*node)
-
-
-def buses(count: int) -> str:
-    return f"{count:,} bus{'es' * (count != 1)}"
 
 
 def beside(value: float, limit: float, decimals: int) -> str:
@@ -34,7 +30,7 @@ def excursion(count: int, pu: float, limit: float, where: str) -> str:
         f"{beside(pu, limit, 3)} pu at {where}, which is {gap} the limit of {round(limit, 3):g} pu"
     )
     return (
-        f"The voltage is too {side} at {buses(count)}: "
+        f"The voltage is too {side} at {bus_count(count)}: "
         + f"the {worst} is " * (count > 1)
         + f"{figure}."
     )

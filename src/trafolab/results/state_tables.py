@@ -61,6 +61,16 @@ class StateTables(Measurements):
         return pu
 
     @cached_property
+    def phase_pu(self) -> Reals:
+        """Buses × (a, b, c): `service_pu`, with NaN where there is no live phase."""
+        return np.append(self.service_pu, np.nan)[self.circuit.nodes.by_bus[:, :3]]
+
+    @cached_property
+    def pu_to_ground(self) -> Reals:
+        """The voltage of each node to ground per unit, and zero where its bus has no base."""
+        return np.nan_to_num(np.abs(self.volts[:-1]) / self.bases[self.circuit.nodes.bus])
+
+    @cached_property
     def line_voltages(self) -> Columns:
         nodes = self.circuit.nodes
         first = nodes.by_bus[:, :3]

@@ -11,7 +11,6 @@ from trafolab.equipment.parts import PHASES
 from trafolab.numerics.arrays import Indices, Reals
 from trafolab.report.plots import maps, style
 from trafolab.report.plots.layout import MOST_MARKED_BUSES, Layout, polyline
-from trafolab.results.state_tables import StateTables
 from trafolab.studies.faults.study import Fault
 from trafolab.studies.flow.study import PowerFlow
 from trafolab.studies.flow.summary import NORMAL_BAND_PU
@@ -32,7 +31,7 @@ def plot_voltage_profile(result: State, ax: Axes | None = None) -> Axes:
     In a large network, the buses below 1 kV show only their lowest phase, in grey.
     """
     state = result._state
-    layout, pu = Layout(state.circuit), _phase_pu(state)
+    layout, pu = Layout(state.circuit), state.phase_pu
     (distance, label), (_, first, second) = layout.distance, layout.links
     ax = style.axes(ax, "Voltage profile", label, "Voltage (pu)")
     is_small, is_low = len(pu) <= MOST_MARKED_BUSES, layout.low_voltage(state.bases)
@@ -73,7 +72,7 @@ def plot_voltage_profile(result: State, ax: Axes | None = None) -> Axes:
 def plot_map(result: State, ax: Axes | None = None) -> Axes:
     """The network coloured by voltage. Without coordinates it is laid out as a one-line diagram."""
     state = result._state
-    layout, pu = Layout(state.circuit), _phase_pu(state)
+    layout, pu = Layout(state.circuit), state.phase_pu
     ax = maps.map_axes(ax, layout, "Voltage map")
     lowest: Reals = np.fmin.reduce(pu, axis=1)
     highest: Reals = np.fmax.reduce(pu, axis=1)
@@ -89,11 +88,6 @@ def plot_map(result: State, ax: Axes | None = None) -> Axes:
         maps.mark(ax, layout, place, "*", "fault" if isinstance(result, Fault) else "imposed sag")
     maps.map_legend(ax)
     return ax
-
-
-def _phase_pu(state: StateTables) -> Reals:
-    """Buses × phases; NaN where there is no live one."""
-    return np.append(state.service_pu, np.nan)[state.circuit.nodes.by_bus[:, :3]]
 
 
 def _taps_by_bus(result: State) -> dict[int, list[int]]:

@@ -16,7 +16,7 @@ from trafolab.numerics.kernels.lu import lu_of
 from trafolab.numerics.kernels.selected_inverse import selected_inverse
 from trafolab.numerics.null_space import selection
 from trafolab.results import diagnosis
-from trafolab.results.digits import joined
+from trafolab.results.digits import bus_count, joined
 from trafolab.results.result import Columns, Result, frame_of, taken
 from trafolab.studies.faults.equations import (
     KIND_NAMES,
@@ -29,7 +29,7 @@ from trafolab.studies.faults.equations import (
 )
 from trafolab.studies.faults.prefault import METHOD, Loads, Prefault, prefault
 from trafolab.studies.faults.study import NO_AMPS, amperes, fault_entry
-from trafolab.studies.faults.wording import bus_count, of_network, solid_or_through
+from trafolab.studies.faults.wording import of_network, solid_or_through
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -16,7 +16,7 @@ from trafolab.network.network import Network
 from trafolab.numerics.arrays import Complexes, Reals
 from trafolab.numerics.null_space import selection
 from trafolab.results import diagnosis
-from trafolab.results.digits import joined, quantity
+from trafolab.results.digits import bus_count, joined, quantity
 from trafolab.results.result import Columns, Result, frame_of, records_of
 from trafolab.results.state_tables import angles_deg
 from trafolab.studies.faults.equations import (
@@ -31,7 +31,6 @@ from trafolab.studies.faults.prefault import METHOD, Loads, Prefault, prefault
 from trafolab.studies.faults.sensing import SAG_PU, SWELL_PU
 from trafolab.studies.faults.watch import Watch, WatchedLoad, watched_sentence, watched_table
 from trafolab.studies.faults.wording import (
-    bus_count,
     of_network,
     percent,
     sag_extent,
@@ -240,14 +239,9 @@ class Fault(Result):
         return {"faults": [entry], "starting_state": self.starting_state, "watched": [], **tables}
 
     @cached_property
-    def _phase_pu(self) -> Reals:
-        """Buses × phases: what equipment sees, with NaN where there is no live phase."""
-        return np.append(self._state.service_pu, np.nan)[self._state.circuit.nodes.by_bus[:, :3]]
-
-    @cached_property
     def _lowest_pu(self) -> Reals:
         """The lowest phase of each bus. The place of a fault along a line is no bus of the user's."""
-        lowest = np.asarray(np.fmin.reduce(self._phase_pu, axis=1))
+        lowest = np.asarray(np.fmin.reduce(self._state.phase_pu, axis=1))
         if self._is_on_line:
             lowest[self._state.circuit.nodes.bus_numbers[self.bus]] = np.nan
         return lowest
@@ -258,11 +252,6 @@ class Fault(Result):
         nodes, lowest = self._state.circuit.nodes, self._lowest_pu
         order = np.lexsort((np.arange(len(lowest)) != nodes.bus_numbers[self.bus], lowest.round(6)))
         return list(order[: np.isfinite(lowest).sum()])
-
-    @cached_property
-    def _pu_to_ground(self) -> Reals:
-        state = self._state
-        return np.nan_to_num(np.abs(state.volts[:-1]) / state.bases[state.circuit.nodes.bus])
 
     def _conclusion(self) -> list[str]:
         nodes, lowest = self._state.circuit.nodes, self._lowest_pu
@@ -291,7 +280,7 @@ class Fault(Result):
             sentences.append(watched_sentence(self._watched))
         # The high leg of a four-wire delta is above 1.1 pu without any fault.
         has_risen = np.abs(self._state.volts[:-1]) > 1.02 * self._volts_before
-        risen = self._pu_to_ground * (has_risen & np.isfinite(self._state.service_pu))
+        risen = self._state.pu_to_ground * (has_risen & np.isfinite(self._state.service_pu))
         if risen.max() > SWELL_PU:
             bus, phase = nodes.names[int(risen.argmax())]
             where = "at the fault" if bus == self.bus else f"of bus {bus}"
@@ -302,7 +291,7 @@ class Fault(Result):
         return sentences
 
     def _findings(self) -> list[tuple[str, str]]:
-        state, nodes, pu = self._state, self._state.circuit.nodes, self._pu_to_ground
+        state, nodes, pu = self._state, self._state.circuit.nodes, self._state.pu_to_ground
         own = np.flatnonzero(nodes.bus == nodes.bus_numbers[self.bus])
         highest = int(np.argmax(pu * np.isfinite(state.service_pu)))
         watched = self._watched if len(self._watched) <= _MOST_WATCHED_IN_FINDINGS else []
@@ -341,7 +330,9 @@ class Fault(Result):
             "Watched buses": {name: table[name] for name in names},
             "Deepest sags": {
                 "bus": [self._state.circuit.nodes.buses[bus] for bus in sagged],
-                **{f"{phase}_pu": self._phase_pu[sagged, k] for k, phase in enumerate(PHASES)},
+                **{
+                    f"{phase}_pu": self._state.phase_pu[sagged, k] for k, phase in enumerate(PHASES)
+                },
             },
         }
 

@@ -1,6 +1,6 @@
 """The phrases that the conclusions on faults and sags share."""
 
-from trafolab.results.digits import significant
+from trafolab.results.digits import bus_count, significant
 from trafolab.studies.faults.sensing import SAG_PU
 
 LOADS = {"wye": "from phase to neutral", "delta": "between phases"}
@@ -20,11 +20,6 @@ def seconds(time_s: float) -> str:
 def yearly(per_year: float) -> str:
     """Return a yearly count with three digits, or with two if it is below 1."""
     return significant(per_year, 3 if per_year >= 0.995 else 2)
-
-
-def bus_count(count: int, adjective: str = "") -> str:
-    """Return a number of buses, such as "1 bus" or "4,876 live buses"."""
-    return " ".join(filter(None, [f"{count:,}", adjective, "bus" if count == 1 else "buses"]))
 
 
 def of_network(name: str) -> str:

@@ -64,7 +64,7 @@ def findings(state: StateTables) -> list[tuple[str, str]]:
 def highlights(state: StateTables) -> dict[str, Columns]:
     """Return the lowest buses, and the highest if any is above the band."""
     nodes, tables = state.circuit.nodes, dict[str, Columns]()
-    pu = np.append(state.service_pu, np.nan)[nodes.by_bus[:, :3]]
+    pu = state.phase_pu
     for caption, sign in [("Lowest buses", 1), ("Highest buses", -1)][
         : 1 + out_of_band(state)[1].any()
     ]:

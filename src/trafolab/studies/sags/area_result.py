@@ -9,7 +9,7 @@ from trafolab.equipment.lines.line import Line
 from trafolab.errors import listing
 from trafolab.numerics.arrays import Reals
 from trafolab.results import diagnosis
-from trafolab.results.digits import joined, significant
+from trafolab.results.digits import bus_count, joined, significant
 from trafolab.results.result import Columns, Result, frame_of, records_of, taken
 from trafolab.studies.faults.equations import KIND_NAMES, KINDS
 from trafolab.studies.faults.prefault import Prefault
@@ -17,7 +17,6 @@ from trafolab.studies.faults.scan import ideal_source_warnings
 from trafolab.studies.faults.sensing import SAG_PU, Connection
 from trafolab.studies.faults.wording import (
     LOADS,
-    bus_count,
     of_network,
     percent,
     seconds,

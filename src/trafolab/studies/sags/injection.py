@@ -14,11 +14,12 @@ from trafolab.errors import InputError, NoSolutionError
 from trafolab.network.bases import service_partners
 from trafolab.network.network import Network
 from trafolab.results import diagnosis
+from trafolab.results.digits import bus_count
 from trafolab.results.result import Columns, Result, frame_of, records_of, rows_of, taken
 from trafolab.studies.faults.prefault import Loads, Prefault, prefault
 from trafolab.studies.faults.sag_types import SagFit, describe, fit_sags
 from trafolab.studies.faults.sensing import SAG_PU
-from trafolab.studies.faults.wording import bus_count, of_network, percent, sag_extent
+from trafolab.studies.faults.wording import of_network, percent, sag_extent
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,7 +5,7 @@ import numpy as np
 from trafolab.errors import counted
 from trafolab.numerics.arrays import Flags
 from trafolab.results import sentences
-from trafolab.results.digits import duration, quantity
+from trafolab.results.digits import bus_count, duration, quantity
 from trafolab.results.overloads import loading_sentences
 from trafolab.results.result import Columns
 from trafolab.studies.ageing import words
@@ -50,7 +50,7 @@ def _voltages(tables: SeriesTables, band: str) -> list[str]:
         if hours.any():
             row = int(np.where(hours > 0, np.abs(pu - limit), -1).argmax())
             where = f"{_place(table, row)} ({tables.clock.label(steps[row])})"
-            text = sentences.excursion(_bus_count(table, hours > 0), pu[row], limit[row], where)
+            text = sentences.excursion(_buses_among(table, hours > 0), pu[row], limit[row], where)
             found.append(f"{text[:-1]}; it is beyond that for {duration(hours[row])} in all.")
     if not found:
         row = int(np.nanargmin(table["min_pu"]))
@@ -61,7 +61,7 @@ def _voltages(tables: SeriesTables, band: str) -> list[str]:
         is_over = (table["drp_percent"] > DRP_LIMIT_PERCENT) | (
             table["drc_percent"] > DRC_LIMIT_PERCENT
         )
-        where = sentences.buses(_bus_count(table, is_over)) if is_over.any() else "no bus"
+        where = bus_count(_buses_among(table, is_over)) if is_over.any() else "no bus"
         found.append(
             f"The voltage is precarious for more than {DRP_LIMIT_PERCENT:g} % of the time (DRP), or "
             f"critical for more than {DRC_LIMIT_PERCENT:g} % (DRC), at {where}."
@@ -112,5 +112,5 @@ def _place(table: Columns, row: int) -> str:
     return sentences.place((table["bus"][row], table["conductor"][row]))
 
 
-def _bus_count(table: Columns, which: Flags) -> int:
+def _buses_among(table: Columns, which: Flags) -> int:
     return len({table["bus"][row] for row in np.flatnonzero(which).tolist()})

@@ -6,6 +6,7 @@ from trafolab.equipment.parts import Element
 from trafolab.errors import InputError
 from trafolab.formats.dss.read.assembly import Assembly
 from trafolab.formats.dss.read.elements import (
+    autotransformers,
     conductors,
     controls,
     generators,
@@ -37,7 +38,7 @@ SUPPORTED: tuple[type[DssObject], ...] = (
     conductors.DssTapeCable,
     transformers.DssTransformer,
     transformers.DssTransformerCode,
-    transformers.DssAutoTransformer,
+    autotransformers.DssAutoTransformer,
     controls.DssRegulatorControl,
     controls.DssCapacitorControl,
     impedances.DssCapacitor,

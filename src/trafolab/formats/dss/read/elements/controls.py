@@ -11,9 +11,10 @@ from trafolab.equipment.controls import CapacitorControl, ReverseFlow, TapChange
 from trafolab.equipment.parts import Element
 from trafolab.errors import InputError
 from trafolab.formats.dss.read.assembly import Assembly
+from trafolab.formats.dss.read.elements.autotransformers import DssAutoTransformer
 from trafolab.formats.dss.read.elements.impedances import DssCapacitor
 from trafolab.formats.dss.read.elements.shapes import DssLoadShape
-from trafolab.formats.dss.read.elements.transformers import DssAutoTransformer, DssTransformer
+from trafolab.formats.dss.read.elements.transformers import DssTransformer
 from trafolab.formats.dss.read.language import syntax
 from trafolab.formats.dss.read.language.values import (
     BusName,

@@ -1,0 +1,12 @@
+"""Shallow copies for hot paths, where `copy.copy` and `dataclasses.replace` cost too much."""
+
+from typing import Any, TypeVar
+
+Held = TypeVar("Held")
+
+
+def copied(original: Held, **changes: Any) -> Held:
+    """Return a copy with some attributes changed. It keeps every cached property, and checks nothing."""
+    other = object.__new__(type(original))
+    vars(other).update(vars(original), **changes)
+    return other
