@@ -1,4 +1,5 @@
 import json
+import os
 from pathlib import Path
 from typing import NamedTuple
 
@@ -7,6 +8,9 @@ import pytest
 
 import trafolab as tl
 from trafolab.cli.main import main
+
+# The small cases of the suite must run the compiled kernels, in the processes that it starts too.
+os.environ.setdefault("TRAFOLAB_COMPILE", "1")
 
 
 class Outcome(NamedTuple):

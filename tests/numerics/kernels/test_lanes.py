@@ -2,24 +2,24 @@
 
 import numpy as np
 import pytest
-from numba import njit
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from trafolab.numerics.factors import Factors
 from trafolab.numerics.kernels import lanes
+from trafolab.numerics.kernels.compiling import kernel
 from trafolab.numerics.kernels.elimination import eliminate, pivots_of, substitute
 from trafolab.numerics.kernels.lane_rows import rows_from
 
 COUNT = 60
 
 
-@njit
+@kernel
 def solve(lu, vector):
     substitute(lu, vector)
 
 
-@njit
+@kernel
 def raise_to(values, exponent):
     lanes.store(values, 0, lanes.power(lanes.load(values, 0), exponent))
 

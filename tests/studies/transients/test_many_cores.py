@@ -4,13 +4,13 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from numba import njit
 from scipy import sparse
 
 import trafolab as tl
 from tests.studies.transients.circuits import STEEL, current, voltage
 from tests.support import said
 from trafolab.numerics.factors import Factors
+from trafolab.numerics.kernels.compiling import kernel
 from trafolab.solvers.time_domain import stepper
 from trafolab.solvers.time_domain.kernel import dense, newton
 from trafolab.solvers.time_domain.kernel.arrays import Workspace, padded
@@ -79,7 +79,7 @@ def test_the_inverse_and_the_staged_factors_give_one_answer(monkeypatch, name):
     assert ((runs[1] - runs[0]).abs().max() / runs[0].abs().max()).max() < 1e-6
 
 
-@njit
+@kernel
 def solve_twice(network, fluxes, work):
     dense._begin(network, work.history, work.z, work)
     for _ in range(2):

@@ -53,7 +53,7 @@ class Settings(NamedTuple):
     """The active power that sets its reactive limits when idle: huge to allow vars, or negative."""
 
 
-_SETTINGS = np.dtype(list(Settings.__annotations__.items()), align=True)
+_SETTINGS = np.dtype((np.record, np.dtype(list(Settings.__annotations__.items()), align=True)))
 
 
 class Laws(NamedTuple):

@@ -3,7 +3,7 @@
 Numba's cache watches one file, although a kernel also contains functions, constants and tuples from
 others. Here the sources of a kernel are its module and everything that it imports from the package,
 directly or indirectly. An entry is one file that is written atomically and checked when read, so
-processes share the folder without a lock.
+processes share the folder without a lock. Finding whether a kernel has entries needs no Numba.
 """
 
 import hashlib
@@ -18,33 +18,39 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import llvmlite
-import numba
-import numpy as np
-from numba.core.caching import FunctionCache, NullCache
-from numba.core.compiler import CompileResult
-from numba.core.serialize import dumps
-
 _PACKAGE = __name__.partition(".")[0]
 _ROOT = Path(__file__).parents[__name__.count(".")]
-_COMPILERS = f"{numba.__version__} {llvmlite.__version__} {np.__version__}"
 # Ruff forbids relative imports. Parsing the modules would cost more than loading their kernels.
 _IMPORT = re.compile(rf"\n *(?:from|import) ({_PACKAGE}[\w.]*)(?: import (\([^)]*\)|.*))?")
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
-class KernelCache(NullCache):  # type: ignore[misc]
+class KernelCache:
     """The cache entries of one kernel. It replaces Numba's cache in the kernel's dispatcher."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._name = function.__qualname__
         # Taken on import, since an upgrade may replace the files while this process lives.
         self._prefix = _prefix(function.__module__)
-        self.folder = _folder() if self._prefix else None
+
+    @property
+    def folder(self) -> Path | None:
         """Where the entries are, or None if there is no place to write them."""
+        return _folder() if self._prefix else None
+
+    cache_path = folder
+
+    def has_entries(self) -> bool:
+        """Whether the kernel has been compiled from these sources, for any types and compiler."""
+        with suppress(OSError):
+            if self.folder:
+                return any(self.folder.glob(f"{self._prefix}-*-{_digest(self._name)}-*.nbc"))
+        return False
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Load the kernel for these types, or return None so that Numba compiles it."""
+        from numba.core.compiler import CompileResult
+
         context.refresh()
         if self.folder is None:
             return None
@@ -57,6 +63,8 @@ class KernelCache(NullCache):  # type: ignore[misc]
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         """Save a compiled kernel, unless it contains addresses of this process or cannot be written."""
+        from numba.core.serialize import dumps
+
         if self.folder is None or compiled.library.has_dynamic_globals:
             return
         entry = self.folder / self._entry(signature, compiled.codegen)
@@ -72,23 +80,53 @@ class KernelCache(NullCache):  # type: ignore[misc]
                 _remove_stale(self.folder)
 
     def _entry(self, signature: Any, codegen: Any) -> str:
-        return f"{self._prefix}-{_digest(self._name, signature, codegen.magic_tuple())}.nbc"
+        version = _digest(signature, codegen.magic_tuple())
+        return f"{self._prefix}-{_compilers()}-{_digest(self._name)}-{version}.nbc"
 
 
 @cache
 def _folder() -> Path | None:
-    """Return the folder for all kernels, inside Numba's first writable cache location."""
-    try:
-        return Path(FunctionCache(_digest).cache_path) / f"kernels.{sys.implementation.cache_tag}"
-    except (RuntimeError, OSError):
-        return None
+    """Return the folder for all kernels, in the first place that can be written."""
+    name = f"kernels.{sys.implementation.cache_tag}"
+    in_shared = f"{_PACKAGE}-{_digest(str(_ROOT))}/{name}"
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    places = [Path(chosen, in_shared)] if chosen else []
+    places.append(Path(__file__).with_name("__pycache__") / name)
+    with suppress(RuntimeError):  # The user may have no home.
+        places.append(_user_cache() / "numba" / in_shared)
+    for folder in places:
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            probe = folder.with_name(uuid.uuid4().hex)
+            probe.touch()
+            probe.unlink()
+            if os.access(folder, os.W_OK):
+                return folder.absolute()
+    return None
+
+
+def _user_cache() -> Path:
+    variable, default = {
+        "win32": ("LOCALAPPDATA", "AppData/Local"),
+        "darwin": ("XDG_CACHE_HOME", "Library/Caches"),
+    }.get(sys.platform, ("XDG_CACHE_HOME", ".cache"))
+    return Path(os.environ.get(variable) or Path.home() / default)
+
+
+@cache
+def _compilers() -> str:
+    import llvmlite
+    import numba
+    import numpy as np
+
+    return _digest(numba.__version__, llvmlite.__version__, np.__version__)
 
 
 def _remove_stale(folder: Path) -> None:
-    """Delete the entries of modules that have changed, moved or gone."""
+    """Delete the entries of modules that have changed, moved or gone, and of other compilers."""
     current = cache(_prefix)
     for entry in folder.iterdir():
-        if entry.name.rpartition("-")[0] != current(entry.name.partition("-")[0]):
+        if not entry.name.startswith(f"{current(entry.name.partition('-')[0])}-{_compilers()}-"):
             with suppress(OSError):
                 entry.unlink()
 
@@ -96,7 +134,7 @@ def _remove_stale(folder: Path) -> None:
 def _prefix(module: str) -> str | None:
     """Return the prefix of the names of a module's entries, or None if its source is unavailable."""
     sources = source_digests(module)
-    return f"{module}-{_digest(_COMPILERS, sorted(sources.items()))}" if sources else None
+    return f"{module}-{_digest(sorted(sources.items()))}" if sources else None
 
 
 def source_digests(module: str) -> dict[str, str]:

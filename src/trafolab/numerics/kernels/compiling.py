@@ -1,46 +1,133 @@
-"""The decorators that compile kernels, cache them on disk, and tell the user when compiling starts."""
+"""The decorators of kernels, and the choice between compiling one and running it as plain Python.
 
-import sys
+Numba is imported only when a kernel is to be loaded or compiled.
+"""
+
+import os
+import threading
+import time
 from collections.abc import Callable, Mapping
+from functools import update_wrapper
 from typing import Any, TypeVar, cast
 
-from numba import njit
-from numba.core import event
-from numba.extending import overload
+import numpy as np
 
 from trafolab.numerics.kernels.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Kernels allocate nothing, so they need no reference counts, which would cost more than a row.
-_OPTIONS = {"error_model": "numpy", "_nrt": False}
-_announced = False
-_ONCE = "Compiling kernels for this machine; later runs skip this."
-_EVERY_RUN = (
-    "Compiling kernels. To skip this in later runs, set NUMBA_CACHE_DIR to a writable folder."
-)
+MOST_INTERPRETED_BYTES = 200_000
+"""A call whose arrays are larger is compiled, since it cannot be interrupted if it takes long."""
+INTERPRETED_S = 0.7
+"""The processor time that a process may spend in kernels as plain Python before it compiles them.
+
+It is near the time to load Numba rather than the time to compile, since each later run pays it again.
+"""
+
+_remaining_s = INTERPRETED_S
+_unregistered: list[tuple[Callable[..., Any], Callable[[Any], Any]]] = []
+_lock = threading.Lock()
+
+
+class _Thread(threading.local):
+    is_interpreting = False
+
+
+_thread = _Thread()
+
+
+class _Kernel:
+    def __init__(self, function: Callable[..., Any], allocates: bool, is_optional: bool) -> None:
+        update_wrapper(self, function)
+        self._function, self._allocates = function, allocates
+        self._cache = KernelCache(function)
+        self._interprets: bool | None = None if is_optional else False
+        self._dispatcher: Any = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        if _thread.is_interpreting:
+            return self._function(*arguments)
+        if self._interprets is None:
+            self._interprets = not (
+                os.environ.get("TRAFOLAB_COMPILE") == "1" or self._cache.has_entries()
+            )
+        if self._interprets:
+            if _may_interpret(arguments):
+                return self._interpreted(arguments)
+            self._interprets = False
+        return (self._dispatcher or self._compiled())(*arguments)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """Lets one kernel call another."""
+        return self._compiled()._numba_type_
+
+    def _interpreted(self, arguments: tuple[Any, ...]) -> Any:
+        global _remaining_s
+        start, _thread.is_interpreting = time.thread_time(), True
+        try:
+            with np.errstate(all="ignore"):
+                return self._function(*arguments)
+        finally:
+            _thread.is_interpreting = False
+            with _lock:
+                _remaining_s -= time.thread_time() - start
+
+    def _compiled(self) -> Any:
+        from trafolab.numerics.kernels import compiler
+
+        with _lock:
+            while _unregistered:
+                compiler.register_inlined(*_unregistered.pop())
+            if self._dispatcher is None:
+                self._dispatcher = compiler.dispatcher(self._function, self._cache, self._allocates)
+        return self._dispatcher
+
+
+def _may_interpret(arguments: tuple[Any, ...]) -> bool:
+    """One large call ends all interpreting, so that the cache gets every kernel of a large case."""
+    global _remaining_s
+    with _lock:
+        if _bytes_in(arguments) > MOST_INTERPRETED_BYTES:
+            _remaining_s = 0.0
+        return _remaining_s > 0
+
+
+def _bytes_in(value: Any) -> int:
+    return sum(map(_bytes_in, value)) if isinstance(value, tuple) else getattr(value, "nbytes", 0)
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It runs without the interpreter lock."""
-    return _cached(function, **_OPTIONS)
+    return cast(Function, _Kernel(function, allocates=False, is_optional=False))
+
+
+def optional_kernel(function: Function) -> Function:
+    """A `kernel` that runs as plain Python while its work is small and it is not in the cache.
+
+    The work of one call must be small whenever its arrays are.
+    """
+    return cast(Function, _Kernel(function, allocates=False, is_optional=True))
 
 
 def allocating_kernel(function: Function) -> Function:
-    """Compile a function that Python calls and that allocates arrays."""
-    return _cached(function)
-
-
-def _cached(function: Function, **options: object) -> Function:
-    compiled = njit(nogil=True, **options)(function)
-    compiled._cache = KernelCache(function)
-    return cast(Function, compiled)
+    """An `optional_kernel` that allocates arrays."""
+    return cast(Function, _Kernel(function, allocates=True, is_optional=True))
 
 
 def inlined(function: Function) -> Function:
-    """Compile a function into the kernels that call it."""
-    wrapperless = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, njit(forceinline=True, **wrapperless, **_OPTIONS)(function))
+    """Let kernels call a function, with positional arguments. It is compiled into them."""
+    return compiled_as(function)(function)
+
+
+def compiled_as(loops: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Let kernels call a function that is written for NumPy. Compiled ones inline `loops` in its place."""
+
+    def register(function: Function) -> Function:
+        _unregistered.append((function, lambda kinds: loops))
+        return function
+
+    return register
 
 
 def by_type(functions: Mapping[type, Any]) -> Callable[..., Any]:
@@ -52,30 +139,5 @@ def by_type(functions: Mapping[type, Any]) -> Callable[..., Any]:
     def chosen(*arguments: Any) -> Any:
         return functions[type(arguments[0])](*arguments)
 
-    def choose(*arguments: Any) -> Callable[..., Any]:
-        function = functions[arguments[0].instance_class]
-
-        def call(*arguments: Any) -> Any:
-            return function(*arguments)
-
-        return call
-
-    overload(chosen, jit_options=_OPTIONS | {"forceinline": True}, strict=False)(choose)
+    _unregistered.append((chosen, lambda kinds: functions[kinds[0].instance_class]))
     return chosen
-
-
-class _Announcer(event.Listener):  # type: ignore[misc]
-    """Prints a notice at the first compilation, which happens only when the cache has no entry."""
-
-    def on_start(self, compilation: Any) -> None:
-        global _announced
-        cache = getattr(compilation.data["dispatcher"], "_cache", None)
-        if not _announced and isinstance(cache, KernelCache):
-            _announced = True
-            print(_ONCE if cache.folder else _EVERY_RUN, file=sys.stderr)
-
-    def on_end(self, compilation: Any) -> None:
-        return
-
-
-event.register("numba:compile", _Announcer())

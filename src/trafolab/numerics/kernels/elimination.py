@@ -10,7 +10,7 @@ import numpy as np
 
 from trafolab.numerics.arrays import Complexes, Flags, Indices, Reals, Sparse
 from trafolab.numerics.factors import Factors
-from trafolab.numerics.kernels.compiling import inlined, kernel
+from trafolab.numerics.kernels.compiling import inlined, optional_kernel
 from trafolab.numerics.kernels.lane_rows import Places, Rows, added, applied
 from trafolab.numerics.kernels.lanes import load_complex, store_complex
 from trafolab.numerics.kernels.lu import LUFactors
@@ -122,7 +122,7 @@ def substitute(lu: LUFactors, vector: Reals) -> None:
         store_complex(vector, row, real, imag)
 
 
-@kernel
+@optional_kernel
 def _eliminate(
     system: Rows,
     scale: Reals,
@@ -203,7 +203,7 @@ def _size(value: complex) -> float:
     return abs(value.real) + abs(value.imag)
 
 
-@kernel
+@optional_kernel
 def _postorder(earlier: Indices, later: Indices, scratch: Indices, rank: Indices) -> None:
     """Rank the nodes of the elimination tree of these edges, which are sorted by `later`.
 

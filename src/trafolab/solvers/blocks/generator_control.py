@@ -12,7 +12,7 @@ from trafolab.equipment.loads import inverter_law as law
 from trafolab.network.inverter_table import HIGHEST, LOWEST, Sensing
 from trafolab.numerics.arrays import Complexes, Reals
 from trafolab.numerics.kernels import lanes
-from trafolab.numerics.kernels.compiling import inlined, kernel
+from trafolab.numerics.kernels.compiling import inlined, optional_kernel
 from trafolab.numerics.kernels.lane_rows import Places
 from trafolab.numerics.kernels.lanes import (
     ALL,
@@ -53,7 +53,7 @@ class GeneratorControl(NamedTuple):
     """The sensitivity of the voltage of each of `holders` to the reactive power of each."""
 
 
-@kernel
+@optional_kernel
 def start_control(control: GeneratorControl, rows: Reals) -> None:
     """Set the outputs for new multipliers, at the voltages of the previous solution."""
     for k in range(len(control.asked)):
@@ -65,7 +65,7 @@ def start_control(control: GeneratorControl, rows: Reals) -> None:
         store(rows, row + VARS, vars_)
 
 
-@kernel
+@optional_kernel
 def update_control(control: GeneratorControl, vector: Reals, rows: Reals) -> Lanes:
     """Update the outputs for the voltages in `vector`, and return their largest error before that."""
     worst = spread(0.0)

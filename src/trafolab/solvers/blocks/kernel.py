@@ -12,7 +12,7 @@ import numpy as np
 from trafolab.equipment.voltage_response import BAND, CUTOFF_STEEPNESS
 from trafolab.numerics.arrays import Complexes, Flags, Indices, Reals
 from trafolab.numerics.kernels import lanes
-from trafolab.numerics.kernels.compiling import inlined, kernel
+from trafolab.numerics.kernels.compiling import inlined, optional_kernel
 from trafolab.numerics.kernels.elimination import substitute
 from trafolab.numerics.kernels.lane_rows import Places, Rows, added, applied
 from trafolab.numerics.kernels.lanes import (
@@ -86,7 +86,7 @@ class Block(NamedTuple):
     levels: Reals
 
 
-@kernel
+@optional_kernel
 def solve_block(
     lu: LUFactors,
     floating: Floating,
@@ -237,7 +237,7 @@ def _correct_floating(floating: Floating, block: Block) -> None:
         store_complex(block.vector, row, real, imag)
 
 
-@kernel
+@optional_kernel
 def load_multipliers(table: Reals, block: Block) -> None:
     """Put each row of `table` into a lane; its last row fills any that are left over."""
     for column in range(table.shape[1]):
@@ -245,7 +245,7 @@ def load_multipliers(table: Reals, block: Block) -> None:
             block.multipliers[column, lane] = table[np.uint64(min(lane, len(table) - 1)), column]
 
 
-@kernel
+@optional_kernel
 def fill_lanes(state: Complexes, places: Places, mask: int, vector: Reals) -> None:
     """Put one state into all the lanes of `mask`."""
     for entry in range(len(places)):
@@ -254,7 +254,7 @@ def fill_lanes(state: Complexes, places: Places, mask: int, vector: Reals) -> No
         store_complex(vector, places[entry], real, imag)
 
 
-@kernel
+@optional_kernel
 def read_out(rows: Rows, vector: Reals, first_lane: int, phasors: Complexes) -> None:
     """Set phasors[:, k] to `rows` applied to lane `first_lane` + k."""
     for row in range(len(phasors)):
@@ -265,7 +265,7 @@ def read_out(rows: Rows, vector: Reals, first_lane: int, phasors: Complexes) -> 
             phasors[row, step] = complex(*parts)
 
 
-@kernel
+@optional_kernel
 def copy_out(vector: Reals, places: Places, first_lane: int, states: Complexes) -> None:
     """Set states[k] to the entries of `vector` at `places`, in lane `first_lane` + k."""
     for tile in range(0, len(places), 64):
@@ -276,7 +276,7 @@ def copy_out(vector: Reals, places: Places, first_lane: int, states: Complexes) 
                 states[step, column] = complex(vector[place, 0, lane], vector[place, 1, lane])
 
 
-@kernel
+@optional_kernel
 def copy_in(states: Complexes, places: Places, first_lane: int, vector: Reals) -> None:
     """The reverse of `copy_out`."""
     for column in range(len(places)):

@@ -14,7 +14,7 @@ import numpy as np
 from trafolab.equipment.transformers.thermal import Constants
 from trafolab.numerics.arrays import Indices, Reals
 from trafolab.numerics.kernels import lanes
-from trafolab.numerics.kernels.compiling import inlined, kernel
+from trafolab.numerics.kernels.compiling import inlined, optional_kernel
 from trafolab.numerics.kernels.lanes import WIDTH, Lanes, lane_array
 from trafolab.standards.thermal import NORMAL_LIFE_YEARS
 
@@ -155,7 +155,7 @@ def _follow(targets: Reals, count: int, state: Reals, left: Reals) -> None:
     state[0], state[1], state[2] = first, second, third
 
 
-@kernel
+@optional_kernel
 def _advance(
     models: _Models,
     state: Reals,

@@ -8,7 +8,7 @@ import numpy as np
 from trafolab.numerics import ties
 from trafolab.numerics.arrays import Indices, Reals
 from trafolab.numerics.kernels import lanes
-from trafolab.numerics.kernels.compiling import inlined, kernel
+from trafolab.numerics.kernels.compiling import inlined, optional_kernel
 from trafolab.numerics.kernels.lane_rows import applied
 from trafolab.numerics.kernels.lanes import Index, Lanes, spread, where
 from trafolab.results.measurements import Account, Measurements
@@ -105,7 +105,7 @@ class RunningTotals:
         return seen
 
 
-@kernel
+@optional_kernel
 def _read_gauges(
     gauges: Gauges,
     limits: Reals,
@@ -173,7 +173,7 @@ def _first_row_above(gauges: Gauges, gauge: Index, vector: Reals, mask: int, squ
     return int(last - first)
 
 
-@kernel
+@optional_kernel
 def _read_wattmeters(
     meters: Wattmeters, vector: Reals, mask: int, watts: Reals, totals: Reals
 ) -> None:

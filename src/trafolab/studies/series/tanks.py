@@ -7,7 +7,7 @@ import numpy as np
 from trafolab.equipment.transformers.thermal import Tank
 from trafolab.numerics.arrays import Flags, Indices, Reals
 from trafolab.numerics.kernels import lanes
-from trafolab.numerics.kernels.compiling import inlined, kernel
+from trafolab.numerics.kernels.compiling import inlined, optional_kernel
 from trafolab.numerics.kernels.lane_rows import Places, applied
 from trafolab.numerics.kernels.lanes import Index, Lanes
 from trafolab.results.measurements import Account, Measurements
@@ -77,7 +77,7 @@ def _watts(meters: Wattmeters, first: Index, end: Index, vector: Reals) -> Lanes
     return total
 
 
-@kernel
+@optional_kernel
 def read_heat(
     sources: HeatSources, meters: Meters, vector: Reals, block: int, mask: int, heat: Reals
 ) -> None:

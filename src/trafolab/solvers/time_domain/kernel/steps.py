@@ -70,15 +70,16 @@ def _damp_kinks(matrices: StepMatrices, iron: Iron, work: Workspace) -> bool:
     if is_kinked:
         for k in range(len(work.rates)):
             work.rates[k] = 0.0
-        _respond(matrices.solver, iron, work, False)
-        accumulate(matrices.charges, work.response, work.rates)
-        for k in range(len(work.rates)):
-            work.history[k] += work.rates[k]
-            work.rates[k] = -work.rates[k]
-        for k in range(count):
-            work.spare[k] = 0.0
-        _respond(matrices.solver, iron, work, True)
-        accumulate(matrices.charges, work.response, work.history)
+        # A loop, so that the response is compiled once.
+        for is_lasting in range(2):
+            _respond(matrices.solver, iron, work, is_lasting > 0)
+            accumulate(matrices.charges, work.response, work.history if is_lasting else work.rates)
+            if not is_lasting:
+                for k in range(len(work.rates)):
+                    work.history[k] += work.rates[k]
+                    work.rates[k] = -work.rates[k]
+                for k in range(count):
+                    work.spare[k] = 0.0
     return is_kinked
 
 
