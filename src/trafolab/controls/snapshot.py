@@ -4,6 +4,7 @@ import numpy as np
 
 from trafolab.controls.controller import Positions
 from trafolab.controls.loop import ROUGH_PU, ControlLoop
+from trafolab.controls.sensor_terms import SensorTerms
 from trafolab.controls.wiring import Controls
 from trafolab.errors import NoSolutionError
 from trafolab.network.assembly import edited, recompiled
@@ -39,7 +40,7 @@ def solve_with_controls(
         if method == "auto" and tolerance <= _MAX_WARM_START_PU and settings == last.settings:
             # Repeating a power flow uses the same start, and so gives exactly the same result.
             warm_start = last.first if changes else last.warm_start
-    solved = ControlledPowerFlow(controls, settings, warm_start)
+    solved = ControlledPowerFlow(controls, settings, warm_start, last.terms if last else None)
     return network._cache.put(_LAST_POWER_FLOW, solved)
 
 
@@ -48,11 +49,18 @@ class ControlledPowerFlow:
 
     Each control iteration starts from the state of the previous one, and the solution counts the
     solver's iterations in all of them. The first may start from `warm_start`, the solution of a
-    similar circuit.
+    similar circuit. `terms` are those of the sensors in an earlier power flow.
     """
 
-    def __init__(self, controls: Controls, settings: Settings, warm_start: Solution | None) -> None:
+    def __init__(
+        self,
+        controls: Controls,
+        settings: Settings,
+        warm_start: Solution | None,
+        terms: SensorTerms | None = None,
+    ) -> None:
         self.controls, self.settings = controls, settings
+        self.terms = terms or SensorTerms(controls.sensors, controls.circuit)
         method, _, automatic = settings
         self.acting = controls.acting(automatic, 0.0)
         self.circuit = circuit = controls.circuit
@@ -77,9 +85,8 @@ class ControlledPowerFlow:
         if warm_start and solution.circuit is warm_start.circuit:
             solution = solution._replace(circuit=circuit)
         self.solution, self.circuit, self.positions = solution, circuit, positions
-        self.branch_phasors = circuit.branch_phasors(solution.state)
-        phasors = controls.sensors.read(circuit, solution.state, self.branch_phasors)
-        self._readings = phasors[:, None]
+        self.terms = self.terms.updated(controls.sensors, circuit)
+        self._readings = self.terms.read(solution.state)[:, None]
         if controls.input_signals:
             watts = np.zeros(0)
             if controls.reads_outputs:

@@ -17,7 +17,7 @@ from trafolab.controls.taps import regulator_controls, tap_changer_controls
 from trafolab.controls.timers import timed
 from trafolab.equipment.controls import CapacitorControl, StorageControl, TapChanger
 from trafolab.equipment.loads.load import Generator, Load
-from trafolab.equipment.parts import Element
+from trafolab.equipment.parts import GROUND, INNER, Element, Node
 from trafolab.equipment.sources.source import CurrentSource, Source
 from trafolab.equipment.transformers.regulator import Regulator
 from trafolab.network.circuit import Circuit
@@ -170,18 +170,18 @@ def _deadbands_of(
 
 
 def _readout(circuit: Circuit, controllers: Sequence[Controller]) -> Readout:
-    table, numbers = circuit.branches, circuit.nodes.numbers
-    pairs: list[tuple[int, int]] = []
+    table, ground = circuit.branches, (INNER, GROUND)
+    pairs: list[tuple[Node, Node]] = []
     rows, terminals = [], []
     for sensors in (controller.sensors for controller in controllers):
-        pairs += [(numbers.get(start, -1), numbers.get(end, -1)) for start, end in sensors.volts]
+        pairs += sensors.volts
         span = table.rows_of(sensors.element)[1]
         for node in sensors.amps:
             matches = [k for k, end in enumerate(table.terminals[span], span.start) if end == node]
             rows += [len(pairs)] * len(matches)
             terminals += matches
-            pairs.append((-1, -1))
-    start, end = np.array(pairs, np.intp).reshape(-1, 2).T
+            pairs.append((ground, ground))
+    start, end = circuit.nodes.numbers_of(list(chain(*pairs))).reshape(-1, 2).T
     across = selection(start, len(circuit.nodes)) - selection(end, len(circuit.nodes))
     shape = len(pairs), len(table.terminals)
     weights = sparse.csr_array((np.ones(len(rows)), (rows, terminals)), shape)

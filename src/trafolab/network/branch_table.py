@@ -1,9 +1,9 @@
 """All the linear parts of a network as sparse arrays, one row per branch."""
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain
 from operator import eq
 from typing import Any, NamedTuple, Self
 
@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from trafolab.equipment.parts import Branches, FrequencyLaws, Part
+from trafolab.network.accounts import Account, branch_accounts
 from trafolab.network.nodes import NodeNames
 from trafolab.network.placement import PlacedParts
 from trafolab.numerics.arrays import (
@@ -22,6 +23,7 @@ from trafolab.numerics.arrays import (
     numbered,
     spans,
     starts_of,
+    windows,
     with_data,
 )
 from trafolab.numerics.null_space import selection
@@ -30,6 +32,7 @@ STIFF_SIEMENS = 1e4
 """An impedance with a larger admittance is "stiff": its current is an unknown instead of part of Y."""
 _BLOCKS = ("matrix", "admittance", "stamps", "to_terminals", "to_coils")
 """The fields of a table that hold a block for each part."""
+_Shape = tuple[tuple[int, ...], int, bool]
 
 
 class _Batch(NamedTuple):
@@ -90,6 +93,23 @@ class BranchTable:
         """Whether each branch can carry a current: an impedance, or an admittance that is not zero."""
         return np.asarray(self.is_impedance | (self.matrix.diagonal() != 0))
 
+    @cached_property
+    def ideal(self) -> Indices:
+        """The branches that have no impedance at all, by their number among the stiff ones."""
+        stiff, first = self.is_stiff.nonzero()[0], self.matrix.indptr
+        stored, row = spans(first[stiff], first[stiff + 1] - first[stiff])
+        return np.flatnonzero(np.bincount(row, self.matrix.data[stored] != 0, len(stiff)) == 0)
+
+    @cached_property
+    def account(self) -> Indices:
+        """The `Account` of each branch, or −1."""
+        return branch_accounts(self.role, self.owner)
+
+    @cached_property
+    def is_booked(self) -> Complexes:
+        """Accounts × branches: 1 where a branch is booked on an account, and 0 elsewhere."""
+        return np.asarray(self.account == np.arange(len(Account))[:, None], complex)
+
     def rows_of(self, owner: int) -> tuple[slice, slice, slice]:
         """Return the branches, the terminals and the rated coils of one element."""
         parts = self.first_part[owner : owner + 2]
@@ -130,10 +150,15 @@ class BranchTable:
         )
         for owner in () if keeps_stiff else changed:
             table.is_stiff[self.rows_of(owner)[0]] = False
-        numbers = [self.first_part[k] + np.arange(len(parts)) for k, parts in changed.items()]
-        for number, part in zip(chain(*numbers), chain(*changed.values()), strict=True):
-            table.kinds[number], table.scales[number] = part.branches, part.scale
-        table._fill(table._batches(np.concatenate(numbers)))
+        numbers: dict[_Shape, list[int]] = defaultdict(list)
+        for owner, parts in changed.items():
+            for number, part in enumerate(parts, int(self.first_part[owner])):
+                table.kinds[number], table.scales[number] = part.branches, part.scale
+                numbers[_shape(part.branches)].append(number)
+        table._fill(
+            _Batch([table.kinds[k] for k in members], np.array(members), np.arange(len(members)))
+            for members in numbers.values()
+        )
         return table
 
     def at(self, order: complex) -> Self:
@@ -174,7 +199,7 @@ class BranchTable:
         batches, firsts, count = [], self.first_branch[:-1], len(self.kinds)
         is_free = ~self.is_stiff[firsts]
         starts, totals = np.zeros((2, count), np.intp), np.zeros(2, np.intp)
-        for kinds, members, pick in self._batches(np.arange(count)):
+        for kinds, members, pick in _batches(*numbered(self.kinds)):
             incidence = np.array([kind.incidence for kind in kinds])
             is_inverted = np.bincount(pick, is_free[members]) * kinds[0].is_impedance > 0
             batches.append((FrequencyLaws(kinds), incidence, is_inverted))
@@ -188,11 +213,7 @@ class BranchTable:
         scaled = (0, self.scales), (0, siemens), (1, siemens)
         return batches, [(sources[k], np.repeat(factors, squares[k])) for k, factors in scaled]
 
-    def _batches(self, numbers: Indices) -> list[_Batch]:
-        """Group some parts by their shape."""
-        return _batches(*numbered([self.kinds[k] for k in numbers.tolist()]), numbers)
-
-    def _fill(self, batches: list[_Batch]) -> None:
+    def _fill(self, batches: Iterable[_Batch]) -> None:
         """Write the values of some parts, a whole batch of one shape at a time."""
         for batch, members, pick in batches:
             count, coils = len(batch[0].matrix), _coil_count(batch[0])
@@ -214,19 +235,21 @@ class BranchTable:
                 self.drive[rows] = np.array(drives)[pick]
             shares = np.array([b.to_coils for b in batch]) if coils else incidence[:, :0]
             for target, top, values, factor in (
-                (self.to_coils, first, shares, np.ones(1)),
-                (self.to_terminals, first, incidence, np.ones(1)),
+                (self.to_coils, first, shares, None),
+                (self.to_terminals, first, incidence, None),
                 (self.matrix, first, matrix, scales),
                 (self.admittance, first, siemens, factors),
                 (self.stamps, self.first_terminal[members], _stamps(incidence, siemens), factors),
             ):
-                blocks = values.reshape(len(batch), -1)[pick] * factor[:, None]
-                target.data[target.indptr[top, None] + np.arange(blocks.shape[1])] = blocks
+                if values.size:
+                    blocks = values.reshape(len(batch), -1).take(pick, axis=0)
+                    blocks = blocks if factor is None else blocks * factor[:, None]
+                    windows(target.data, blocks.shape[1])[target.indptr[top]] = blocks
 
 
 def branch_table(parts: PlacedParts, node_count: int) -> BranchTable:
     shapes = [(*kind.incidence.shape, _coil_count(kind)) for kind in parts.kinds]
-    heights, widths, coils = np.array(shapes, np.intp)[parts.kind].T
+    heights, widths, coils = np.array(shapes, np.intp).T.take(parts.kind, axis=1)
     part_owner = np.repeat(np.arange(len(parts.first) - 1), np.diff(parts.first))
     count = heights.sum()
     table = BranchTable(
@@ -239,7 +262,7 @@ def branch_table(parts: PlacedParts, node_count: int) -> BranchTable:
         coil_owner=np.repeat(part_owner, coils),
         coil_number=spans(parts.first_coil, coils)[0],
         matrix=(matrix := _blocks(heights, heights, complex)),
-        admittance=with_data(matrix, matrix.data.copy()),
+        admittance=with_data(matrix, np.zeros(len(matrix.data), complex)),
         stamps=_blocks(widths, widths, complex),
         drive=np.zeros(count, complex),
         owner=np.repeat(part_owner, heights),
@@ -252,18 +275,22 @@ def branch_table(parts: PlacedParts, node_count: int) -> BranchTable:
         kinds=list(map(parts.kinds.__getitem__, parts.kind.tolist())),
         scales=parts.scale,
     )
-    table._fill(_batches(parts.kinds, parts.kind, np.arange(len(parts.kind))))
+    table._fill(_batches(parts.kinds, parts.kind))
     return table
 
 
-def _batches(kinds: list[Branches], kind: Indices, numbers: Indices) -> list[_Batch]:
-    """Group the parts `numbers` by their shape; `kind` says which of `kinds` each has."""
-    _, shape = numbered([(*b.incidence.shape, _coil_count(b), b.is_impedance) for b in kinds])
+def _shape(branches: Branches) -> _Shape:
+    return branches.incidence.shape, _coil_count(branches), branches.is_impedance
+
+
+def _batches(kinds: list[Branches], kind: Indices) -> list[_Batch]:
+    """Group all parts by their shape; `kind` says which of `kinds` each has."""
+    _, shape = numbered(list(map(_shape, kinds)))
     batches, shape_of_part = [], shape[kind]
     for number in range(shape.max() + 1):
-        group, members = np.flatnonzero(shape == number), np.flatnonzero(shape_of_part == number)
+        group, members = (shape == number).nonzero()[0], (shape_of_part == number).nonzero()[0]
         batch = [kinds[k] for k in group.tolist()]
-        batches.append(_Batch(batch, numbers[members], group.searchsorted(kind[members])))
+        batches.append(_Batch(batch, members, group.searchsorted(kind[members])))
     return batches
 
 
@@ -280,7 +307,8 @@ def _blocks(heights: Indices, widths: Indices, dtype: type) -> Sparse:
     row_widths = np.repeat(widths, heights)
     pointers = starts_of(row_widths)
     shift = np.repeat(starts_of(widths)[:-1], heights) - pointers[:-1]
-    columns = np.arange(pointers[-1]) + np.repeat(shift, row_widths)
+    columns = shift.repeat(row_widths)
+    columns += np.arange(len(columns))
     zeros: Any = np.zeros(len(columns), dtype)
     return sparse.csr_array((zeros, columns, pointers), (heights.sum(), widths.sum()))
 
@@ -306,9 +334,12 @@ def _inverses(ohms: Complexes, incidence: Reals) -> tuple[Complexes, Reals]:
     That entry is infinite for a singular impedance.
     """
     largest = np.abs(ohms).max(axis=(1, 2))
-    singular = np.abs(np.linalg.det(ohms / np.maximum(largest, 1e-100)[:, None, None])) == 0
-    singular |= (largest < 1e-100) | (np.linalg.slogdet(ohms)[0] == 0)
-    regular = np.where(singular[:, None, None], np.eye(ohms.shape[1]), ohms)
-    siemens = np.asarray(np.linalg.inv(regular), complex)
+    singular = largest < 1e-100
+    if ohms.shape[1] > 1:
+        singular |= np.linalg.det(ohms / np.maximum(largest, 1e-100)[:, None, None]) == 0
+        singular |= np.linalg.slogdet(ohms)[0] == 0
+    if np.count_nonzero(singular):
+        ohms = np.where(singular[:, None, None], np.eye(ohms.shape[1]), ohms)
+    siemens = np.asarray(np.linalg.inv(ohms), complex)
     largest_entry = np.abs(incidence).max(axis=2) ** 2 * np.abs(siemens).max(axis=2)
     return siemens, np.where(singular, np.inf, largest_entry.max(axis=1))

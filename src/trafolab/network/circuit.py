@@ -9,7 +9,7 @@ closed switches, ideal regulators, tiny impedances). With legs drawing i(v),
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
@@ -24,12 +24,12 @@ from trafolab.network.network import Network
 from trafolab.network.nodes import Nodes
 from trafolab.network.pattern import Pattern
 from trafolab.network.stamps import Stamp
-from trafolab.numerics.arrays import Complexes, Flags, Indices, Sparse, spans, with_data
+from trafolab.numerics.arrays import Complexes, Flags, Indices, Sparse, with_data
 from trafolab.numerics.copies import copied
 from trafolab.numerics.factors import Factors
 from trafolab.numerics.null_space import exact_product, null_space, selection
 
-STRUCTURE = ("modes", "is_cut_off", "is_earthing_leg")
+STRUCTURE = ("modes", "is_cut_off", "is_earthing_leg", "ungrounded_owners")
 """The cached properties of a circuit that depend on which of its branches conduct."""
 PATTERN = ("size", "legs", "into_nodes", "pattern")
 """The cached properties that depend on which branches are stiff."""
@@ -39,6 +39,20 @@ GROUNDING = ("grounding", "floating_balance", "floating_factors")
 """The cached properties that also depend on which earthing legs draw power."""
 SYSTEM = ("matrix", "sizes", "rhs", "factors", "no_load", "leg_ohms")
 """The cached properties that also depend on `leg_shunt`."""
+ROUNDING = 1e-11
+"""The largest residual of a linear solution, as a share of the terms of its equation."""
+
+
+class LegOhms(NamedTuple):
+    """The state and the legs' voltages at no load, and how far each falls per ampere in each leg.
+
+    The state is `with_floating_voltages`.
+    """
+
+    no_load: Complexes
+    to_state: Complexes
+    open_volts: Complexes
+    to_legs: Complexes
 
 
 @dataclass(frozen=True)
@@ -116,12 +130,13 @@ class Circuit:
     def with_injections(self, va: Complexes) -> Self:
         """Return the circuit whose legs are rated `va`, reusing the LU factors if they are still valid."""
         legs = {"rated_legs": self.rated_legs.with_va(va), "loads": self.loads.with_va(va)}
-        changed = np.flatnonzero(va != self.rated_legs.va)
+        changed = (va != self.rated_legs.va).nonzero()[0]
         if np.count_nonzero(va[changed] * self.rated_legs.va[changed]) < len(changed):
             flips = (va != 0) != (self.rated_legs.va != 0)
             if (flips & self.is_earthing_leg).any():
                 return self.derived((*STRUCTURE, *BRANCH_EQUATIONS), **legs)
-        if self.loads.linear_shares[changed].any() or self.grounding.tying_legs[changed].any():
+        in_matrix = self.loads.linear_shares[changed], self.grounding.tying_legs[changed]
+        if any(map(np.count_nonzero, in_matrix)):
             return self.copy_with("is_dead", "for_heavy_load", "leg_shunt", *SYSTEM, **legs)
         return self.copy_with("is_dead", "for_heavy_load", **legs)
 
@@ -277,7 +292,7 @@ class Circuit:
     @cached_property
     def matrix(self) -> Sparse:
         matrix = self.pattern.matrix(self.branches, self.leg_shunt)
-        if self.ideal_loops.shape[1]:
+        if len(self.branches.ideal) and self.ideal_loops.shape[1]:
             loops = self.stamp.stiff_amps[self.branches.is_stiff].T @ self.ideal_loops
             matrix = matrix - loops @ loops.T
         if self.grounding.references.shape[0]:
@@ -321,11 +336,18 @@ class Circuit:
         return np.asarray(self.factors.solve(self.rhs))
 
     @cached_property
-    def leg_ohms(self) -> tuple[Complexes, Complexes, Complexes]:
-        """The dense transfer impedances from the legs' currents to the unknowns and to the legs'
-        voltages, and the legs' voltages at `no_load`."""
-        ohms = self.factors.solve(self.into_nodes.toarray().astype(complex))
-        return ohms, self.legs @ ohms, self.legs @ self.no_load
+    def leg_ohms(self) -> LegOhms | None:
+        """The dense transfer impedances of the legs, or None if they miss the equations by more than
+        rounding. A state that is made from them needs no other test of the linear equations."""
+        sides = np.column_stack([self.rhs, self.into_nodes.toarray()])
+        states = self.factors.solve(sides)
+        sizes = np.abs(states)
+        sizes += 1e-2 * sizes[: len(self.nodes)].max(axis=0)
+        if not (np.abs(sides - self.matrix @ states) <= ROUNDING * (self.sizes[0] @ sizes)).all():
+            return None
+        volts, states = self.legs @ states, self.with_floating_voltages(states)
+        blocks = states[:, 0], states[:, 1:], volts[:, 0], volts[:, 1:]
+        return LegOhms(*map(np.ascontiguousarray, blocks))
 
     @cached_property
     def floating_balance(self) -> Sparse | None:
@@ -361,13 +383,17 @@ class Circuit:
         corrected[:count] -= self.grounding.floating @ self.floating_factors.solve(leaving)
         return corrected
 
+    @cached_property
+    def ungrounded_owners(self) -> set[int]:
+        """The positions of the elements that have a terminal in an ungrounded section."""
+        if not self.modes.shape[1]:
+            return set()
+        table, is_ungrounded = self.branches, np.append(structure.support(self.modes), False)
+        return set(table.terminal_owner[is_ungrounded[table.terminal_node]].tolist())
+
     def floats_at(self, owners: Iterable[int]) -> bool:
         """Return whether any element at these positions has a terminal in an ungrounded section."""
-        if not self.modes.shape[1]:
-            return False
-        table, is_ungrounded = self.branches, np.append(structure.support(self.modes), False)
-        ungrounded = table.terminal_owner[is_ungrounded[table.terminal_node]]
-        return not set(ungrounded.tolist()).isdisjoint(owners)
+        return not self.ungrounded_owners.isdisjoint(owners)
 
     def names_of(self, owners: Indices) -> str:
         """Return the labels of the elements at these positions, for a message."""
@@ -399,9 +425,7 @@ class Circuit:
         currents zero, so parallel switches share the current equally.
         """
         table = self.branches
-        stiff, first = np.flatnonzero(table.is_stiff), table.matrix.indptr
-        stored, row = spans(first[stiff], first[stiff + 1] - first[stiff])
-        ideal = np.flatnonzero(np.bincount(row, table.matrix.data[stored] != 0, len(stiff)) == 0)
+        stiff, ideal = np.flatnonzero(table.is_stiff), table.ideal
         if not len(ideal):
             return sparse.csr_array((len(stiff), 0))
         loops = selection(ideal, len(stiff)).T @ null_space(table.incidence[stiff[ideal]].T)

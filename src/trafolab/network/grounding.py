@@ -6,6 +6,7 @@ together with the zero sequence behind it. The modes are the null space of the i
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -31,6 +32,10 @@ class Grounding:
     references: Sparse
     """Rows r for which r·v = 0 is the convention that fixes the free modes. An admittance across them
     carries no current, so it makes Y nonsingular without changing the solution."""
+
+    @cached_property
+    def has_tying_legs(self) -> bool:
+        return bool(self.tying_legs.any())
 
     @property
     def is_floating(self) -> Flags:

@@ -84,17 +84,18 @@ class LegTable:
         return not self.cutoff.any() and bool((np.abs(jumps[is_edge]) < 1e-9).all())
 
     @cached_property
-    def _regions(self) -> tuple[Reals, Reals, Reals, Indices]:
+    def has_firm(self) -> bool:
+        return bool(self.is_firm.any())
+
+    @cached_property
+    def _regions(self) -> tuple[Reals, Reals, Indices]:
         """Look-up tables of the voltage regions, for `LegLaw`.
 
-        They are the edges of each leg; the bounds and the terms × (P, Q) of each region, in row
+        They are the edges of each leg; the terms × (P, Q) of each region, in row
         4·response + region; and 4·response for each leg.
         """
-        edges = np.maximum(self.edges, _MIN_PU)
-        bounds = np.column_stack([np.full(len(edges), -1), edges, np.full(len(edges), np.inf)])
         return (
-            np.ascontiguousarray(edges[self.response].T),
-            np.array([bounds[:, :-1].ravel(), bounds[:, 1:].ravel()]),
+            np.ascontiguousarray(np.maximum(self.edges, _MIN_PU)[self.response].T),
             np.ascontiguousarray(self.terms.reshape(-1, 2, 4).transpose(2, 0, 1)),
             4 * self.response,
         )
@@ -113,14 +114,16 @@ class LegLaw:
 
     def __init__(self, legs: LegTable, va: Complexes) -> None:
         self._legs, self._rated = legs, legs.rated_admittance(va).view(float).reshape(-1, 2)
-        self._region: Indices | None = None
+        self._passed: bytes | None = None
+        """Which edges of its regions each leg was above when the coefficients were selected."""
 
     def admittance(self, leg_volts: Complexes) -> Complexes:
         legs = self._legs
         u = np.maximum(np.abs(leg_volts) * legs.per_volt, _MIN_PU)
-        if self._region is None or np.count_nonzero((u <= self._lower) | (u > self._upper)):
-            self._select_regions(u)
-        inverse = (1 / u).astype(complex)
+        is_above = u > legs._regions[0]
+        if is_above.tobytes() != self._passed:
+            self._select_regions(is_above)
+        inverse = np.reciprocal(u).astype(complex)
         siemens: Complexes = self._z + (self._i + self._p * inverse) * inverse
         if not legs._is_polynomial:
             powers = u[:, None] ** (legs.exponents[legs.response] - 2)
@@ -131,11 +134,10 @@ class LegLaw:
                 siemens *= np.where((cutoff > 0) & (self._region != 0), fading, 1)
         return siemens
 
-    def _select_regions(self, u: Reals) -> None:
-        edges, bounds, terms, first_row = self._legs._regions
-        self._region = (u > edges).sum(axis=0)
+    def _select_regions(self, is_above: Flags) -> None:
+        _, terms, first_row = self._legs._regions
+        self._passed, self._region = is_above.tobytes(), np.add.reduce(is_above)
         row = first_row + self._region
-        self._lower, self._upper = bounds.take(row, axis=1)
         scaled = terms.take(row, axis=1) * self._rated
         self._z, self._i, self._p, self._e = scaled.view(complex)[..., 0]
 

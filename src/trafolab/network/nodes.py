@@ -1,6 +1,6 @@
 """The nodes of a network, by bus and conductor."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -11,6 +11,7 @@ from trafolab.equipment.parts import GROUND, INNER, PHASES, Node
 from trafolab.errors import InputError, suggestion
 from trafolab.messages import listing
 from trafolab.numerics.arrays import Flags, Indices
+from trafolab.numerics.collection import without_collection
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class Nodes:
         distinct = ends.taken(firsts)
         is_ground = distinct.of_conductor(GROUND.__eq__, bool)
         named = distinct.taken(~is_ground)
-        inner = ends.buses.index(INNER) if INNER in ends.buses else -1
+        inner = ends.buses.index(INNER) if INNER in ends.buses else len(ends.buses)
         firsts, bus = _appearances(np.append(inner, named.bus))
         buses = [INNER, *map(ends.buses.__getitem__, named.bus[firsts[1:] - 1].tolist())]
         node = np.where(is_ground, -1, np.cumsum(~is_ground) - 1)[which]
@@ -67,7 +68,8 @@ class Nodes:
 
     @cached_property
     def names(self) -> list[Node]:
-        return self._named[:]
+        with without_collection():
+            return self._named[:]
 
     @cached_property
     def numbers(self) -> dict[Node, int]:
@@ -109,7 +111,17 @@ class Nodes:
 
     @cached_property
     def visible_names(self) -> list[Node]:
-        return list(map(self.names.__getitem__, self.visible.tolist()))
+        with without_collection():
+            return self._named[self.visible]
+
+    def numbers_of(self, names: Sequence[Node]) -> Indices:
+        """Return the number of each node, or −1 if there is none, without naming all the others."""
+        buses = np.array([self.bus_numbers.get(bus, -1) for bus, _ in names], np.intp)
+        is_wanted = np.zeros(len(self.buses) + 1, bool)
+        is_wanted[buses] = True
+        near = is_wanted[self.bus].nonzero()[0]
+        numbers = dict(zip(self._named[near], near.tolist(), strict=True))
+        return np.array([numbers.get(name, -1) for name in names], np.intp)
 
     def find_bus(self, name: str) -> str:
         """Return the name of a bus. Case is ignored if that is unambiguous."""
@@ -137,9 +149,15 @@ class Nodes:
 
 
 def _appearances(keys: Indices) -> tuple[Indices, Indices]:
-    """Return where each distinct key first appears, in order, and which of those each key is."""
-    _, firsts, which = np.unique(keys, return_index=True, return_inverse=True)
-    order = np.argsort(firsts)
-    rank = np.empty_like(order)
-    rank[order] = np.arange(len(order))
-    return firsts[order], rank[which]
+    """Return where each distinct key first appears, in order, and which of those each key is.
+
+    No key may be negative.
+    """
+    if keys.max(initial=0) > 8 * len(keys):
+        keys = np.unique(keys, return_inverse=True)[1]
+    places = np.arange(len(keys))
+    table = np.full(keys.max(initial=0) + 1, len(keys))
+    np.minimum.at(table, keys, places)
+    firsts = (table[keys] == places).nonzero()[0]
+    table[keys[firsts]] = places[: len(firsts)]
+    return firsts, table[keys]

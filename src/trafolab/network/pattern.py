@@ -5,7 +5,7 @@ from scipy import sparse
 
 from trafolab.network.branch_table import BranchTable
 from trafolab.network.leg_table import LegTable
-from trafolab.numerics.arrays import Complexes, Indices, Sparse, spans
+from trafolab.numerics.arrays import Complexes, Flags, Indices, Sparse, spans, starts_of, with_data
 from trafolab.numerics.factors import Ordering
 
 
@@ -34,26 +34,33 @@ class Pattern:
         ]
         rows, columns = (np.concatenate(side) for side in zip(*entries, strict=True))
         keys = np.where((rows | columns) >= 0, rows * size + columns, size * size)
-        order = np.argsort(keys, kind="stable")
+        order = keys.argsort()
         keys, slot = keys[order], np.empty_like(order)
         is_first = np.append(True, keys[1:] != keys[:-1])
         slot[order] = np.cumsum(is_first) - 1
         self._stamp_slots, self._other_slots = np.split(slot, [table.stamps.nnz])
         """The entry of the matrix that each term goes to. Those at ground go past the last."""
         keys = keys[is_first & (keys < size * size)]
-        self._indices = (keys % size).astype(np.int32)
-        self._indptr = np.searchsorted(keys, size * np.arange(size + 1)).astype(np.int32)
+        self._rows, self._columns = np.divmod(keys, size)
+        self._last: tuple[Flags, Indices, Sparse] | None = None
+        """Which entries the last matrix had, as flags and as places, and that matrix. It is read once
+        and replaced whole, so that threads may share a pattern."""
 
     def matrix(self, table: BranchTable, siemens: Complexes) -> Sparse:
         """Return the matrix of the parts of `table`, and of legs that have these admittances."""
         turns, ohms = table.to_terminals.data[self._wiring], table.matrix.data[self._ohms]
         others = np.concatenate([turns, turns, -ohms, siemens, siemens, -siemens, -siemens])
-        data = np.zeros(len(self._indices) + 1, complex)
+        data = np.zeros(len(self._rows) + 1, complex)
         np.add.at(data, self._stamp_slots, table.stamps.data)
         np.add.at(data, self._other_slots, others)
-        stored = data[:-1], self._indices.copy(), self._indptr.copy()
+        is_stored, last = data[:-1] != 0, self._last
+        if last is not None and np.array_equal(is_stored, last[0]):
+            return with_data(last[2], data.take(last[1]))
+        places = is_stored.nonzero()[0]
+        starts = starts_of(np.bincount(self._rows[places], minlength=self._size))
+        stored = data[places], self._columns[places].astype(np.int32), starts.astype(np.int32)
         matrix = sparse.csr_array(stored, (self._size,) * 2)
-        matrix.eliminate_zeros()
+        self._last = is_stored, places, matrix
         return matrix
 
 

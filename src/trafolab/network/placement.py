@@ -90,15 +90,16 @@ def placed(elements: Sequence[Element], pieces: Pieces) -> tuple[Nodes, PlacedPa
         rows += number, len(buses), scale
         buses += its_buses
         va += powers
-    *columns, scales = np.array(rows).reshape(-1, 3).T
+    *columns, scales = np.fromiter(rows, float, len(rows)).reshape(-1, 3).T
     template, first_bus = np.array(columns, np.intp)
     counts = np.array(templates.counts).T
     (part, part_owner), (terminal, terminal_owner), (leg, leg_owner) = (
         spans(starts_of(count)[template], count[template]) for count in counts
     )
-    of_parts = np.array(templates.terminals, np.intp).reshape(-1, 2)[terminal]
-    of_legs = np.array(templates.leg_ends, np.intp).reshape(-1, 4)[leg].reshape(-1, 2)
-    slot, conductor = np.concatenate([of_parts, of_legs]).T
+    # Each end is a bus and a conductor; a leg has two ends.
+    leg_end = len(templates.terminals) // 2 + (2 * leg[:, None] + (0, 1)).ravel()
+    of_ends = np.array(templates.terminals + templates.leg_ends, np.intp).reshape(-1, 2).T
+    slot, conductor = of_ends.take(np.concatenate([terminal, leg_end]), axis=1)
     names, bus = numbered(buses)
     owner = np.concatenate([terminal_owner, np.repeat(leg_owner, 2)])
     ends = NodeNames(names, list(templates.conductors), bus[first_bus[owner] + slot], conductor)

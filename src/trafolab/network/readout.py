@@ -22,16 +22,11 @@ class Readout:
     quantity: Quantity = Quantity.BRANCH_AMPS
     weights: Sparse | None = None
 
-    def read(
-        self,
-        circuit: Circuit,
-        state: Complexes,
-        branches: tuple[Complexes, Complexes] | None = None,
-    ) -> Complexes:
-        """Return the phasors in one solved state. Pass its `branch_phasors` if they are known."""
+    def read(self, circuit: Circuit, state: Complexes) -> Complexes:
+        """Return the phasors in one solved state."""
         phasors = 0 if self.of_nodes is None else self.of_nodes @ state[: len(circuit.nodes)]
         if self.weights is not None:
-            volts, amps = branches or circuit.branch_phasors(state)
+            volts, amps = circuit.branch_phasors(state)
             phasors = phasors + self.weights @ circuit.stamp.derive(self.quantity, volts, amps)
         return np.asarray(phasors)
 

@@ -1,5 +1,7 @@
 """Array type aliases, and small helpers for arrays."""
 
+from collections import defaultdict
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -44,9 +46,14 @@ def runs(flags: Flags) -> list[list[int]]:
 
 def numbered(items: list[Any]) -> tuple[list[Any], Indices]:
     """Return the distinct items in the order of their first appearance, and which one each item is."""
-    distinct = list(dict.fromkeys(items))
-    numbers = dict(zip(distinct, range(len(distinct)), strict=True))
-    return distinct, np.fromiter(map(numbers.__getitem__, items), np.intp, len(items))
+    numbers = defaultdict[Any, int](count().__next__)
+    which = np.fromiter(map(numbers.__getitem__, items), np.intp, len(items))
+    return list(numbers), which
+
+
+def windows(values: NDArray[Any], width: int) -> NDArray[Any]:
+    """Return a writable view of a contiguous vector, whose row k is values[k : k + width]."""
+    return np.ndarray((len(values) - width + 1, width), values.dtype, values, 0, values.strides * 2)
 
 
 def with_data(matrix: Sparse, data: Any) -> Sparse:

@@ -7,14 +7,18 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from trafolab.numerics.arrays import Indices, Reals, Sparse
+from trafolab.numerics.arrays import Indices, Reals, Sparse, starts_of, with_data
+from trafolab.numerics.copies import copied
 
 _PIVOT_THRESHOLD = 0.01
 _MAX_WEAK_PIVOTS = 100
 _MAX_WEAK_FRACTION = 0.05
 _MAX_NORMAL_ENTRIES = 100_000
-_MIN_ORDERED_SIZE = 500
+_MIN_ORDERED_SIZE = 100
 """The smallest size of matrix for which caching the ordering saves time."""
+_MIN_TRANSPOSED_SIZE = 500
+_MAX_SCALED_CHANGE = 0.2
+"""If no scaled entry changes by more than this, the largest of each row is still near 1."""
 
 
 def equilibrated(matrix: Sparse, start: Reals | None = None) -> tuple[Sparse, Reals]:
@@ -24,18 +28,19 @@ def equilibrated(matrix: Sparse, start: Reals | None = None) -> tuple[Sparse, Re
     scaling adds no rounding error. One sweep is enough when `start` is the scale of a similar
     matrix.
     """
-    scaled = sparse.csc_array(matrix, copy=True)
-    counts = np.diff(scaled.indptr)
-    sizes, scale, rows = np.abs(scaled.data), np.ones(len(counts)), scaled.indices.astype(np.intp)
-    starts = scaled.indptr[:-1][counts > 0]
-    scale, sweeps = (scale, 3) if start is None else (start.copy(), 1)
-    for _ in range(sweeps if scaled.nnz else 0):
-        largest = np.ones(len(counts))
-        largest[counts > 0] = np.maximum.reduceat(sizes * scale[rows], starts) * scale[counts > 0]
-        scale /= np.sqrt(np.where(largest > 0, largest, 1))
-    scale = np.exp2(np.round(np.log2(scale)))
-    scaled.data *= scale[rows] * np.repeat(scale, counts)
-    return scaled, scale
+    matrix = matrix.tocsc()
+    counts, rows = np.diff(matrix.indptr), matrix.indices.astype(np.intp)
+    sizes, filled = np.abs(matrix.data), counts.nonzero()[0]
+    starts = matrix.indptr[filled]
+    scale, sweeps = (np.ones(len(counts)), 3) if start is None else (start.copy(), 1)
+    for _ in range(sweeps if len(filled) else 0):
+        largest = np.maximum.reduceat(sizes * scale[rows], starts) * scale[filled]
+        scale[filled] /= np.sqrt(np.where(largest > 0, largest, 1))
+    scale = np.exp2(np.rint(np.log2(scale)))
+    data = matrix.data * (scale[rows] * scale.repeat(counts))
+    return copied(
+        matrix, data=data, indices=matrix.indices.copy(), indptr=matrix.indptr.copy()
+    ), scale
 
 
 def _column_ordering(matrix: Sparse) -> str:
@@ -47,30 +52,44 @@ def _column_ordering(matrix: Sparse) -> str:
 class _KnownOrder:
     """The elimination order and the scale of the first matrix that had some sparsity pattern."""
 
-    def __init__(self, matrix: Sparse, place: Indices, scale: Reals) -> None:
-        self._matrix, self.order = matrix, np.argsort(place)
-        self.scale = scale[self.order]
+    def __init__(self, matrix: Sparse, place: Indices, scale: Reals, is_transposed: bool) -> None:
+        self._matrix, self._place, self._scale = matrix, place.astype(np.intp), scale
+        self.order, self._is_transposed = np.empty_like(self._place), is_transposed
+        self.order[place] = np.arange(len(place))
 
     def fits(self, matrix: Sparse) -> bool:
         """Return whether a matrix has the same pattern."""
         known = self._matrix
-        has_same_rows = np.array_equal(known.indptr, matrix.indptr)
-        return has_same_rows and np.array_equal(known.indices, matrix.indices)
+        return (known.indptr is matrix.indptr and known.indices is matrix.indices) or (
+            np.array_equal(known.indptr, matrix.indptr)
+            and np.array_equal(known.indices, matrix.indices)
+        )
 
-    def permuted(self, matrix: Sparse) -> Sparse:
-        """Return the transpose of a matrix that `fits`, in this order."""
-        places = self._places
-        stored = matrix.data[places.data], places.indices, places.indptr
-        return sparse.csc_array(stored, matrix.shape)
+    def equilibrated(self, matrix: Sparse) -> tuple[Sparse, Reals]:
+        """Return a matrix that `fits`, or its transpose, `equilibrated` and in this order."""
+        places, factors, first = self._layout
+        data, scale = matrix.data.take(places), self._scale[self.order]
+        scaled = data * factors
+        if (np.abs(scaled - first.data) <= _MAX_SCALED_CHANGE).all():
+            return with_data(first, scaled), scale
+        return equilibrated(with_data(first, data), scale)
 
     @cached_property
-    def _places(self) -> Sparse:
-        matrix = self._matrix
-        numbered = np.arange(1, matrix.nnz + 1), matrix.indices, matrix.indptr
-        places = sparse.csr_array(numbered, matrix.shape)[self.order][:, self.order]
-        places.sort_indices()
-        places.data -= 1
-        return places
+    def _layout(self) -> tuple[Indices, Reals, Sparse]:
+        """The place and the scale of each entry of the first matrix in this order, and that matrix."""
+        matrix, size = self._matrix, len(self.order)
+        rows, columns = np.arange(size).repeat(np.diff(matrix.indptr)), matrix.indices
+        factors = self._scale[rows] * self._scale[columns]
+        rows, columns = self._place[rows], self._place[columns]
+        rows, columns = (columns, rows) if self._is_transposed else (rows, columns)
+        places = (columns * size + rows).argsort()
+        factors, starts = factors[places], starts_of(np.bincount(columns, minlength=size))
+        stored = (
+            matrix.data[places] * factors,
+            rows[places].astype(np.int32),
+            starts.astype(np.int32),
+        )
+        return places, factors, sparse.csc_array(stored, matrix.shape)
 
 
 class Ordering:
@@ -98,12 +117,13 @@ class Factors:
     def __init__(self, matrix: Sparse, ordering: Ordering | None = None) -> None:
         ordering = ordering if matrix.shape[0] >= _MIN_ORDERED_SIZE else None
         known = ordering.known if ordering else None
-        self._order, self.is_transposed = None, ordering is not None
+        self._order = None
+        self.is_transposed = ordering is not None and matrix.shape[0] >= _MIN_TRANSPOSED_SIZE
         if known and known.fits(matrix):
             self._order = known.order
-            scaled, self._scale = equilibrated(known.permuted(matrix), known.scale)
+            scaled, self._scale = known.equilibrated(matrix)
         else:
-            scaled, self._scale = equilibrated(matrix.T if ordering else matrix)
+            scaled, self._scale = equilibrated(matrix.T if self.is_transposed else matrix)
         weak = np.abs(scaled.diagonal()) < _PIVOT_THRESHOLD
         is_symmetric = bool(weak.sum() <= _MAX_WEAK_PIVOTS + _MAX_WEAK_FRACTION * len(weak))
         method = "MMD_AT_PLUS_A" if self._order is None else "NATURAL"
@@ -119,7 +139,7 @@ class Factors:
         except RuntimeError as error:
             raise np.linalg.LinAlgError(str(error)) from error
         if ordering and self._order is None and is_symmetric:
-            ordering.known = _KnownOrder(matrix, self.lu.perm_c, self._scale)
+            ordering.known = _KnownOrder(matrix, self.lu.perm_c, self._scale, self.is_transposed)
 
     @property
     def scale(self) -> Reals:

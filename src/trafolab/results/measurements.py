@@ -4,7 +4,6 @@ Each is a `Readout`, which a power flow or a fault reads in one state and a time
 """
 
 from dataclasses import dataclass
-from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +12,7 @@ from scipy import sparse
 from trafolab.equipment.parts import Element, RatedCoil, Role
 from trafolab.equipment.phasors import TO_SEQUENCE
 from trafolab.equipment.record import kind_of
+from trafolab.network.accounts import Account
 from trafolab.network.bases import buses_without_base, service_partners
 from trafolab.network.circuit import Circuit
 from trafolab.network.readout import Readout
@@ -24,41 +24,11 @@ from trafolab.results.tables import Columns
 from trafolab.results.terminals import Terminals, terminals_of
 
 
-class Account(IntEnum):
-    """What the power that a branch takes in is booked as. That of a shunt device is not booked."""
-
-    LOAD_LOSS = 0
-    NO_LOAD_LOSS = 1
-    SUPPLY = 2
-
-
-_ACCOUNT_OF = {
-    Role.SERIES: Account.LOAD_LOSS,
-    Role.CORE: Account.NO_LOAD_LOSS,
-    Role.STRAY: Account.LOAD_LOSS,
-    Role.SOURCE: Account.SUPPLY,
-}
-_ACCOUNT_BY_ROLE = np.array([_ACCOUNT_OF.get(role, -1) for role in Role])
-
-
-def _branch_accounts(circuit: Circuit) -> Indices:
-    """Return the `Account` of each branch, or −1.
-
-    The insulation of a transformer has a no-load loss. The conductance in the exact π of a long line
-    stands for the resistance of its conductors, which is load loss.
-    """
-    table = circuit.branches
-    has_core = np.zeros(len(circuit.elements), bool)
-    has_core[table.owner[table.role == Role.CORE]] = True
-    is_insulation = (table.role == Role.STRAY) & has_core[table.owner]
-    return np.where(is_insulation, Account.NO_LOAD_LOSS, _ACCOUNT_BY_ROLE[table.role])
-
-
-def booked_kva(circuit: Circuit, volts: Complexes, amps: Complexes) -> list[complex]:
+def booked_kva(circuit: Circuit, state: Complexes) -> list[complex]:
     """Return for each `Account` the power u·i* that all the branches of a circuit take in."""
-    totals = np.zeros(len(Account) + 1, complex)
-    np.add.at(totals, _branch_accounts(circuit), volts * amps.conj())
-    return [total / 1e3 for total in totals[:-1].tolist()]
+    volts, amps = circuit.branch_phasors(state)
+    totals = circuit.branches.is_booked @ (volts * amps.conj())
+    return [total / 1e3 for total in totals.tolist()]
 
 
 @dataclass(frozen=True)
@@ -198,7 +168,7 @@ class Measurements:
     @cached_property
     def accounts(self) -> Indices:
         """Where the power u·i* of each branch is booked, in a flat elements × `Account`; or −1."""
-        table, account = self.circuit.branches, _branch_accounts(self.circuit)
+        table, account = self.circuit.branches, self.circuit.branches.account
         return np.where(account >= 0, len(Account) * table.owner + account, -1)
 
     @cached_property

@@ -9,10 +9,11 @@ import numpy as np
 from trafolab.equipment.parts import GROUND, PHASES, Node, Role
 from trafolab.equipment.phasors import SQRT3
 from trafolab.equipment.transformers.bank import Bank
+from trafolab.network.accounts import Account
 from trafolab.network.readout import Readout
 from trafolab.numerics.arrays import Complexes, Flags, Reals
 from trafolab.results.checks import Check
-from trafolab.results.measurements import Account, Measurements
+from trafolab.results.measurements import Measurements
 from trafolab.results.tables import Column, Columns, Table, columns_of
 
 _NOTHING = 1e-10

@@ -5,16 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trafolab.network.circuit import Circuit
+from trafolab.network.circuit import ROUNDING, Circuit, LegOhms
 from trafolab.network.leg_table import LegLaw
 from trafolab.numerics.anderson import Anderson
-from trafolab.numerics.arrays import Complexes
+from trafolab.numerics.arrays import Complexes, Reals
 
 LinearSolve = Callable[[Complexes], Complexes]
 
 MAX_ITERATIONS = 200
 _MEMORY = 6
 _NEAR_PU = 2e-2
+_MISMATCH = 100
 _SLOW_RATE, _SAFE_RATE = 0.3, 0.8
 
 
@@ -39,20 +40,37 @@ class SparseSolver:
     def last_state(self) -> Complexes:
         return self._state
 
+    def is_solved(
+        self, state: Complexes, va: Complexes, tolerance: float, excess: Complexes
+    ) -> bool:
+        """Return whether the last state `is_balanced`, if the legs draw this `excess` in it."""
+        return is_balanced(self.circuit, state, va, tolerance, excess)
+
 
 class DenseSolver(SparseSolver):
     """Does the same with dense transfer impedances, which is faster for a small circuit that is
-    solved many times."""
+    solved many times. Its states are `with_floating_voltages` already."""
 
-    def __init__(self, circuit: Circuit) -> None:
-        self.circuit, (self._to_state, self._to_legs, self._open_volts) = circuit, circuit.leg_ohms
+    def __init__(self, circuit: Circuit, ohms: LegOhms) -> None:
+        self.circuit, self._ohms = circuit, ohms
 
     def leg_volts(self, excess: Complexes) -> Complexes:
         self._excess = excess
-        return self._open_volts - self._to_legs @ excess
+        return np.asarray(self._ohms.open_volts - self._ohms.to_legs.dot(excess))
 
     def last_state(self) -> Complexes:
-        return self.circuit.no_load - self._to_state @ self._excess
+        return np.asarray(self._ohms.no_load - self._ohms.to_state.dot(self._excess))
+
+    def is_solved(
+        self, state: Complexes, va: Complexes, tolerance: float, excess: Complexes
+    ) -> bool:
+        # The impedances are known to meet the linear equations. So it is enough that each leg
+        # draws the current that was solved for.
+        allowed = np.abs(va) * self.circuit.loads.per_volt * (_MISMATCH * tolerance)
+        are_close = np.abs(excess - self._excess) <= allowed
+        return np.count_nonzero(are_close) == len(va) or super().is_solved(
+            state, va, tolerance, excess
+        )
 
 
 def iterate_currents(
@@ -77,13 +95,13 @@ def iterate_currents(
         previous = leg_volts
         leg_volts = solver.leg_volts((law.admittance(previous) - shunt) * previous)
         step = (leg_volts - previous) * per_volt
-        change = float(np.abs(step).max(initial=0))
+        change = _largest(step)
         if not anderson.has_mixed:
             worst = max(worst, rate := min(change / changes[-1], 0.99))
         error = change * max(1, rate / (1 - rate))
         if error <= tolerance:
             state, excess = solver.last_state(), (law.admittance(leg_volts) - shunt) * leg_volts
-            converged = is_balanced(circuit, state, va, tolerance, excess)
+            converged = solver.is_solved(state, va, tolerance, excess)
             return Attempt(state, iteration, converged, worst)
         has_stalled = iteration > 12 and change > 0.9 * max(changes[-12:-9])
         if not change < 1e3 or rate > slowest or has_stalled:
@@ -93,6 +111,12 @@ def iterate_currents(
             leg_volts = anderson.mixed(leg_volts.view(float), step.view(float)).view(complex)
         changes.append(change)
     return Attempt(solver.last_state(), iteration, False)
+
+
+def _largest(values: Complexes | Reals) -> float:
+    """Return the largest magnitude, or NaN if there is one. `max` is slower on short arrays."""
+    sizes = np.abs(values)
+    return float(sizes[sizes.argmax()]) if len(sizes) else 0.0
 
 
 def mismatch(
@@ -121,6 +145,6 @@ def is_balanced(
     """
     (matrix, into_nodes), sizes = circuit.sizes, np.abs(state)
     rated_amps = into_nodes @ (np.abs(va) * circuit.loads.per_volt)
-    rounding = 1e-11 * (matrix @ (sizes + 1e-2 * sizes[: len(circuit.nodes)].max()))
+    rounding = ROUNDING * (matrix @ (sizes + 1e-2 * sizes[: len(circuit.nodes)].max()))
     residual = np.abs(mismatch(circuit, state, va, excess))
-    return bool((residual <= 100 * tolerance * rated_amps + rounding).all())
+    return bool((residual <= _MISMATCH * tolerance * rated_amps + rounding).all())

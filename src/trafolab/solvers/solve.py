@@ -90,19 +90,20 @@ def solve_warm(
     slow or diverges. If only the loads differ, the LU factors of `known` are reused, and the
     solution refers to its circuit.
     """
-    is_unique = circuit.loads.is_continuous and not circuit.grounding.tying_legs.any()
+    is_unique = circuit.loads.is_continuous and not circuit.grounding.has_tying_legs
     if known.rate > _MAX_WARM_RATE or not is_unique:
         return None
-    is_dense = False
+    ohms = None
     if known.circuit.branches is circuit.branches and known.circuit.grounding is circuit.grounding:
-        circuit, is_dense = known.circuit, circuit.size * len(va) <= _MAX_DENSE_ENTRIES
+        circuit = known.circuit
+        ohms = circuit.leg_ohms if circuit.size * len(va) <= _MAX_DENSE_ENTRIES else None
     elif len(known.state) != circuit.size:
         return None
-    solver = DenseSolver(circuit) if is_dense else SparseSolver(circuit, circuit.factors.solve)
+    solver = DenseSolver(circuit, ohms) if ohms else SparseSolver(circuit, circuit.factors.solve)
     attempt = iterate_currents(solver, va, known.state, tolerance, _MAX_WARM_RATE)
     if not attempt.converged or attempt.rate > _MAX_WARM_RATE:
         return None
-    return _solution(circuit, va, "nodal", attempt)
+    return _solution(circuit, va, "nodal", attempt, is_corrected=ohms is not None)
 
 
 def _iterated(
@@ -133,11 +134,14 @@ def _is_heavily_loaded(circuit: Circuit, state: Complexes, legs: Flags) -> bool:
     return bool((legs & (pu > _NO_VOLTAGE_PU) & is_low).any())
 
 
-def _solution(circuit: Circuit, va: Complexes, method: str, attempt: Attempt) -> Solution:
+def _solution(
+    circuit: Circuit, va: Complexes, method: str, attempt: Attempt, is_corrected: bool = False
+) -> Solution:
+    """Check a converged attempt, and correct its floating voltages unless it `is_corrected`."""
     _check_zero_voltage(circuit, attempt.state, va)
-    if (no_return := legs_without_return(circuit)).any():
+    if circuit.grounding.has_tying_legs and (no_return := legs_without_return(circuit)).any():
         _check_return_paths(circuit, attempt.state, no_return)
-    state = circuit.with_floating_voltages(attempt.state)
+    state = attempt.state if is_corrected else circuit.with_floating_voltages(attempt.state)
     return Solution(circuit, state, va, method, attempt.iterations, attempt.rate)
 
 
@@ -149,7 +153,7 @@ def voltageless_legs(circuit: Circuit, state: Complexes, va: Complexes) -> Flags
 
 
 def _check_zero_voltage(circuit: Circuit, state: Complexes, va: Complexes) -> None:
-    if not circuit.loads.is_firm.any() or not (legs := voltageless_legs(circuit, state, va)).any():
+    if not circuit.loads.has_firm or not (legs := voltageless_legs(circuit, state, va)).any():
         return
     if (no_return := legs & legs_without_return(circuit)).any():
         _raise_no_return(circuit, no_return)
@@ -163,7 +167,7 @@ def _check_zero_voltage(circuit: Circuit, state: Complexes, va: Complexes) -> No
 def legs_without_return(circuit: Circuit) -> Flags:
     """Return the legs from a live phase to a ground or neutral that has no return path."""
     loads, nodes = circuit.loads, circuit.nodes
-    if not circuit.grounding.tying_legs.any():
+    if not circuit.grounding.has_tying_legs:
         return circuit.grounding.tying_legs
     cut_off = np.append(circuit.is_cut_off, False)
     device_star = np.append(nodes.is_device_star, False)

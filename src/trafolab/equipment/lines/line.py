@@ -67,6 +67,8 @@ def square(owner: Record, field: str, rows: Sequence[Sequence[float]]) -> Reals:
         owner._refuse(
             f"{field} is neither square nor a lower triangle: its rows have {lengths} values."
         )
+    if lengths[0] == size and tuple(zip(*rows, strict=True)) == rows:
+        return np.array(rows)
     matrix = np.array([[rows[max(i, j)][min(i, j)] for j in range(size)] for i in range(size)])
     if lengths[0] == size and (np.abs(matrix - rows) > 1e-6 * np.abs(rows)).any():
         owner._refuse(f"{field} is not symmetric.")

@@ -12,6 +12,7 @@ from trafolab.controls.timers import Timed
 from trafolab.equipment.caveats import Study
 from trafolab.equipment.parts import Node
 from trafolab.messages import tr, trn
+from trafolab.network.accounts import Account
 from trafolab.network.bases import base_volts, buses_without_base
 from trafolab.network.caveats import Notes, notes_for, profile_followers
 from trafolab.network.cores import saturation_warnings
@@ -20,7 +21,7 @@ from trafolab.numerics.arrays import Complexes
 from trafolab.results import diagnosis, network_checks, state_tables
 from trafolab.results.basis import Basis
 from trafolab.results.checks import Check
-from trafolab.results.measurements import Account, booked_kva
+from trafolab.results.measurements import booked_kva
 from trafolab.results.motors import MOTORS, RunningMotors, motor_finding
 from trafolab.results.network_checks import LINE_LOADING, TRANSFORMER_LOADING, loading_checks
 from trafolab.results.number_formats import quantity
@@ -105,7 +106,7 @@ class PowerFlow(Result):
         self._basis = Basis(solved.circuit.network, Study.FLOW)
         self.method: str = solved.solution.method
         self.iterations: int = solved.solution.iterations
-        kva = booked_kva(solved.circuit, *solved.branch_phasors)
+        kva = booked_kva(solved.circuit, solved.solution.state)
         self.losses_kw = (kva[Account.LOAD_LOSS] + kva[Account.NO_LOAD_LOSS]).real
         self.source_kw, self.source_kvar = -kva[Account.SUPPLY].real, -kva[Account.SUPPLY].imag
 

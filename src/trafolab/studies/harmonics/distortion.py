@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from trafolab.network.accounts import Account
 from trafolab.network.circuit import Circuit
 from trafolab.numerics.arrays import Complexes, Indices, Reals, Sparse
-from trafolab.results.measurements import Account
 from trafolab.results.state_tables import StateTables
 from trafolab.results.tables import Columns
 

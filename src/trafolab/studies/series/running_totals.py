@@ -5,13 +5,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from trafolab.network.accounts import Account
 from trafolab.numerics import ties
 from trafolab.numerics.arrays import Indices, Reals
 from trafolab.numerics.kernels import lanes
 from trafolab.numerics.kernels.compiling import inlined, optional_kernel
 from trafolab.numerics.kernels.lane_rows import applied
 from trafolab.numerics.kernels.lanes import Index, Lanes, spread, where
-from trafolab.results.measurements import Account, Measurements
+from trafolab.results.measurements import Measurements
 from trafolab.results.network_checks import FULL_LOAD_PU
 from trafolab.studies.series.meters import Gauges, Meters, Wattmeters
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from trafolab.controls.controller import Controller
+from trafolab.network.accounts import Account
 from trafolab.numerics import ties
 from trafolab.numerics.arrays import Indices, Reals
-from trafolab.results.measurements import Account
 from trafolab.results.network_checks import band_limits
 from trafolab.results.tables import Column, Columns, Table, Values, columns_of
 from trafolab.results.tables_read import STEP_COLUMNS, TABLES_READ, table_records

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from trafolab.equipment.transformers.thermal import Tank
+from trafolab.network.accounts import Account
 from trafolab.numerics.arrays import Flags, Indices, Reals
 from trafolab.numerics.kernels import lanes
 from trafolab.numerics.kernels.compiling import inlined, optional_kernel
 from trafolab.numerics.kernels.lane_rows import Places, applied
 from trafolab.numerics.kernels.lanes import Index, Lanes
-from trafolab.results.measurements import Account, Measurements
+from trafolab.results.measurements import Measurements
 from trafolab.solvers.blocks.kernel import unsigned
 from trafolab.studies.series.meters import Meters, MeterWiring, Wattmeters
 
