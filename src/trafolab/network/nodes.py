@@ -10,7 +10,7 @@ import numpy as np
 from trafolab.equipment.parts import GROUND, INNER, PHASES, Node
 from trafolab.errors import InputError, suggestion
 from trafolab.messages import listing
-from trafolab.numerics.arrays import Flags, Indices
+from trafolab.numerics.arrays import Flags, Indices, appearances
 from trafolab.numerics.collection import without_collection
 
 
@@ -53,12 +53,12 @@ class Nodes:
     @classmethod
     def of(cls, ends: NodeNames) -> tuple[Self, Indices]:
         """Return the nodes in the order of their first appearance among `ends`, and the node of each."""
-        firsts, which = _appearances(ends.bus * len(ends.conductors) + ends.conductor)
+        firsts, which = appearances(ends.bus * len(ends.conductors) + ends.conductor)
         distinct = ends.taken(firsts)
         is_ground = distinct.of_conductor(GROUND.__eq__, bool)
         named = distinct.taken(~is_ground)
         inner = ends.buses.index(INNER) if INNER in ends.buses else len(ends.buses)
-        firsts, bus = _appearances(np.append(inner, named.bus))
+        firsts, bus = appearances(np.append(inner, named.bus))
         buses = [INNER, *map(ends.buses.__getitem__, named.bus[firsts[1:] - 1].tolist())]
         node = np.where(is_ground, -1, np.cumsum(~is_ground) - 1)[which]
         return cls(named, distinct.taken(is_ground), buses, bus[1:]), node
@@ -146,18 +146,3 @@ class Nodes:
     def bus_listing(self, which: Flags | Indices) -> str:
         """Return the names of the buses of some nodes, for a message."""
         return listing(self.buses[bus] for bus in self.bus[which] if bus)
-
-
-def _appearances(keys: Indices) -> tuple[Indices, Indices]:
-    """Return where each distinct key first appears, in order, and which of those each key is.
-
-    No key may be negative.
-    """
-    if keys.max(initial=0) > 8 * len(keys):
-        keys = np.unique(keys, return_inverse=True)[1]
-    places = np.arange(len(keys))
-    table = np.full(keys.max(initial=0) + 1, len(keys))
-    np.minimum.at(table, keys, places)
-    firsts = (table[keys] == places).nonzero()[0]
-    table[keys[firsts]] = places[: len(firsts)]
-    return firsts, table[keys]

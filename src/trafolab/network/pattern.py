@@ -23,7 +23,6 @@ class Pattern:
         coupled, self._ohms = _stored(table.matrix, stiff)
         ends = current[wired], node[table.to_terminals.indices[self._wiring]]
         entries = [
-            (np.repeat(node, np.diff(table.stamps.indptr)), node[table.stamps.indices]),
             ends,
             ends[::-1],
             (current[coupled], current[table.matrix.indices[self._ohms]]),
@@ -33,15 +32,20 @@ class Pattern:
             (legs.end, legs.start),
         ]
         rows, columns = (np.concatenate(side) for side in zip(*entries, strict=True))
-        keys = np.where((rows | columns) >= 0, rows * size + columns, size * size)
-        order = keys.argsort()
-        keys, slot = keys[order], np.empty_like(order)
-        is_first = np.append(True, keys[1:] != keys[:-1])
-        slot[order] = np.cumsum(is_first) - 1
-        self._stamp_slots, self._other_slots = np.split(slot, [table.stamps.nnz])
+        # The stamps are by far the most terms, so their keys are made with few temporary arrays.
+        ground, count = size * size, table.stamps.nnz
+        keys = np.empty(count + len(rows), np.intp)
+        np.where(node < 0, ground, node).take(table.stamps.indices, out=keys[:count], mode="clip")
+        keys[:count] += np.where(node < 0, ground, node * size).repeat(np.diff(table.stamps.indptr))
+        keys[count:] = np.where((rows | columns) >= 0, rows * size + columns, ground)
+        order = np.minimum(keys, ground, out=keys).argsort(kind="stable")
+        slot, keys = keys, keys[order]
+        is_new = np.append(False, keys[1:] != keys[:-1])
+        slot[order] = is_new.cumsum()
+        self._stamp_slots, self._other_slots = slot[:count], slot[count:]
         """The entry of the matrix that each term goes to. Those at ground go past the last."""
-        keys = keys[is_first & (keys < size * size)]
-        self._rows, self._columns = np.divmod(keys, size)
+        keys = np.append(keys[:1], keys[is_new])
+        self._rows, self._columns = np.divmod(keys[keys < ground], size)
         self._last: tuple[Flags, Indices, Sparse] | None = None
         """Which entries the last matrix had, as flags and as places, and that matrix. It is read once
         and replaced whole, so that threads may share a pattern."""

@@ -51,6 +51,21 @@ def numbered(items: list[Any]) -> tuple[list[Any], Indices]:
     return list(numbers), which
 
 
+def appearances(keys: Indices) -> tuple[Indices, Indices]:
+    """Return where each distinct key first appears, in order, and which of those each key is.
+
+    No key may be negative.
+    """
+    if keys.max(initial=0) > 8 * len(keys):
+        keys = np.unique(keys, return_inverse=True)[1]
+    places = np.arange(len(keys))
+    table = np.full(keys.max(initial=0) + 1, len(keys))
+    np.minimum.at(table, keys, places)
+    firsts = (table[keys] == places).nonzero()[0]
+    table[keys[firsts]] = places[: len(firsts)]
+    return firsts, table[keys]
+
+
 def windows(values: NDArray[Any], width: int) -> NDArray[Any]:
     """Return a writable view of a contiguous vector, whose row k is values[k : k + width]."""
     return np.ndarray((len(values) - width + 1, width), values.dtype, values, 0, values.strides * 2)

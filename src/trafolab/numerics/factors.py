@@ -17,8 +17,9 @@ _MAX_NORMAL_ENTRIES = 100_000
 _MIN_ORDERED_SIZE = 100
 """The smallest size of matrix for which caching the ordering saves time."""
 _MIN_TRANSPOSED_SIZE = 500
-_MAX_SCALED_CHANGE = 0.2
-"""If no scaled entry changes by more than this, the largest of each row is still near 1."""
+_MAX_CHANGE, _SMALL_ENTRY = 0.5, 0.2
+"""A scale still suits a matrix if no entry has changed by more than this share of itself, or of a
+small entry. The largest of each row is then still near 1."""
 
 
 def equilibrated(matrix: Sparse, start: Reals | None = None) -> tuple[Sparse, Reals]:
@@ -67,16 +68,17 @@ class _KnownOrder:
 
     def equilibrated(self, matrix: Sparse) -> tuple[Sparse, Reals]:
         """Return a matrix that `fits`, or its transpose, `equilibrated` and in this order."""
-        places, factors, first = self._layout
+        places, factors, first, allowed = self._layout
         data, scale = matrix.data.take(places), self._scale[self.order]
         scaled = data * factors
-        if (np.abs(scaled - first.data) <= _MAX_SCALED_CHANGE).all():
+        if (np.abs(scaled - first.data) <= allowed).all():
             return with_data(first, scaled), scale
         return equilibrated(with_data(first, data), scale)
 
     @cached_property
-    def _layout(self) -> tuple[Indices, Reals, Sparse]:
-        """The place and the scale of each entry of the first matrix in this order, and that matrix."""
+    def _layout(self) -> tuple[Indices, Reals, Sparse, Reals]:
+        """For the entries of the first matrix in this order: the place and the scale of each, the
+        scaled matrix, and the change that each may have."""
         matrix, size = self._matrix, len(self.order)
         rows, columns = np.arange(size).repeat(np.diff(matrix.indptr)), matrix.indices
         factors = self._scale[rows] * self._scale[columns]
@@ -89,7 +91,8 @@ class _KnownOrder:
             rows[places].astype(np.int32),
             starts.astype(np.int32),
         )
-        return places, factors, sparse.csc_array(stored, matrix.shape)
+        allowed = _MAX_CHANGE * np.maximum(np.abs(stored[0]), _SMALL_ENTRY)
+        return places, factors, sparse.csc_array(stored, matrix.shape), allowed
 
 
 class Ordering:

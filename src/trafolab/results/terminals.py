@@ -7,7 +7,8 @@ import numpy as np
 
 from trafolab.equipment.parts import GROUND, INNER, PHASES, Node
 from trafolab.network.circuit import Circuit
-from trafolab.numerics.arrays import Complexes, Flags, Indices, Reals, Sparse
+from trafolab.network.nodes import NodeNames
+from trafolab.numerics.arrays import Complexes, Flags, Indices, Reals, Sparse, appearances
 from trafolab.numerics.null_space import selection
 
 
@@ -16,29 +17,29 @@ class Terminals:
     """One entry for each element and each conductor of a bus that its linear parts touch."""
 
     owner: Indices
-    names: list[Node]
+    _named: NodeNames
     node: Indices
     gather: Sparse
     """Adds up the terminals of parts into these."""
     rated_amps: Reals
     """The rated current of each terminal; NaN where the element has none, and for ground."""
+    by_bus: tuple[Indices, list[str], Indices]
+    """The element and the bus of each group of terminals, and the group of each terminal."""
 
     @cached_property
-    def by_bus(self) -> tuple[Indices, list[str], Indices]:
-        """The element and the bus of each group of terminals, and the group of each terminal."""
-        groups: dict[tuple[int, str], int] = {}
-        keys = zip(self.owner.tolist(), (bus for bus, _ in self.names), strict=True)
-        group = np.array([groups.setdefault(key, len(groups)) for key in keys], np.intp)
-        return np.array([owner for owner, _ in groups], np.intp), [bus for _, bus in groups], group
+    def names(self) -> list[Node]:
+        return self._named[:]
 
     @cached_property
     def is_phase(self) -> Flags:
-        return np.array([conductor in PHASES for _, conductor in self.names], bool)
+        return np.asarray(self._named.of_conductor(lambda c: c in PHASES, bool))
 
     @cached_property
     def is_neutral(self) -> Flags:
         """Whether each is a neutral, a star point or ground."""
-        return np.array([c in (GROUND, "n") or c.endswith(":n") for _, c in self.names], bool)
+        return np.asarray(
+            self._named.of_conductor(lambda c: c in (GROUND, "n") or c.endswith(":n"), bool)
+        )
 
     def returning(self, amps: Complexes) -> Complexes:
         """Return what each group takes of `amps` in its neutral, and in its phases together."""
@@ -55,20 +56,22 @@ class Terminals:
 
 def terminals_of(circuit: Circuit) -> Terminals:
     """Return the terminals of a circuit, which are the same at every tap and step."""
-    table = circuit.branches
-    entries: dict[tuple[int, Node], int] = {}
-    numbers = [
-        -1 if node[0] == INNER else entries.setdefault((owner, node), len(entries))
-        for owner, node in zip(table.terminal_owner.tolist(), table.terminals[:], strict=True)
-    ]
+    table, ends = circuit.branches, circuit.branches.terminals
+    outer = np.flatnonzero(ends.bus != (ends.buses.index(INNER) if INNER in ends.buses else -1))
+    owner, bus = table.terminal_owner[outer], ends.bus[outer]
+    heads, group = appearances(owner * len(ends.buses) + bus)
+    firsts, entry = appearances(group * len(ends.conductors) + ends.conductor[outer])
+    numbers = np.full(len(ends), -1)
+    numbers[outer] = entry
+    named, buses = ends.taken(outer[firsts]), [ends.buses[k] for k in bus[heads].tolist()]
     ratings = [element._rated_amps(circuit.setting) for element in circuit.elements]
-    rated = [
-        np.nan if c == GROUND else ratings[owner].get(bus, np.nan) for owner, (bus, c) in entries
-    ]
+    pairs = zip(owner[heads].tolist(), buses, strict=True)
+    rated = np.array([ratings[k].get(name, np.nan) for k, name in pairs], float)
     return Terminals(
-        np.array([owner for owner, _ in entries], np.intp),
-        [node for _, node in entries],
-        np.array([circuit.nodes.numbers[node] for _, node in entries], np.intp),
-        selection(np.array(numbers, np.intp), len(entries)).T.tocsr(),
-        np.array(rated, float),
+        owner[firsts],
+        named,
+        table.terminal_node[outer[firsts]],
+        selection(numbers, len(firsts)).T.tocsr(),
+        np.where(named.of_conductor(GROUND.__eq__, bool), np.nan, rated[group[firsts]]),
+        (owner[heads], buses, group[firsts]),
     )

@@ -110,15 +110,22 @@ class PowerDevice(Shunt, frozen=True, kw_only=True):
         exponents = self.exponents or (0.0, 0.0)
         return response.voltage_response(active, reactive, exponents, self.limits)
 
+    @property
+    def _tangent(self) -> float:
+        """The kvar for each kW, by `pf`."""
+        return math.sqrt(1 - self.pf**2) / self.pf if self.pf else 0.0
+
     def _va(self) -> list[complex]:
         """Return the power that each leg draws at its rated voltage."""
         count, kw, kvar = self._leg_count, self.kw, self.kvar or 0.0
-        if self.pf is None and not isinstance(kw, tuple) and not isinstance(kvar, tuple):
-            return [self._VA_PER_KVA * complex(kw / count, kvar / count)] * count
+        if not isinstance(kw, tuple) and not isinstance(kvar, tuple):
+            each = kw / count
+            if self.pf is None:
+                return [self._VA_PER_KVA * complex(each, kvar / count)] * count
+            return [self._VA_PER_KVA * complex(each, each * self._tangent)] * count
         active, unit = self._per_leg("kw", kw, count), self._VA_PER_KVA
         if self.pf is not None:
-            tangent = math.sqrt(1 - self.pf**2) / self.pf
-            return [complex(unit * p, unit * (p * tangent)) for p in active]
+            return [complex(unit * p, unit * (p * self._tangent)) for p in active]
         return [unit * kva for kva in map(complex, active, self._per_leg("kvar", kvar, count))]
 
     def _legs(self) -> Sequence[Leg]:
