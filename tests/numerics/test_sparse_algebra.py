@@ -5,6 +5,7 @@ import pytest
 import scipy.linalg
 from scipy import sparse
 
+from trafolab.numerics.arrays import appearances
 from trafolab.numerics.entries import Entries, sum_of
 from trafolab.numerics.factors import Factors, Ordering
 from trafolab.numerics.kernels.selected_inverse import selected_inverse
@@ -33,9 +34,10 @@ def test_null_space_of_incidence_like_rows(seed):
     assert np.linalg.matrix_rank(basis) == basis.shape[1] == scipy.linalg.null_space(dense).shape[1]
 
 
-def test_factors_on_a_kept_ordering_solve_as_fresh_ones_do():
+@pytest.mark.parametrize("size", [150, 600])
+def test_factors_on_a_kept_ordering_solve_as_fresh_ones_do(size):
     """The second matrix has the pattern of the first, and the third has another."""
-    random, ordering, size = np.random.default_rng(0), Ordering(), 600
+    random, ordering = np.random.default_rng(0), Ordering()
     for reach in (7, 7, 11):
         bands = [
             random.normal(size=(size - abs(k), 2)).view(complex)[:, 0] for k in (-reach, 0, reach)
@@ -47,6 +49,27 @@ def test_factors_on_a_kept_ordering_solve_as_fresh_ones_do():
         (lower, upper), (rows, columns), scale = factors.triangles, factors.ranks, factors.scale
         product = (lower @ upper).toarray()[np.ix_(rows, columns)]
         assert np.allclose(product, scale[:, None] * matrix.toarray() * scale)
+
+
+@pytest.mark.parametrize("size", [150, 600])
+@pytest.mark.parametrize(("change", "keeps_scale"), [(1.2, True), (1e6, False), (1e-6, False)])
+def test_a_scale_is_kept_only_while_it_suits_the_matrix(size, change, keeps_scale):
+    first = sparse.diags_array([-1, 4 + 1j, -2], offsets=(-1, 0, 1), shape=(size, size)).tocsr()
+    weights = sparse.diags_array(np.where(np.arange(size) < 50, np.sqrt(change), 1))
+    second, ordering = (weights @ first @ weights).sorted_indices(), Ordering()
+    before, after = Factors(first, ordering), Factors(second, ordering)
+    assert np.array_equal(before.scale, after.scale) == keeps_scale
+    assert after.solve(second @ np.ones(size)) == pytest.approx(np.ones(size))
+
+
+@pytest.mark.parametrize("highest", [20, 10**12])
+def test_keys_are_numbered_by_their_first_appearance(highest):
+    random = np.random.default_rng(0)
+    keys = random.choice(random.integers(0, highest, 15), 60)
+    firsts, which = appearances(keys)
+    distinct = list(dict.fromkeys(keys.tolist()))
+    assert firsts.tolist() == [keys.tolist().index(key) for key in distinct]
+    assert which.tolist() == [distinct.index(key) for key in keys.tolist()]
 
 
 def test_a_sum_of_moved_entries_is_that_of_the_dense_matrices():

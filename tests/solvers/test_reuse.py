@@ -7,7 +7,9 @@ from scipy.optimize import brentq
 import trafolab as tl
 from tests.support import volts_of
 from trafolab.network.assembly import compile_network
+from trafolab.numerics.factors import Factors
 from trafolab.solvers import newton
+from trafolab.solvers.fixed_point import DenseSolver, is_balanced
 
 OHMS = 1 + 2j
 LIMITS = tl.VoltageLimits(min_pu=0.9, low_pu=0.5)
@@ -144,3 +146,24 @@ def test_two_additions_that_are_alike_keep_their_own_star_points():
     for name in "uv":
         load = network.all(tl.Load)[0].replace(name=name, neutral="open", model="impedance")
         assert (load.bus, f"{name}:n") in tl.power_flow(network.replace(load)).nodes
+
+
+def test_dense_impedances_that_miss_the_equations_are_not_used(monkeypatch):
+    network, solve = tl.read("example:ieee13"), Factors.solve
+    assert compile_network(network).leg_ohms is not None
+    monkeypatch.setattr(Factors, "solve", lambda self, rhs: solve(self, rhs) * (1 + 1e-7))
+    assert compile_network(tl.Network(network.elements)).leg_ohms is None
+
+
+@pytest.mark.parametrize(("error", "is_solved"), [(0, True), (1e-3, False)])
+def test_the_dense_solver_judges_a_state_as_the_currents_at_the_nodes_do(error, is_solved):
+    circuit, state, va, *_ = tl.power_flow(tl.read("example:ieee13"))._solved.solution
+
+    def excess_in(state):
+        return circuit.leg_amps(state, va) - circuit.leg_shunt * (circuit.legs @ state)
+
+    solver = DenseSolver(circuit, circuit.leg_ohms)
+    solver.leg_volts(excess_in(state) * (1 + error))
+    state = solver.last_state()
+    assert solver.is_solved(state, va, 1e-8, excess_in(state)) == is_solved
+    assert is_balanced(circuit, state, va, 1e-8) == is_solved
