@@ -60,7 +60,7 @@ class SensorTerms:
         of_volts = weights.times(table.stamps.data[places])
         weights, places = self._of_amps
         row, branch, shares = weights.times(table.to_terminals.data[places])
-        unknown = table.node_count + table.is_stiff.nonzero()[0].searchsorted(branch)
+        unknown = table.node_count + table.stiff.searchsorted(branch)
         of_amps = Entries(row, unknown, shares).taken(table.is_stiff[branch])
         self._terms = Entries.joined([self._of_nodes, of_volts, of_amps])
         self._driven: Complexes = np.zeros(self._count, np.complex128)

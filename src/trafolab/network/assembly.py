@@ -7,6 +7,7 @@ network is compiled again only if an element is connected differently.
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import compress, count
 from operator import is_not, ne
 
 import numpy as np
@@ -147,8 +148,7 @@ def _changed_elements(last: Circuit, network: Network) -> dict[int, Element] | N
     elements = tuple(network.elements)
     if len(elements) != len(last.elements) or network.frequency_hz != last.setting.frequency_hz:
         return None
-    differs = bytes(map(is_not, last.elements, elements))
-    changes = {k: elements[k] for k in np.frombuffer(differs, bool).nonzero()[0].tolist()}
+    changes = {k: elements[k] for k in compress(count(), map(is_not, last.elements, elements))}
     has_same_types = all(type(new) is type(last.elements[k]) for k, new in changes.items())
     are_few = len(changes) <= 8 + _MAX_EDITED_FRACTION * len(elements)
     return changes if has_same_types and are_few else None

@@ -94,9 +94,14 @@ class BranchTable:
         return np.asarray(self.is_impedance | (self.matrix.diagonal() != 0))
 
     @cached_property
+    def stiff(self) -> Indices:
+        """The stiff branches, in the order of their currents among the unknowns."""
+        return np.flatnonzero(self.is_stiff)
+
+    @cached_property
     def ideal(self) -> Indices:
         """The branches that have no impedance at all, by their number among the stiff ones."""
-        stiff, first = self.is_stiff.nonzero()[0], self.matrix.indptr
+        stiff, first = self.stiff, self.matrix.indptr
         stored, row = spans(first[stiff], first[stiff + 1] - first[stiff])
         return np.flatnonzero(np.bincount(row, self.matrix.data[stored] != 0, len(stiff)) == 0)
 

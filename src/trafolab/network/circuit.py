@@ -129,7 +129,9 @@ class Circuit:
 
     def with_injections(self, va: Complexes) -> Self:
         """Return the circuit whose legs are rated `va`, reusing the LU factors if they are still valid."""
-        legs = {"rated_legs": self.rated_legs.with_va(va), "loads": self.loads.with_va(va)}
+        rated = self.rated_legs.with_va(va)
+        loads = rated if self.loads is self.rated_legs else self.loads.with_va(va)
+        legs = {"rated_legs": rated, "loads": loads}
         changed = (va != self.rated_legs.va).nonzero()[0]
         if np.count_nonzero(va[changed] * self.rated_legs.va[changed]) < len(changed):
             flips = (va != 0) != (self.rated_legs.va != 0)
@@ -188,11 +190,13 @@ class Circuit:
         """The legs. One that is cut off and has no lower voltage limit becomes an impedance."""
         legs, cut_off = self.rated_legs, np.append(self.is_cut_off, False)
         passive = (cut_off[legs.start] | cut_off[legs.end]) & ~legs.is_limited
+        if not passive.any():
+            return legs
         return replace(legs, response=np.where(passive, IMPEDANCE_RESPONSE, legs.response))
 
     @cached_property
     def size(self) -> int:
-        return len(self.nodes) + int(self.branches.is_stiff.sum())
+        return len(self.nodes) + len(self.branches.stiff)
 
     def widened(self, of_nodes: Sparse) -> Sparse:
         """Return rows over the nodes as rows over all unknowns."""
@@ -273,7 +277,7 @@ class Circuit:
         table, count = self.branches, len(self.nodes)
         volts = table.incidence @ state[:count]
         amps = table.admittance @ volts + self.driven_amps
-        amps[table.is_stiff] += state[count:]
+        amps[table.stiff] += state[count:]
         return volts, amps
 
     def branch_amps(self, state: Complexes) -> Complexes:
@@ -425,7 +429,7 @@ class Circuit:
         currents zero, so parallel switches share the current equally.
         """
         table = self.branches
-        stiff, ideal = np.flatnonzero(table.is_stiff), table.ideal
+        stiff, ideal = table.stiff, table.ideal
         if not len(ideal):
             return sparse.csr_array((len(stiff), 0))
         loops = selection(ideal, len(stiff)).T @ null_space(table.incidence[stiff[ideal]].T)

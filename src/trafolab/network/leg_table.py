@@ -44,7 +44,7 @@ class LegTable:
         return ends.taken(ends.column >= 0).summed(width).matrix(len(legs), width)
 
     def rated_admittance(self, va: Complexes) -> Complexes:
-        return va.conj() / self.volts**2
+        return va.conj() / self._volts_squared
 
     def admittance(self, leg_volts: Complexes, va: Complexes) -> Complexes:
         """Return y = (P(u) − jQ(u))/|v|² at these voltages, for legs rated `va`."""
@@ -53,6 +53,10 @@ class LegTable:
     @cached_property
     def per_volt(self) -> Reals:
         return 1 / self.volts
+
+    @cached_property
+    def _volts_squared(self) -> Complexes:
+        return (self.volts**2).astype(complex)
 
     @cached_property
     def linear_shares(self) -> Reals:

@@ -16,7 +16,7 @@ class Pattern:
     """
 
     def __init__(self, table: BranchTable, legs: LegTable) -> None:
-        self.ordering, node, stiff = Ordering(), table.terminal_node, np.flatnonzero(table.is_stiff)
+        self.ordering, node, stiff = Ordering(), table.terminal_node, table.stiff
         self._size = size = table.node_count + len(stiff)
         current = table.node_count + np.cumsum(table.is_stiff) - 1
         wired, self._wiring = _stored(table.to_terminals, stiff)

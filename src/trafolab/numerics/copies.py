@@ -8,5 +8,5 @@ T = TypeVar("T")
 def copied(original: T, **changes: Any) -> T:
     """Return a copy with some attributes changed. It keeps every cached property, and checks nothing."""
     other = object.__new__(type(original))
-    vars(other).update(vars(original), **changes)
+    object.__setattr__(other, "__dict__", original.__dict__ | changes)
     return other

@@ -56,7 +56,8 @@ class DenseSolver(SparseSolver):
 
     def leg_volts(self, excess: Complexes) -> Complexes:
         self._excess = excess
-        return np.asarray(self._ohms.open_volts - self._ohms.to_legs.dot(excess))
+        drops: Complexes = self._ohms.to_legs.dot(excess)
+        return self._ohms.open_volts - drops
 
     def last_state(self) -> Complexes:
         return np.asarray(self._ohms.no_load - self._ohms.to_state.dot(self._excess))
@@ -94,8 +95,7 @@ def iterate_currents(
     for iteration in range(1, MAX_ITERATIONS + 1):
         previous = leg_volts
         leg_volts = solver.leg_volts((law.admittance(previous) - shunt) * previous)
-        step = (leg_volts - previous) * per_volt
-        change = _largest(step)
+        change = _largest(np.abs(leg_volts - previous) * per_volt)
         if not anderson.has_mixed:
             worst = max(worst, rate := min(change / changes[-1], 0.99))
         error = change * max(1, rate / (1 - rate))
@@ -108,15 +108,15 @@ def iterate_currents(
             break
         if error < _NEAR_PU and _SLOW_RATE < rate < _SAFE_RATE:
             # A load's current is not analytic in its voltage, so the coefficients must be real.
+            step = (leg_volts - previous) * per_volt
             leg_volts = anderson.mixed(leg_volts.view(float), step.view(float)).view(complex)
         changes.append(change)
     return Attempt(solver.last_state(), iteration, False)
 
 
-def _largest(values: Complexes | Reals) -> float:
-    """Return the largest magnitude, or NaN if there is one. `max` is slower on short arrays."""
-    sizes = np.abs(values)
-    return float(sizes[sizes.argmax()]) if len(sizes) else 0.0
+def _largest(sizes: Reals) -> float:
+    """Return the largest value, or NaN if there is one. `max` is slower on short arrays."""
+    return float(sizes.item(sizes.argmax())) if len(sizes) else 0.0
 
 
 def mismatch(
