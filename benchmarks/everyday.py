@@ -4,7 +4,8 @@
 
 FEEDERS is a folder with OpenDSS's test circuits in ieee123/ and ieee8500_unbal/. Each side has one
 thread and solves to 1e-8 pu. A time is the best of `REPEATS` runs, and includes all that a user must
-wait for but the compilation of kernels. The exit status is 1 if any answers differ.
+wait for but the compilation of kernels, which the first runs measure. The exit status is 1 if any
+answers differ.
 """
 
 import argparse
@@ -21,6 +22,7 @@ from typing import NamedTuple
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import faults
+import first_run
 import numpy as np
 import opendss
 import scenarios
@@ -129,6 +131,10 @@ def reactor(folder: Path, netlist: Path | None) -> Row:
     return Row(*transient.against_ngspice(folder, netlist), 1e-3, "of a peak")
 
 
+def first_and_second(command: str) -> Row:
+    return Row(*first_run.against_second(command), 1e-8, "of a number")
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("feeders", type=Path, help="holds ieee123/ and ieee8500_unbal/")
@@ -162,6 +168,10 @@ def main() -> int:
                 for shape in scenarios.SHAPES
             },
             "1 s of rns699 at 10 µs": ("ngspice", partial(reactor, folder, given.netlist)),
+            **{
+                f"First run of {command}": ("Our second run", partial(first_and_second, command))
+                for command in first_run.COMMANDS
+            },
         }
         print(
             f"{machine()}\n{'Work':42}{'Peer':17}{'ours, ms':>9}{'its, ms':>10}{'ratio':>7}  apart"

@@ -11,6 +11,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+# Otherwise a warm-up on a small case might leave the compiling to a run that is timed.
+os.environ["TRAFOLAB_COMPILE"] = "1"
+
 
 class Timing(NamedTuple):
     seconds: float

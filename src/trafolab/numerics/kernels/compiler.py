@@ -4,6 +4,7 @@ Numba would optimise each function that a kernel calls and make machine code of 
 in each caller. Here that is done once, for the whole kernel.
 """
 
+import gc
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -84,7 +85,7 @@ class _Announcer(event.Listener):  # type: ignore[misc]
     """
 
     def __init__(self) -> None:
-        self._has_announced, self._outermost, self._display = False, None, ExitStack()
+        self._has_announced, self._outermost, self._at_end = False, None, ExitStack()
 
     def on_start(self, compilation: Any) -> None:
         compiled = compilation.data["dispatcher"]
@@ -94,13 +95,16 @@ class _Announcer(event.Listener):  # type: ignore[misc]
         if not self._has_announced:
             print(_ONCE if entries.folder else _EVERY_RUN, file=sys.stderr)
         self._has_announced, self._outermost = True, compiled
+        if gc.isenabled():  # Collecting would take a tenth of the time, and free little.
+            gc.disable()
+            self._at_end.callback(gc.enable)
         if sys.stderr and sys.stderr.isatty():
-            self._display.enter_context(_spinner(compiled.py_func.__name__.strip("_")))
+            self._at_end.enter_context(_spinner(compiled.py_func.__name__.strip("_")))
 
     def on_end(self, compilation: Any) -> None:
         if compilation.data["dispatcher"] is self._outermost:
             self._outermost = None
-            self._display.close()
+            self._at_end.close()
 
 
 def _spinner(name: str) -> Any:
