@@ -190,8 +190,9 @@ class Stepper:
         self._mark_stale(current=matrices)
         times = float(self.time_s), float(step_s), self.equations.omega, float(self.ramp_s)
         settings = StepSettings(*times, damps_kinks, MOST_PASSES, least_amps, self.equations.orders)
+        waves = self.waves if len(self.waves.delays) else None
         outcome, done, path = steps.advance(
-            matrices, self.iron, self.waves, self._work, settings, watched, samples
+            matrices, self.iron, waves, self._work, settings, watched, samples
         )
         self.time_s += done * step_s
         if outcome == steps.FAILED:

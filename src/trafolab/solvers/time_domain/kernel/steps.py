@@ -87,7 +87,7 @@ def _damp_kinks(matrices: StepMatrices, iron: Iron, work: Workspace) -> bool:
 def advance(
     matrices: StepMatrices,
     iron: Iron,
-    waves: Waves,
+    waves: Waves | None,
     work: Workspace,
     settings: StepSettings,
     watched: Entries,
@@ -107,7 +107,7 @@ def advance(
             angle = settings.orders[k] * settings.omega * time_s
             z[sources + 2 * k] = level * math.cos(angle)
             z[sources + 2 * k + 1] = level * math.sin(angle)
-        if len(waves.delays):
+        if waves is not None:
             arrive(waves, settings.step_s, z)
         is_whole = step == len(samples) - 1 or len(watched.value) > 0
         for repeat in range(_MOST_REPEATS + 1):
@@ -122,7 +122,7 @@ def advance(
             if not _damp_kinks(matrices, iron, work):
                 break
         drag_centres(iron)
-        if len(waves.delays):
+        if waves is not None:
             depart(waves, z)
         for k in range(len(iron.flux)):
             iron.furthest[k] = max(iron.furthest[k], abs(iron.flux[k]))
