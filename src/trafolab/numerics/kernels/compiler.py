@@ -6,13 +6,13 @@ in each caller. Here that is done once, for the whole kernel.
 
 import gc
 import sys
-from collections.abc import Callable
-from contextlib import ExitStack
-from functools import cache
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache, partial
 from typing import Any
 
 from numba import njit, types
-from numba.core import compiler, event
+from numba.core import compiler, config
 from numba.core.codegen import JITCodeLibrary
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global
@@ -25,6 +25,7 @@ _ONCE = "Compiling kernels for this machine; later runs skip this."
 _EVERY_RUN = (
     "Compiling kernels. To skip this in later runs, set NUMBA_CACHE_DIR to a writable folder."
 )
+_is_compiling = False
 
 
 def dispatcher(function: Callable[..., Any], entries: KernelCache, allocates: bool) -> Any:
@@ -33,6 +34,7 @@ def dispatcher(function: Callable[..., Any], entries: KernelCache, allocates: bo
     options = {"error_model": "numpy", "_nrt": allocates, "no_cfunc_wrapper": True}
     compiled = njit(nogil=True, **options)(function)
     compiled._cache = entries
+    compiled._compiler.compile = partial(_compile, compiled._compiler.compile, function, entries)
     return compiled
 
 
@@ -71,6 +73,10 @@ def _part(function: Callable[..., Any], kinds: tuple[Any, ...]) -> Any:
 class _PartLibrary(JITCodeLibrary):  # type: ignore[misc]
     """The LLVM code of an inlined function, which never runs alone."""
 
+    def _optimize_functions(self, module: Any) -> None:
+        with _optimising_at(1):
+            super()._optimize_functions(module)
+
     def _optimize_final_module(self) -> None:
         return
 
@@ -78,33 +84,50 @@ class _PartLibrary(JITCodeLibrary):  # type: ignore[misc]
         self._finalized = True
 
 
-class _Announcer(event.Listener):  # type: ignore[misc]
-    """Prints a notice at the first compilation, and on a terminal shows each one while it lasts.
-
-    Numba compiles only when the cache has no entry, and in one thread at a time.
-    """
-
-    def __init__(self) -> None:
-        self._has_announced, self._outermost, self._at_end = False, None, ExitStack()
-
-    def on_start(self, compilation: Any) -> None:
-        compiled = compilation.data["dispatcher"]
-        entries = getattr(compiled, "_cache", None)
-        if self._outermost is not None or not isinstance(entries, KernelCache):
-            return
-        if not self._has_announced:
-            print(_ONCE if entries.folder else _EVERY_RUN, file=sys.stderr)
-        self._has_announced, self._outermost = True, compiled
+def _compile(
+    compile_: Callable[..., Any],
+    function: Callable[..., Any],
+    entries: KernelCache,
+    *signature: Any,
+) -> Any:
+    """Numba calls this when the cache has no entry, and in one thread at a time."""
+    global _is_compiling
+    if _is_compiling:
+        return compile_(*signature)
+    _announce(_ONCE if entries.folder else _EVERY_RUN)
+    with ExitStack() as stack:
+        if sys.stderr and sys.stderr.isatty():
+            stack.enter_context(_spinner(function.__name__.strip("_")))
         if gc.isenabled():  # Collecting would take a tenth of the time, and free little.
             gc.disable()
-            self._at_end.callback(gc.enable)
-        if sys.stderr and sys.stderr.isatty():
-            self._at_end.enter_context(_spinner(compiled.py_func.__name__.strip("_")))
+            stack.callback(gc.enable)
+        stack.enter_context(_optimising_at(2))
+        _is_compiling = True
+        try:
+            return compile_(*signature)
+        finally:
+            _is_compiling = False
 
-    def on_end(self, compilation: Any) -> None:
-        if compilation.data["dispatcher"] is self._outermost:
-            self._outermost = None
-            self._at_end.close()
+
+# CPython maps and unmaps memory each time that its stack crosses the end of a 16 kB chunk, which can
+# add a second to Numba's deep calls. A frame of just over 512 kB gets a chunk of twice that size.
+_compile.__code__ = _compile.__code__.replace(co_stacksize=2**16)
+
+
+@contextmanager
+def _optimising_at(level: int) -> Iterator[None]:
+    """Lower LLVM's level of optimisation. The default of 3 makes these kernels no faster."""
+    before = config.OPT
+    config.OPT = min(before, type(before)(level))
+    try:
+        yield
+    finally:
+        config.OPT = before
+
+
+@cache
+def _announce(notice: str) -> None:
+    print(notice, file=sys.stderr)
 
 
 def _spinner(name: str) -> Any:
@@ -127,4 +150,3 @@ def _spinner(name: str) -> Any:
 
 
 lane_instructions.register()
-event.register("numba:compile", _Announcer())
