@@ -64,6 +64,9 @@ class Condition:
 class Equations:
     """The equations of a circuit. The branches are its branch table, then the legs as impedances."""
 
+    is_dense = False
+    """Whether most entries of K are not zero."""
+
     def __init__(
         self,
         before: LinearState,

@@ -78,7 +78,7 @@ class Devices:
         self._other_relays = len(zones) - len(self._relays) - len(self._unchecked)
         circuit = compile_network(case.network)
         given = compile_network(network)
-        placed, self._overcurrent = device_places(given), list[OvercurrentSensor]()
+        placed, self._placed = device_places(given), list[OvercurrentSensor]()
         self._count = len(placed.places)
         bases = base_volts(circuit, circuit.no_load[: len(circuit.nodes)])
         for device, (position, bus, conductors), _ in placed.places:
@@ -90,16 +90,18 @@ class Devices:
             if moved is None or any(bus in (w.bus, w.end_bus) for w in moved.windings):
                 columns = self.sensed.columns(element, [(bus, line) for line in conductors])
                 volts = float(bases[circuit.nodes.bus_numbers[bus]])
-                self._overcurrent.append(
-                    OvercurrentSensor.of(device, placed.curves, columns, volts)
-                )
+                self._placed.append(OvercurrentSensor.of(device, placed.curves, columns, volts))
 
-    def attach(self, simulator: EnergisationSimulator, pattern: Pattern) -> None:
-        """Take the simulator, and keep the overcurrent devices whose current some closings disturb."""
+    def attach(self, simulator: EnergisationSimulator, pattern: Pattern) -> EnergisationSimulator:
+        """Take the simulator, and keep the overcurrent devices whose current some closings disturb.
+
+        Returns the simulator to go on with, which need not read the other devices.
+        """
         self._simulator, case = simulator, self._case
         self._steady = simulator.wave(simulator.steady[simulator.sensed], 0, simulator.steps)
-        if not self._overcurrent:
-            return
+        self._overcurrent = self._placed
+        if not self._placed:
+            return simulator
         peaks = np.zeros(len(simulator.steady))
         for step in range(0, simulator.steps, simulator.steps // _TRIAL_ANGLES):
             samples = next(simulator.cycles(step, pattern))
@@ -114,7 +116,11 @@ class Devices:
             referred = amps * sensor.base_volts / case.bases[case.buses[0]]
             return bool(referred >= least or amps >= pickup / 2)
 
-        self._overcurrent = list(filter(carries, self._overcurrent))
+        self._overcurrent = list(filter(carries, self._placed))
+        read = [k for sensor in self._overcurrent for k in sensor.columns]
+        read += [k for relay in self._relays for k in relay.columns]
+        self._simulator = simulator.without_signals(np.delete(simulator.sensed, read))
+        return self._simulator
 
     @property
     def has_relay(self) -> bool:

@@ -44,6 +44,8 @@ class Dip(NamedTuple):
     time_s: Reals
     pu: Reals
     """Times × phases."""
+    closings: tuple[Closing, ...]
+    """The closings that its checks rest on."""
     crest_pu: float = math.nan
     """The highest peak of any closing over the nominal crest, if the network resonates."""
 
@@ -116,4 +118,4 @@ def deepest_dip(
         checks = [check.doubted(tr(template, bus=bus)) for check in checks]
     time_s = step_s * (np.arange(len(pu), dtype=float) + (0 if was_live else steps))
     figures = before_pu, float(pu.min()), float(pu.max()), step_s * int((lowest < SAG_PU).sum())
-    return Dip(bus, *figures, *kind, bool(is_over), checks, phases, time_s, pu)
+    return Dip(bus, *figures, *kind, bool(is_over), checks, phases, time_s, pu, (closing,))

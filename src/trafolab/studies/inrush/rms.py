@@ -1,6 +1,7 @@
 """The highest rms current of an inrush against its duration, as a time-current plot shows it."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from trafolab.numerics.arrays import Reals
 from trafolab.studies.inrush.decay import MOST_S, decay_of
 from trafolab.studies.inrush.dips import sliding_rms
 from trafolab.studies.inrush.energising import energising
+from trafolab.studies.inrush.equivalent import Decisive, on_equivalent
 from trafolab.studies.inrush.residuals import DEFAULT_RESIDUAL_PU, Residuals
 from trafolab.studies.inrush.search import Search
 from trafolab.studies.inrush.simulator import STEPS_PER_CYCLE, EnergisationSimulator
@@ -65,24 +67,32 @@ def inrush_rms(
 ) -> InrushRms:
     """Search for the closings of one unit that heat each pole most, without its dips and remedies."""
     case = energising(network, unit, winding, (), unloaded=unloaded)
-    simulator = EnergisationSimulator(case, Setup(case.network, case.probes), STEPS_PER_CYCLE)
+    whole = EnergisationSimulator(case, Setup(case.network, case.probes), STEPS_PER_CYCLE)
+    return on_equivalent(whole, partial(_searched, durations_s=durations_to(longest_s)))
+
+
+def _searched(
+    simulator: EnergisationSimulator, durations_s: Reals
+) -> tuple[InrushRms, list[Decisive]]:
+    case = simulator.case
     search = Search(
         simulator,
         Residuals.of(case.closed[0].unit, DEFAULT_RESIDUAL_PU),
         lambda done: None,
         lambda samples: np.mean(samples[:, simulator.amps] ** 2, axis=0),
     )
-    durations_s = durations_to(longest_s)
-    decays = [decay_of(simulator, closing, None) for closing in search.worst_for_gauge()]
+    closings = search.worst_for_gauge()
+    decays = [decay_of(simulator, closing, None) for closing in closings]
     curves = []
     for decay in decays:
         amps = decay.samples[:, simulator.amps]
         last_cycle = np.sqrt(np.mean(amps[-simulator.steps :] ** 2, axis=0))
         curves.append(highest_rms(amps, simulator.step_s, durations_s, last_cycle))
-    return InrushRms(
+    found = InrushRms(
         simulator.lines,
         durations_s,
         np.max(curves, axis=0),
         min(len(decay.samples) for decay in decays) * simulator.step_s,
         all(decay.envelope[-1] <= math.sqrt(2) * case.rated_amps for decay in decays),
     )
+    return found, [Decisive(c, len(d.envelope)) for c, d in zip(closings, decays, strict=True)]

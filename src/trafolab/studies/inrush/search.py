@@ -85,14 +85,15 @@ class Search:
         if not isinstance(self._residuals, GroupResiduals):
             return
 
-        def risk(closing: Closing) -> float:
-            measured = relay.measured(*self._read(closing).relay_readings)
-            return 1 / (1 + float(np.nanmin(measured, initial=np.inf)))
-
+        risk = partial(self._risk, relay)
         opposed = [Closing(*pair) for pair in product(self._grid[::3], self._residuals.opposed)]
         for closings in (list(self.tried), opposed):
             for start in sorted(closings, key=risk, reverse=True)[: 2 * _CLIMBS]:
                 self._climb(start, risk)
+
+    def least_restrained(self, relay: Relay) -> Closing:
+        """Return the closing with the lowest second harmonic above the pickup of a relay."""
+        return max([self.worst, *self.tried], key=partial(self._risk, relay))
 
     def worst_for_gauge(self) -> list[Closing]:
         """Return the closing with the highest peak, and those that give each height its highest value."""
@@ -110,6 +111,10 @@ class Search:
     def deepest(self, bus: int) -> Closing:
         """Return the closing with the lowest voltage at a bus, given by its place among the buses."""
         return min([self.worst, *self.tried], key=lambda c: round(self._read(c).rms_volts[bus], 3))
+
+    def _risk(self, relay: Relay, closing: Closing) -> float:
+        measured = relay.measured(*self._read(closing).relay_readings)
+        return 1 / (1 + float(np.nanmin(measured, initial=np.inf)))
 
     def _highest(self, closings: list[Closing]) -> Closing:
         return closings[ties.largest([self.peak(closing) for closing in closings])]

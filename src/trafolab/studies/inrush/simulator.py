@@ -11,7 +11,9 @@ import numpy as np
 from trafolab.equipment.magnetics.flux_paths import CoreBranches
 from trafolab.errors import InputError
 from trafolab.numerics.arrays import Complexes, Flags, Indices, Reals
+from trafolab.solvers.time_domain.equations import Equations
 from trafolab.solvers.time_domain.iron import reached_knee
+from trafolab.solvers.time_domain.reduction import ReducedEquations
 from trafolab.solvers.time_domain.run import DAMPED_STEPS
 from trafolab.solvers.time_domain.steady import energised, signal_phasors, start_steady
 from trafolab.solvers.time_domain.stepper import Snapshot, Stepper
@@ -26,6 +28,7 @@ SENSOR = "sensor "
 STEPS_PER_CYCLE = 180
 ANGLES = 36
 """The closing angles that a search starts from. A cycle has a multiple of so many steps."""
+_MANY_SIGNALS = 32
 
 
 class Stage(NamedTuple):
@@ -40,8 +43,12 @@ class Stage(NamedTuple):
 class EnergisationSimulator:
     """Simulates closings from the steady state before them, with a stepper for each stage."""
 
-    def __init__(self, case: Energising, setup: Setup, steps: int) -> None:
+    def __init__(
+        self, case: Energising, setup: Setup, steps: int, equations: Equations | None = None
+    ) -> None:
+        """`equations` stand in for those of the setup."""
         self.case, self.setup, self.steps = case, setup, steps
+        self.equations = equations or setup.equations
         self.step_s = 1 / (steps * case.network.frequency_hz)
         equations, signals = setup.equations, setup.signals
         owner = equations.circuit.position_of(case.subject)
@@ -64,9 +71,17 @@ class EnergisationSimulator:
         self._stages: dict[tuple[int, float], tuple[Stepper, Flags]] = {}
         self.linkages: Reals = np.hstack([self._linkage_map(c.unit) for c in case.closed])
         """Paths × limbs: the flux linkage that each path holds per unit of a pattern."""
+        self._damped_steps = DAMPED_STEPS if equations.has_capacitance else 1
         self._record_steady_cycle()
         self.steady = self.phasors(len(self.lines))
         """The phasors of the signals when the inrush is over."""
+
+    def without_signals(self, columns: Indices) -> "EnergisationSimulator":
+        """Return a simulator in which these columns may read zero, if that makes it quicker."""
+        if not isinstance(self.equations, ReducedEquations) or len(columns) < _MANY_SIGNALS:
+            return self
+        equations = self.equations.without_signals(columns)
+        return EnergisationSimulator(self.case, self.setup, self.steps, equations)
 
     def volts(self, bus: str) -> Indices:
         """Return the columns of the voltages of the phases of a bus."""
@@ -132,6 +147,10 @@ class EnergisationSimulator:
         while True:
             yield self._trapezoids(stepper, self.steps)
 
+    def restarted_cycle(self) -> Reals:
+        """Return the samples of one more cycle of `closed`, whose state may have been set from outside."""
+        return self._after_switching(self.closed, self.steps)
+
     @property
     def closed(self) -> Stepper:
         """The stepper with all poles closed, in the state that the last closing left."""
@@ -156,7 +175,7 @@ class EnergisationSimulator:
         if (poles, ohms) not in self._stages:
             closed = np.isin(np.arange(len(self.lines)), self._order[:poles])
             condition = replace(self.setup.condition, closed=closed, ohms=np.where(closed, ohms, 0))
-            stepper = Stepper(self.setup.equations, condition, self.step_s)
+            stepper = Stepper(self.equations, condition, self.step_s)
             self._stages = {key: stage for key, stage in self._stages.items() if not key[1]}
             self._stages[poles, ohms] = stepper, energised(stepper) & self._in_unit
         return self._stages[poles, ohms]
@@ -188,7 +207,7 @@ class EnergisationSimulator:
 
     def _after_switching(self, stepper: Stepper, count: int) -> Reals:
         first = []
-        for k in range(min(DAMPED_STEPS if self.setup.equations.has_capacitance else 1, count)):
+        for k in range(min(self._damped_steps, count)):
             (stepper.damped_step if k else stepper.restart)(self.step_s)
             first.append(stepper.readings())
         return np.vstack([first, self._trapezoids(stepper, count - len(first))])

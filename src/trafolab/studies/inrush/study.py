@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from trafolab.studies.inrush.decay import MOST_S, decay_of
 from trafolab.studies.inrush.devices import Devices
 from trafolab.studies.inrush.dips import deepest_dip
 from trafolab.studies.inrush.energising import Energising, energising
+from trafolab.studies.inrush.equivalent import Decisive, equivalent_notes, on_equivalent
 from trafolab.studies.inrush.group import GroupResiduals
 from trafolab.studies.inrush.relay import (
     DEFAULT_PICKUP_PU,
@@ -154,39 +156,66 @@ def inrush(
     devices = Devices(network, case, settings)
     is_asked = (differential or bool(settings)) and not devices.has_relay
     setup = Setup(case.network, [*case.probes, *devices.sensed.probes], controls=controls)
-    simulator = EnergisationSimulator(case, setup, steps)
-    residuals = (
-        GroupResiduals(simulator, residual_flux_pu)
-        if len(case.closed) > 1
-        else Residuals.of(case.closed[0].unit, residual_flux_pu)
-    )
-    devices.attach(simulator, residuals.extremes[0])
     assumes = (tr("relay setting"),) if len(settings) < 2 else ()
     relay = Relay(pickup_pu * case.rated_amps, restraint_percent, assumes)
-    expected = ANGLES * len(residuals.extremes) + RANDOM_CLOSINGS + _CLOSINGS_OF_CLIMBS
-    with progress_bar("closings", expected, shown=progress) as report:
-        search = Search(
-            simulator, residuals, lambda done: report(min(done, expected - 1)), devices.gauge
-        )
-        search.lower_second_harmonic(relay)
-        worst = [Sequenced([simulator.all_at(k)], p) for k, p in search.worst_for_gauge()]
-        decay = decay_of(simulator, search.worst, duration_s)
-        extrapolated = extrapolation_notes(simulator.closed)
-        dips = [
-            deepest_dip(simulator, bus, search.deepest(k), len(decay.envelope), limits)
-            for k, bus in enumerate(case.buses)
-        ]
-        dips = with_swells(simulator, search, dips, len(decay.envelope), limits)
-        remedies, remedied = remedy_table(simulator, search, resistor_ohm)
-        step_warnings = _step_warnings(simulator, search.worst)
-        doubt = _model_doubt(simulator) or step_doubt(step_warnings, steps)
-        judged = devices.results(worst, remedied, duration_s, doubt, is_asked)
-    notes = _notes(simulator, residuals, step_warnings, extrapolated)
-    result = Inrush(simulator, search, decay, dips, relay, remedies, notes, judged, is_asked)
-    flux = (tr("residual flux"),) if residual_flux_pu == DEFAULT_RESIDUAL_PU else ()
-    checks = (check._replace(assumes=(*check.assumes, *flux)) for check in result._checks)
-    result._checks = [*(check.doubted(doubt) for check in checks), *band_checks]
+    study = _Study(
+        devices, relay, is_asked, limits, residual_flux_pu, resistor_ohm, duration_s, progress
+    )
+    result = on_equivalent(EnergisationSimulator(case, setup, steps), study.run)
+    result._checks += band_checks
     return result
+
+
+@dataclass(frozen=True)
+class _Study:
+    """What is asked of the closings, whichever equations simulate them."""
+
+    devices: Devices
+    relay: Relay
+    is_asked: bool
+    limits: ToleranceCurve
+    residual_flux_pu: float
+    resistor_ohm: float | None
+    duration_s: float | None
+    progress: bool
+
+    def run(self, simulator: EnergisationSimulator) -> tuple[Inrush, list[Decisive]]:
+        case, devices, relay, limits = simulator.case, self.devices, self.relay, self.limits
+        residuals = (
+            GroupResiduals(simulator, self.residual_flux_pu)
+            if len(case.closed) > 1
+            else Residuals.of(case.closed[0].unit, self.residual_flux_pu)
+        )
+        simulator = devices.attach(simulator, residuals.extremes[0])
+        expected = ANGLES * len(residuals.extremes) + RANDOM_CLOSINGS + _CLOSINGS_OF_CLIMBS
+        with progress_bar("closings", expected, shown=self.progress) as report:
+            search = Search(
+                simulator, residuals, lambda done: report(min(done, expected - 1)), devices.gauge
+            )
+            search.lower_second_harmonic(relay)
+            closings = search.worst_for_gauge()
+            worst = [Sequenced([simulator.all_at(k)], p) for k, p in closings]
+            decay = decay_of(simulator, search.worst, self.duration_s)
+            extrapolated, cycles = extrapolation_notes(simulator.closed), len(decay.envelope)
+            dips = [
+                deepest_dip(simulator, bus, search.deepest(k), cycles, limits)
+                for k, bus in enumerate(case.buses)
+            ]
+            dips = with_swells(simulator, search, dips, cycles, limits)
+            remedies, remedied = remedy_table(simulator, search, self.resistor_ohm)
+            step_warnings = _step_warnings(simulator, search.worst)
+            doubt = _model_doubt(simulator) or step_doubt(step_warnings, simulator.steps)
+            judged = devices.results(worst, remedied, self.duration_s, doubt, self.is_asked)
+        notes = _notes(simulator, residuals, step_warnings, extrapolated)
+        result = Inrush(
+            simulator, search, decay, dips, relay, remedies, notes, judged, self.is_asked
+        )
+        flux = (tr("residual flux"),) if self.residual_flux_pu == DEFAULT_RESIDUAL_PU else ()
+        checks = (check._replace(assumes=(*check.assumes, *flux)) for check in result._checks)
+        result._checks = [check.doubted(doubt) for check in checks]
+        closings += [closing for dip in dips for closing in dip.closings]
+        closings += [search.least_restrained(relay)] if self.is_asked else []
+        return result, [Decisive(closing, cycles) for closing in closings]
 
 
 def _check_choice(case: Energising, name: str | None, winding: int | None) -> None:
@@ -232,7 +261,9 @@ def _step_warnings(simulator: EnergisationSimulator, worst: Closing) -> list[str
     if not simulator.setup.equations.has_capacitance:
         return []
     try:
-        finer = EnergisationSimulator(simulator.case, simulator.setup, 2 * simulator.steps)
+        finer = EnergisationSimulator(
+            simulator.case, simulator.setup, 2 * simulator.steps, simulator.equations
+        )
         coarse, fine = (
             np.abs(each.run([each.all_at(k * worst.step)], worst.pattern, 3)[:, each.amps]).max()
             for k, each in ((1, simulator), (2, finer))
@@ -269,6 +300,7 @@ def _notes(
         tr(fluxes, pu=residuals.largest),
         *([tr("a residual flux in each unit that is independent of the others'")] if many else []),
         tr("poles that close at the same instant, or exactly on time, with no pre-strike"),
+        *equivalent_notes(simulator),
     )
     return Notes(
         (*first, *extrapolated.warnings, *case.notes.warnings, *simulator.warnings, *left_out),

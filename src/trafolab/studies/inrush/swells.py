@@ -60,7 +60,8 @@ def with_swells(
         if swell.highest_pu > dip.highest_pu:
             checks = [check for check in dip.checks if check.criterion is not SWELL_VOLTAGE]
             checks += [check for check in swell.checks if check.criterion is SWELL_VOLTAGE]
-            dip = dip._replace(highest_pu=swell.highest_pu, checks=checks)
+            both = dip.closings + swell.closings
+            dip = dip._replace(highest_pu=swell.highest_pu, checks=checks, closings=both)
         found.append(dip._replace(crest_pu=float(crest / (2**0.5 * simulator.case.bases[dip.bus]))))
     return found
 
