@@ -22,6 +22,7 @@ from typing import NamedTuple
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import faults
+import feeder_inrush
 import first_run
 import numpy as np
 import opendss
@@ -127,6 +128,10 @@ def many_scenarios(shape: str) -> Row:
     return Row(own.seconds, other.seconds, job.distance_pu(own.answer, other.answer), 1e-6, "pu")
 
 
+def service_inrush(master: Path) -> Row:
+    return Row(*feeder_inrush.against_example(master), 1e-3, "of the unreduced figures")
+
+
 def reactor(folder: Path, netlist: Path | None) -> Row:
     return Row(*transient.against_ngspice(folder, netlist), 1e-3, "of a peak")
 
@@ -167,6 +172,10 @@ def main() -> int:
                 )
                 for shape in scenarios.SHAPES
             },
+            "Inrush of one unit in ieee8500_unbal": (
+                "example:inrush",
+                partial(service_inrush, large),
+            ),
             "1 s of rns699 at 10 µs": ("ngspice", partial(reactor, folder, given.netlist)),
             **{
                 f"First run of {command}": ("Our second run", partial(first_and_second, command))
