@@ -18,8 +18,8 @@ _MIN_ORDERED_SIZE = 100
 """The smallest size of matrix for which caching the ordering saves time."""
 _MIN_TRANSPOSED_SIZE = 500
 _MAX_CHANGE, _SMALL_ENTRY = 0.5, 0.2
-"""A scale still suits a matrix if no entry has changed by more than this share of itself, or of a
-small entry. The largest of each row is then still near 1."""
+"""A scale still suits a matrix if no entry has changed its magnitude by more than this share of
+itself, or of a small entry. The largest of each row is then still near 1."""
 
 
 def equilibrated(matrix: Sparse, start: Reals | None = None) -> tuple[Sparse, Reals]:
@@ -68,17 +68,17 @@ class _KnownOrder:
 
     def equilibrated(self, matrix: Sparse) -> tuple[Sparse, Reals]:
         """Return a matrix that `fits`, or its transpose, `equilibrated` and in this order."""
-        places, factors, first, allowed = self._layout
+        places, factors, first, sizes, allowed = self._layout
         data, scale = matrix.data.take(places), self._scale[self.order]
         scaled = data * factors
-        if (np.abs(scaled - first.data) <= allowed).all():
+        if (np.abs(np.abs(scaled) - sizes) <= allowed).all():
             return with_data(first, scaled), scale
         return equilibrated(with_data(first, data), scale)
 
     @cached_property
-    def _layout(self) -> tuple[Indices, Reals, Sparse, Reals]:
+    def _layout(self) -> tuple[Indices, Reals, Sparse, Reals, Reals]:
         """For the entries of the first matrix in this order: the place and the scale of each, the
-        scaled matrix, and the change that each may have."""
+        scaled matrix, and the magnitude of each with the change that it may have."""
         matrix, size = self._matrix, len(self.order)
         rows, columns = np.arange(size).repeat(np.diff(matrix.indptr)), matrix.indices
         factors = self._scale[rows] * self._scale[columns]
@@ -91,8 +91,9 @@ class _KnownOrder:
             rows[places].astype(np.int32),
             starts.astype(np.int32),
         )
-        allowed = _MAX_CHANGE * np.maximum(np.abs(stored[0]), _SMALL_ENTRY)
-        return places, factors, sparse.csc_array(stored, matrix.shape), allowed
+        sizes = np.abs(stored[0])
+        allowed = _MAX_CHANGE * np.maximum(sizes, _SMALL_ENTRY)
+        return places, factors, sparse.csc_array(stored, matrix.shape), sizes, allowed
 
 
 class Ordering:
