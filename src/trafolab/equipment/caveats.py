@@ -39,6 +39,9 @@ class Study(Flag):
     """The studies in which spectra apply and iron saturates."""
     ALL = PHASOR | TRANSIENT | FACTORY_TESTS
 
+    # Each combination exists once. An enum's own hash is written in Python, and is much slower.
+    __hash__ = object.__hash__
+
 
 class Caveat(NamedTuple):
     """An assumption or a warning about one element, which the results of `studies` report."""

@@ -1,10 +1,12 @@
 """Immutable records that are validated on construction. They are also the file schema."""
 
 import re
+from collections.abc import Sequence
 from functools import cache
 from itertools import compress
 from operator import is_not
-from typing import Annotated, Any, NoReturn, Self, get_type_hints
+from types import GenericAlias
+from typing import Annotated, Any, NoReturn, Self, TypeVar, get_type_hints
 
 import msgspec
 from msgspec import Meta, convert, inspect
@@ -31,6 +33,8 @@ Conductors = (
     | Annotated[tuple[Name, ...], Meta(min_length=1, max_length=MAX_CONDUCTORS)]
 )
 """Conductor names: a list, or a string of one-letter names such as "abcn". "g" is ground."""
+
+Kind = TypeVar("Kind", bound="Record")
 
 
 class Record(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
@@ -131,6 +135,28 @@ class Record(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defau
             force_setattr(self, field, getattr(checked, field))
 
 
+def unchecked_copies(models: Sequence[Kind], **columns: Sequence[Any]) -> list[Kind]:
+    """Return a copy of each record without validation. Each column has a field's value for each."""
+    records: list[Kind] = [model.__copy__() for model in models]  # type: ignore[attr-defined]
+    for field, values in columns.items():
+        for record, value in zip(records, values, strict=True):
+            force_setattr(record, field, value)
+    return records
+
+
+def checked_copies(models: Sequence[Kind], **columns: Sequence[Any]) -> list[Kind]:
+    """Do `Record.replace` for many records of one class, with a column of values for each field."""
+    try:
+        checked = convert(columns, _column_struct(type(models[0])))
+    except msgspec.ValidationError:
+        rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+        return [model.replace(**row) for model, row in zip(models, rows, strict=True)]
+    records = unchecked_copies(models, **{field: getattr(checked, field) for field in columns})
+    for record in records:
+        record._check()
+    return records
+
+
 @cache
 def kind_of(record_type: type) -> str:
     """Return the name of a record's table in a case file: `LineCode` is `line_code`."""
@@ -198,6 +224,14 @@ def _plain_array_struct(record_type: type[Record]) -> type[msgspec.Struct]:
     """Return the same struct with positional fields, which converts faster."""
     bases = (_plain_struct(record_type),)
     return msgspec.defstruct(record_type.__name__, [], bases=bases, array_like=True)
+
+
+@cache
+def _column_struct(record_type: type[Record]) -> type[msgspec.Struct]:
+    """Return a struct with a list of values for each field of the record."""
+    hints = _plain_struct(record_type).__annotations__
+    fields = [(field, GenericAlias(list, hint), None) for field, hint in hints.items()]
+    return msgspec.defstruct(record_type.__name__, fields, forbid_unknown_fields=True)
 
 
 def _builtin(value: Any) -> Any:

@@ -6,6 +6,7 @@ import re
 import stat
 from contextlib import AbstractContextManager
 from contextvars import ContextVar
+from io import IncrementalNewlineDecoder
 from pathlib import Path
 from typing import Protocol
 
@@ -94,8 +95,11 @@ def decode(data: bytes, name: str) -> str:
         # Byte by byte, since a file may be joined from others or edited on two systems.
         text = _NOT_UTF8.sub(_as_windows_1252, data.decode("utf-8", "surrogateescape"))
     if "\r" in text:
-        unix = text.replace("\r\n", "\n")
-        text = _LINE_END.sub("\n", text) if "\r" in unix else unix
+        # This decoder is quicker than `replace`, but takes "\r\r\n" for two line ends.
+        decoder = IncrementalNewlineDecoder(None, translate=True)
+        unix = decoder.decode(text, final=True)
+        has_lone_return = decoder.newlines not in ("\r\n", ("\n", "\r\n"))
+        text = _LINE_END.sub("\n", text) if has_lone_return else unix
     # Concatenated files keep their byte-order marks, and old editors end a file with Ctrl-Z.
     return text.replace("\ufeff", "").rstrip("\x1a")
 

@@ -216,10 +216,15 @@ class Network:
             if not all(isinstance(value, int | float) and 0 < value < LARGEST for value in values):
                 raise InputError(f"{name} = {getattr(self, name)!r}: expected a finite number > 0.")
         positions: defaultdict[type[Element], dict[str, int]] = defaultdict(dict)
+        kind, named = None, dict[str, int]()
         for position, element in enumerate(self.elements):
-            if not isinstance(element, Element):
-                raise InputError(f"{element!r} is not an element, such as a Source, Line or Load.")
-            if positions[type(element)].setdefault(element.name, position) != position:
+            if type(element) is not kind:
+                if not isinstance(element, Element):
+                    raise InputError(
+                        f"{element!r} is not an element, such as a Source, Line or Load."
+                    )
+                kind, named = type(element), positions[type(element)]
+            if named.setdefault(element.name, position) != position:
                 raise InputError(f"{self._place(element)} is defined twice; rename one of them.")
         object.__setattr__(self, "_positions", dict(positions))
 

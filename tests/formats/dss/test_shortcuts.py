@@ -7,9 +7,9 @@ import pytest
 
 from trafolab.errors import InputError
 from trafolab.formats.dss.read.classes import SUPPORTED
-from trafolab.formats.dss.read.language import arrays, syntax
+from trafolab.formats.dss.read.language import arrays, coordinates, syntax
+from trafolab.formats.dss.read.objects import DssObject
 from trafolab.formats.dss.read.reader import inspect_dss
-from trafolab.formats.dss.read.repeats import Repeats
 
 HEAD = """New Circuit.c bus1=b0
 New Linecode.one nphases=1 r1=.1 x1=.2 units=km
@@ -26,6 +26,7 @@ OWN = {
     "Line": "bus1={bus} bus2={bus} length={number}",
     "Load": "bus1={bus} kw={number} kvar={number} pf=0.{digit}",
     "Transformer": "buses=[{bus},{bus},{bus}]",
+    "transformer": "wdg=1 bus={bus} wdg=2 bus={bus}",
     "AutoTrans": "buses=[{bus},{bus}]",
 }
 SHARED = {
@@ -35,33 +36,44 @@ SHARED = {
         conn=delta status=fixed status=exempt daily=day daily=kw daily=empty puxharm=.2 rneut=1""",
     "Transformer": """xfmrcode=x phases=1 phases=2 conns=[d,y] kv=1 tap=1.05 xhl=3 thermal=2 n=-1
         rneut=1 like=e0 normhkva=3 %imag=1""",
+    "transformer": "phases=1 kv=2 kva=9 wdg=1 windings=3 xhl=3 buses=[b1] kvs=(4,2)",
     "AutoTrans": "phases=1 xhx=3",
 }
 BETWEEN = (
     *("Open {last} 1", "Disable {last}", "~ phases=1", "{last}.basefreq=50", "Solve"),
     *("Set loadmult=2", "Set basefrequency=50", "Set earthmodel=carson", "Set allowduplicates=y"),
     *("Edit Linecode.one r1=.3", "New Linecode.three units=km", "Loadshape.day.useactual=y"),
-    *("BatchEdit Load..* daily=day", "SetBusXY b1 1 2"),
+    *("BatchEdit Load..* daily=day", "SetBusXY b1 1 2", "BatchEdit Load..* daily=kw", "~ tap=1.1"),
+    *("BatchEdit Line..* normamps=9", "BatchEdit Line.[1-5] switch=y", "BatchEdit Load..* kw=3"),
+    *("BatchEdit Transformer..* wdg=2 tap=1.05", "BatchEdit Line..* enabled=y", "/* */ x"),
+    *("New RegControl.r transformer=e1 winding=2 tapnum=2", "BatchEdit Load.[2-9] model=2"),
 )
+SLIPS = (*" \t=,!/\"'()[]{}@.\v\u1680", "//", " ! note", " kv=", "_")
 
 
 def random_script(rng):
     """Return a script in which most elements differ from an earlier one only in their own values."""
     forms = []
-    for kind in rng.choices(list(OWN), (4, 4, 2, 1), k=2):
+    for kind in rng.choices(list(OWN), (4, 4, 2, 2, 1), k=2):
         words = [word for word in OWN[kind].split() if rng.random() < 0.85]
         words += rng.sample(SHARED[kind].split(), rng.randint(0, 2))
-        forms.append((kind, rng.sample(words, len(words)), rng.choice(["", ".1", ".1.2"])))
+        if kind != "transformer" or rng.random() < 0.3:
+            rng.shuffle(words)
+        style = rng.choice(["{} {}", "{} {}", '"{}" {}', "{}, {},"]), rng.choice([" ", "\t", ", "])
+        forms.append((kind, words, rng.choice(["", ".1", ".1.2"]), style))
     lines = []
     for number in range(10):
-        kind, words, nodes = rng.choice(forms)
+        kind, words, nodes, (layout, gap) = rng.choice(forms)
         name = f"{kind}.e{number if rng.random() < 0.95 else 0}"
-        line = " ".join(["New", name, *words])
+        line = "New " + layout.format(name, gap.join(words))
         while "{" in line:
             bus = f"b{rng.randrange(5)}{nodes if rng.random() < 0.9 else '.3'}"
             size = rng.choices(["0.001", "2", "7", "0", "-1", "x"], (30, 30, 30, 8, 1, 1))[0]
             line = line.replace("{bus}", bus, 1).replace("{number}", size, 1)
             line = line.replace("{digit}", str(rng.randint(7, 9)), 1)
+        if rng.random() < 0.03:
+            place = rng.randrange(len(line) + 1)
+            line = line[:place] + rng.choice(SLIPS) + line[place:]
         lines.append(line)
         if rng.random() < 0.15:
             lines.append(rng.choice(BETWEEN).format(last=name))
@@ -78,28 +90,40 @@ def reading_of(path):
 def test_like_elements_are_read_as_if_each_were_the_first(seed, tmp_path, monkeypatch):
     rng, paths = random.Random(seed), [tmp_path / f"{k}.dss" for k in range(150)]
     for path in paths:
-        path.write_text(random_script(rng))
+        path.write_text(random_script(rng), encoding="utf-8")
     quick = [reading_of(path) for path in paths]
-    monkeypatch.setattr(syntax, "plain_words", lambda line: None)
     for kind in SUPPORTED:
-        monkeypatch.setattr(kind, "template_key", lambda self: None, raising=False)
+        monkeypatch.setattr(kind, "PER_ELEMENT", (), raising=False)
+        monkeypatch.setattr(kind, "wiring", lambda self: None, raising=False)
     for path, reading in zip(paths, quick, strict=True):
-        assert reading == reading_of(path), path.read_text()
+        assert reading == reading_of(path), path.read_text(encoding="utf-8")
     assert sum(whole is not None for _, whole in quick) > 50
 
 
-def test_only_the_first_of_like_lines_is_carried_out_in_full(tmp_path, monkeypatch):
-    defined, define = [], Repeats.define
+@pytest.mark.parametrize(
+    "line",
+    [
+        "New Line.e{0} bus1=b{0} bus2=c{0} length={0} linecode=three ! number {0}",
+        'New "Line.e{0}" Bus1=b{0}.1, Bus2=c{0}.1, phases=1 rmatrix=[1] xmatrix = [1]',
+        "New Load.e{0} bus1=b{0} kw= {0}.5\tpf = 0.9",
+        "New Transformer.e{0} xfmrcode=x buses=[b{0}.1 c{0}.1.0 c{0}.0.2]",
+        "New Transformer.e{0} wdg=1 bus=b{0} kv=11 wdg=2 bus=c{0} kv=0.4",
+    ],
+)
+def test_only_the_first_of_like_lines_is_carried_out_in_full(line, tmp_path, monkeypatch):
+    executed, assign = [], DssObject.assign
 
-    def noting(self, element, words):
-        defined.append(element.name)
-        define(self, element, words)
+    def noting(self, pairs):
+        executed.append(self.name)
+        return assign(self, pairs)
 
-    monkeypatch.setattr(Repeats, "define", noting)
-    lines = [f"New Line.l{k} bus1=b{k} bus2=b{k + 1} length={k} linecode=three" for k in range(5)]
-    (tmp_path / "case.dss").write_text(HEAD + "\n".join(lines))
-    assert inspect_dss(tmp_path / "case.dss").network is not None
-    assert defined == ["l0"]
+    monkeypatch.setattr(DssObject, "assign", noting)
+    lines = [line.format(k) for k in range(1, 600)]
+    edits = [f"BatchEdit {kind}..* basefreq=60" for kind in ("Line", "Load", "Transformer")]
+    (tmp_path / "case.dss").write_text(HEAD + "\n".join(lines + edits))
+    names = {element.name for element in inspect_dss(tmp_path / "case.dss").network.elements}
+    assert names >= {f"e{k}" for k in range(1, 600)}
+    assert [name for name in executed if name[1:].isdigit()] == ["e1", "e1"]
 
 
 def test_a_name_without_a_class_is_no_model_for_the_class_of_that_name(tmp_path):
@@ -110,7 +134,7 @@ def test_a_name_without_a_class_is_no_model_for_the_class_of_that_name(tmp_path)
 
 def random_line(rng):
     """Return a plain line, with up to two slips."""
-    pieces = ["New", " ", "Load.a"]
+    pieces = rng.choice([["New", " ", "Load.a"], ["~"], ["kv", "=", "2"]])
     for _ in range(rng.randrange(4)):
         pieces += [" ", "kw", rng.choice(["=", "=", " = ", "=\t"]), rng.choice(["1", "4/0", "é"])]
     for _ in range(rng.randrange(3)):
@@ -120,13 +144,28 @@ def random_line(rng):
     return "".join(pieces)
 
 
-def test_plain_words_are_the_pairs_that_split_gives():
-    rng, count = random.Random(0), 0
-    for line in (random_line(rng) for _ in range(20_000)):
-        if words := syntax.plain_words(line):
-            count += 1
-            assert [("", words[0]), ("", words[1]), *syntax.paired(words)] == syntax.split(line)
-    assert count > 5000
+def test_plain_lines_are_split_as_any_other(monkeypatch):
+    rng = random.Random(0)
+    lines = [random_line(rng) for _ in range(20_000)]
+    quick = list(map(syntax.split, lines))
+    assert sum(map(syntax._is_plain, lines)) > 5000
+    monkeypatch.setattr(syntax, "_is_plain", lambda line: False)
+    assert quick == list(map(syntax.split, lines))
+
+
+def random_coordinates(rng):
+    odd = ["", "x", "nan", "1e31", "1_0", "(1)", "1 2", "=", "! note", "// note", '"b"']
+    rows = [[f"B{rng.randrange(4)}", "1.5", f"{rng.gauss(0, 9)}"] for _ in range(rng.randrange(4))]
+    cells = [[rng.choice(odd) if rng.random() < 0.1 else cell for cell in row] for row in rows]
+    return "\n".join(rng.choice([",", ", ", "\t"]).join(row) for row in cells)
+
+
+def test_plain_coordinates_are_read_as_any_others(monkeypatch):
+    rng = random.Random(0)
+    texts = [random_coordinates(rng) for _ in range(3000)]
+    quick = [coordinates.coordinates_in(text, print) for text in texts]
+    monkeypatch.setattr(coordinates, "_plain_places", lambda lines: None)
+    assert quick == [coordinates.coordinates_in(text, print) for text in texts]
 
 
 def random_list(rng):

@@ -1,7 +1,7 @@
 """The state shared while a script's objects are converted to records: names, warnings and caveats."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
 from trafolab.equipment.caveats import Caveat
@@ -49,6 +49,12 @@ class Assembly:
         taken.add(name)
         self._origins[f"{kind_of(kind)}.{name}"] = source.origin
         return name
+
+    def name_all(self, kind: type[Element], names: list[str], origins: Iterable[str]) -> None:
+        """Take names for records, all of which are free."""
+        self._names[kind].update(names)
+        keys = map(f"{kind_of(kind)}.".__add__, names)
+        self._origins.update(zip(keys, origins, strict=True))
 
     def share(self, key: Hashable, make: Callable[[], Element]) -> str:
         """Return the name of a record that many elements share, creating it on first use."""

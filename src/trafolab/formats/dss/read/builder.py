@@ -1,22 +1,28 @@
 """Build a network from the objects of a script."""
 
 from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable, Sequence
+from itertools import chain, groupby
 from operator import attrgetter
+from typing import Any
 
 from trafolab.equipment.bus import Bus
 from trafolab.equipment.caveats import Caveat
 from trafolab.equipment.parts import Element
+from trafolab.equipment.record import unchecked_copies
 from trafolab.equipment.sources.spectrum import Spectrum
 from trafolab.errors import InputError
 from trafolab.formats.dss.read.assembly import Assembly
 from trafolab.formats.dss.read.defaults import defaults_of
-from trafolab.formats.dss.read.objects import CircuitElement, DssControl
+from trafolab.formats.dss.read.objects import CircuitElement, DssControl, Template
 from trafolab.formats.dss.read.options import Options
 from trafolab.formats.mistakes import first_of
 from trafolab.formats.problems import Problems
 from trafolab.messages import listing
 from trafolab.network.network import Network, key_of
+
+_BATCH = 256
+"""The most records that are copied together. More would not stay in the processor's cache."""
 
 
 class Builder(Assembly):
@@ -25,42 +31,110 @@ class Builder(Assembly):
     def __init__(self, options: Options, problems: Problems) -> None:
         super().__init__(circuit := options.circuit, problems)
         self._script_caveats = circuit.caveats | dict.fromkeys(options.caveats(), "")
-        self._templates: dict[Hashable, tuple[Element, list[Caveat]]] = {}
-        """A template record for each template key, and the defaults that it relies on."""
-        for element in sorted(circuit.elements, key=attrgetter("STAGE")):
-            is_refused = element.enabled and element.mistakes and self._refuses(element)
-            if element.enabled and not (is_refused or element.is_broken):
-                try:
-                    self.records[element] = records = self._build(element)
-                    if element.stated and (records or isinstance(element, DssControl)):
-                        for caveat in element.caveats():
-                            self.caveat(element, caveat)
-                except InputError as error:
-                    # A missing script may hold the edit that completes the element.
-                    if not problems.is_incomplete:
-                        problems.refuse(element.origin, f"{element.label}: {error}")
-                except (ArithmeticError, ValueError):
-                    text = "its values give no finite template; look for a zero or a wrong unit."
-                    problems.refuse(element.origin, f"{element.label}: {text}")
+        self._templates: dict[Hashable, Template] = {}
+        """By wiring and state, and again by wiring and `template_id`, which is quicker."""
+        self._build_all(sorted(circuit.elements, key=attrgetter("STAGE")))
 
-    def _build(self, element: CircuitElement) -> list[Element]:
-        """Return the records of an element.
+    def _build_all(self, elements: list[CircuitElement]) -> None:
+        """Build the elements that are in use, in order.
 
         A feeder has thousands of elements that differ only in name, bus and size. The first that
-        raises no warning or caveat becomes the template for the others.
+        raises no warning or caveat becomes the template for the others, which are made in batches.
         """
-        key = element.template_key()
-        if (template := self._templates.get(key)) is not None:
-            records, defaults = [element.from_template(self, template[0])], template[1]
-        else:
+        batch: dict[CircuitElement, Template] = {}
+        for element in elements:
+            if not element.enabled:
+                continue
+            if element.mistakes:
+                self._copy(batch)
+                if self._refuses(element):
+                    continue
+            if element.is_broken:
+                continue
+            wiring = element.wiring()
+            template = self._templates.get((wiring, element.template_id))
+            if template is None:
+                template = self._find_or_build(element, wiring, batch)
+            if template is not None:
+                batch[element] = template
+                if len(batch) == _BATCH:
+                    self._copy(batch)
+        self._copy(batch)
+
+    def _find_or_build(
+        self,
+        element: CircuitElement,
+        wiring: Hashable | None,
+        batch: dict[CircuitElement, Template],
+    ) -> Template | None:
+        """Return the template that has an element's state, or else build it in full after the batch."""
+        key = None if wiring is None else (wiring, element.shared_state())
+        if (found := self._templates.get(key)) is None:
+            self._copy(batch)
+        template = found or self._build(element)
+        if key and template:
+            self._templates[key] = template
+            if element.template_id is not None:
+                self._templates[wiring, element.template_id] = template
+        return found
+
+    def _build(self, element: CircuitElement) -> Template | None:
+        """Build an element in full, and return it as a template if it can be one."""
+        try:
             remarks = self._remark_count()
-            records = list(element.build(self))
+            self.records[element] = records = list(element.build(self))
             defaults = defaults_of(element) if records else []
-            if key is not None and len(records) == 1 and remarks == self._remark_count():
-                self._templates[key] = records[0], defaults
-        for default in defaults:
-            self.caveat(element, default)
-        return records
+            is_plain = len(records) == 1 and remarks == self._remark_count()
+            if records or isinstance(element, DssControl):
+                self._note(element, defaults)
+            if is_plain and element.can_be_template():
+                return Template(element, records[0], defaults)
+        except InputError as error:
+            # A missing script may hold the edit that completes the element.
+            if not self.problems.is_incomplete:
+                self.problems.refuse(element.origin, f"{element.label}: {error}")
+        except (ArithmeticError, ValueError):
+            text = "its values give no finite template; look for a zero or a wrong unit."
+            self.problems.refuse(element.origin, f"{element.label}: {text}")
+        return None
+
+    def _note(self, element: CircuitElement, defaults: list[Caveat]) -> None:
+        for caveat in (*defaults, *element.caveats()) if element.stated else defaults:
+            self.caveat(element, caveat)
+
+    def _copy(self, batch: dict[CircuitElement, Template]) -> None:
+        """Build a batch of elements from their templates, and empty it."""
+        if not batch:
+            return
+        try:
+            groups = [self._copies(kind, batch) for kind in dict.fromkeys(map(type, batch))]
+        except InputError:
+            for element in batch:
+                self._build(element)
+        else:
+            if len(groups) > 1:
+                self.records.update({element: [] for element in batch})  # This keeps their order.
+            for elements, names, records in groups:
+                self.name_all(type(records[0]), names, map(attrgetter("origin"), elements))
+                self.records.update(zip(elements, map(list, zip(records)), strict=True))
+            for element, template in batch.items():
+                if template.defaults or element.stated:
+                    self._note(element, template.defaults)
+        batch.clear()
+
+    def _copies(
+        self, kind: Any, batch: dict[CircuitElement, Template]
+    ) -> tuple[list[CircuitElement], list[str], Sequence[Element]]:
+        """Return a batch's elements of one class, and their names and records.
+
+        Raises `InputError` if any needs more than a copy.
+        """
+        elements = [element for element in batch if type(element) is kind]
+        records = kind.from_templates(self, elements, list(map(batch.get, elements)))
+        names = [record.name for record in records]
+        if len(set(names) - self._names[type(records[0])]) < len(names):
+            raise InputError("a name is taken.")
+        return elements, names, records
 
     def _remark_count(self) -> int:
         warnings = self.problems.warning_count + self.circuit.problems.warning_count
@@ -127,16 +201,14 @@ class Builder(Assembly):
         places, bases = self.circuit.coordinates, self.circuit.bases_kv
         if not (places or bases):
             return []
-        present = {
-            terminal.bus: None
-            for element in self.circuit.elements
-            if self.records.get(element)
-            for terminal in element.terminals()
-        }
-        buses, blank = [], Bus(name="blank")
-        for name in present:
-            if name in places or name in bases:
-                x, y = places.get(name, (None, None))
-                bus = blank._unchecked_copy(name=name, x=x, y=y)
-                buses.append(bus.replace(kv=bases[name]) if name in bases else bus)
-        return buses
+        runs: Iterable[tuple[Any, Iterable[CircuitElement]]]
+        runs = groupby(filter(self.records.get, self.circuit.elements), type)
+        present = dict.fromkeys(chain.from_iterable(kind.bus_names(run) for kind, run in runs))
+        names = [name for name in present if name in places or name in bases]
+        if not names:
+            return []
+        x, y = zip(*[places.get(name, (None, None)) for name in names], strict=True)
+        buses = unchecked_copies([Bus(name="blank")] * len(names), name=names, x=x, y=y)
+        if not bases:
+            return buses
+        return [bus.replace(kv=bases[bus.name]) if bus.name in bases else bus for bus in buses]

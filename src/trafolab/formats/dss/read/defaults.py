@@ -96,6 +96,7 @@ def _rows(kind: str) -> list[tuple[Default, list[tuple[str, str]]]]:
     ]
 
 
+@cache
 def _assumption(kind: str, default: Default, assignments: tuple[str, ...]) -> Caveat:
     noun = _NOUNS.get(kind, kind.lower())
     name = default.quantity if noun in default.quantity else f"{noun} {default.quantity}"

@@ -12,6 +12,7 @@ from trafolab.formats.dss.read.elements.sources import DssVoltageSource
 from trafolab.formats.dss.read.elements.storage import DssStorage
 from trafolab.formats.dss.read.language import syntax
 from trafolab.formats.dss.read.language.arrays import Files
+from trafolab.formats.dss.read.language.coordinates import coordinates_in
 from trafolab.formats.dss.read.language.patterns import matching
 from trafolab.formats.dss.read.language.syntax import Pairs
 from trafolab.formats.dss.read.language.variables import Variables
@@ -24,7 +25,7 @@ from trafolab.formats.dss.read.objects import (
     reset_controls,
 )
 from trafolab.formats.dss.read.options import Options
-from trafolab.formats.dss.read.repeats import Repeats
+from trafolab.formats.dss.read.repeats import Repeats, SharedEdit
 from trafolab.formats.dss.read.solutions import ControlSolver, run_controls
 from trafolab.formats.dss.read.state import ScriptState
 from trafolab.formats.problems import AbandonedError, Problems, near_miss
@@ -41,13 +42,14 @@ class Interpreter:
     ) -> None:
         self.files, self.problems, self.solver = Files(folder, self._warn), problems, solver
         self.variables = Variables()
-        self.solutions = 0
+        self.solutions = self.lines_executed = 0
+        self.repeats = Repeats(self._select)
         self._start(frequency_hz)
 
     def _start(self, frequency_hz: float) -> None:
         self.circuit = ScriptState(self.files, self.problems)
         self.options = Options(self.circuit, frequency_hz)
-        self.repeats = Repeats(self.circuit)
+        self.repeats.start(self.circuit)
         for full_name, properties in BUILT_IN.items():
             kind, _, name = full_name.partition(".")
             self.circuit.add(CLASSES[kind], name).edit(properties)
@@ -60,12 +62,16 @@ class Interpreter:
     def _warn(self, text: str) -> None:
         self.problems.warn(self.circuit.origin, text)
 
+    def _select(self, target: DssObject) -> None:
+        self.active, self.is_skipping = target, False
+
     def run(self, path: Path) -> None:
         """Execute a script. Paths in it are relative to its folder."""
         with self.files.opened(path, self.circuit.origin, self.problems, "redirect") as text:
-            self.files.folder, prefix = path.parent, f"{path}:"
-            for number, line in syntax.statements(text, partial(self.problems.warn_at, path)):
-                self.circuit.origin = origin = f"{prefix}{number}"
+            self.files.folder, file = path.parent, str(path)
+            lines = syntax.statements(text, partial(self.problems.warn_at, path))
+            for number, line in self.repeats.others(lines, file):
+                self.circuit.origin = origin = f"{file}:{number}"
                 try:
                     self._execute(line)
                 except InputError as error:
@@ -73,16 +79,15 @@ class Interpreter:
                         self.problems.refuse(origin, str(error))
 
     def _execute(self, line: str) -> None:
+        self.lines_executed += 1
         if self.variables.values and "@" in line:
             self._run_command(self.variables.expanded(syntax.split(line)))
-        elif (words := syntax.plain_words(line)) is None:
-            self._run_command(syntax.split(line))
-        elif (repeated := self.repeats.copy(words)) is not None:
-            self.active, self.is_skipping = repeated, False
-        elif words[0].lower() == "new":
-            self.do_new([("", words[1]), *syntax.paired(words)], words)
+            return
+        pairs = syntax.split(line)
+        if pairs and not pairs[0][0] and pairs[0][1].lower() == "new":
+            self.do_new(pairs[1:], line)
         else:
-            self._run_command([("", words[0]), ("", words[1]), *syntax.paired(words)])
+            self._run_command(pairs)
 
     def _run_command(self, pairs: Pairs) -> None:
         if not pairs:
@@ -139,8 +144,8 @@ class Interpreter:
             origin, self.solved_at = self.solved_at, None
             self._run_controls(origin)
 
-    def do_new(self, arguments: Pairs, words: list[str] | None = None) -> None:
-        """Execute New. If the `words` of a plain line are given, it may serve as a template."""
+    def do_new(self, arguments: Pairs, line: str = "") -> None:
+        """Execute New. If its `line` is given, it may serve as a template."""
         self.is_skipping = True
         kind, name = self._named(arguments)
         circuit = self.circuit
@@ -164,8 +169,8 @@ class Interpreter:
             made.warn(f"it is already defined at {made.origin}; this line edits it.")
         self.active = target = made or circuit.add(kind, name)
         self.is_skipping = False
-        if words and not made and isinstance(target, CircuitElement) and target.PER_ELEMENT:
-            self.repeats.define(target, words)
+        if line and not made and isinstance(target, CircuitElement) and target.PER_ELEMENT:
+            self.repeats.define(target, line, arguments[1:])
         else:
             self._edit(target, arguments[1:])
 
@@ -214,9 +219,15 @@ class Interpreter:
         kind, _ = self._named(arguments)
         pattern = syntax.bare(arguments[0][1]).partition(".")[2]
         objects = self.circuit.objects[kind]
+        edit = SharedEdit(arguments[1:])
+        is_shared = issubclass(kind, CircuitElement) and kind.PER_ELEMENT
         for name in matching(pattern, objects):
             errors, self.active, self.is_skipping = self.problems.error_count, objects[name], False
-            self.do_more(arguments[1:])
+            if is_shared:
+                self._before_change(kind)
+                edit.apply(objects[name])
+            else:
+                self.do_more(arguments[1:])
             if self.problems.error_count > errors:
                 break
 
@@ -286,6 +297,10 @@ class Interpreter:
             reset_controls(self.circuit)
 
     def do_clear(self, arguments: Pairs) -> None:
+        if (
+            self.lines_executed == 1
+        ):  # Most scripts begin with Clear, when there is nothing to clear.
+            return
         origin = self.circuit.origin
         self._start(self.options.defaultbasefrequency)
         self.circuit.origin = origin
@@ -340,17 +355,10 @@ class Interpreter:
         except InputError as error:
             self._warn(f"the buses have no coordinates: {error}")
             return
-        unread = []
-        for number, line in syntax.statements(text, partial(self.problems.warn_at, path)):
-            cells = line.lower().replace(",", " ").split()
-            if line[0] in "\"'([{" or "!" in line or "//" in line:
-                cells = [syntax.word(text) for _, text in syntax.split(line)]
-            try:
-                if cells:
-                    x, y = syntax.number(cells[1]), syntax.number(cells[2])
-                    self.circuit.coordinates[cells[0]] = (y, x) if is_latitude_first else (x, y)
-            except (InputError, IndexError):
-                unread.append(number)
+        places, unread = coordinates_in(text, partial(self.problems.warn_at, path))
+        if is_latitude_first:
+            places = {bus: (x, y) for bus, (y, x) in places.items()}
+        self.circuit.coordinates.update(places)
         if unread:
             text = f"expected a bus, x and y; {len(unread)} such lines are skipped."
             self.problems.warn_at(path, unread[0], text)

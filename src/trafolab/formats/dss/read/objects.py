@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable, Container, Hashable, Iterable, Mapping, Sequence
 from copy import copy
 from enum import Enum
+from functools import lru_cache
 from typing import Any, ClassVar, Self, TypeVar, get_args
 
 from msgspec import Struct
@@ -46,6 +47,12 @@ def marked(names: str) -> list[tuple[str, Support]]:
 def attribute_of(name: str) -> str:
     """Return the name of the attribute that holds a property."""
     return sys.intern(name.replace("%", "percent_").replace("-", "_"))
+
+
+@lru_cache(maxsize=1024)
+def with_names(names: frozenset[str], others: frozenset[str]) -> frozenset[str]:
+    """Return the union, cached so that all objects share the few distinct results."""
+    return names | others
 
 
 class Property(Struct, frozen=True):
@@ -133,7 +140,7 @@ class DssObject(Defined):
             try:
                 entry = spellings.get(name) or self._property(name, position + 1)
                 name, position, action = entry.name, entry.position, entry.action
-                self.given |= entry.marks
+                self.given = with_names(self.given, entry.marks)
                 if entry.parse is not None:
                     assigned[entry.attribute] = value = entry.parse(text)
                     setattr(self, entry.attribute, value)
@@ -212,7 +219,7 @@ class DssObject(Defined):
     def matrix(self, text: str, order: int) -> Rows:
         """Parse a matrix whose rows are separated by "|". Missing values are zero; extra rows are
         dropped."""
-        rows = [syntax.row(written) for written in syntax.bare(text).split("|")]
+        rows = syntax.rows(text)
         if list(map(len, rows)) == list(range(1, order + 1)):
             return tuple(rows)
         if any(len(row) > order for row in rows[:order]):
@@ -308,9 +315,10 @@ class CircuitElement(DssObject):
     """Classes of a later stage are built after those that they refer to, or that take names first."""
     PER_ELEMENT: ClassVar[tuple[str, ...]] = ()
     """The attributes in which copies of one template may differ; empty if the class does not use
-    `Repeats`. No `on_<name>` may depend on their values, other than to set one of them."""
+    `Repeats`. No `on_<name>` may depend on their values, other than to set one of them, and `finish`
+    may not warn."""
     NOT_REPEATED: ClassVar[tuple[str, ...]] = ("like",)
-    """The properties that rule out a template: they read or change another object, or make a list."""
+    """The properties that rule out a template: they read or change another object, or share a list."""
     NOT_COMPARED: ClassVar[str] = ""
     """The further attributes that `shared_state` leaves out."""
     _blanks: ClassVar[dict[str, None]]
@@ -325,7 +333,7 @@ class CircuitElement(DssObject):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        names = f"name origin mistakes stated {cls.NOT_COMPARED}".split()
+        names = f"name origin mistakes stated template_id {cls.NOT_COMPARED}".split()
         cls._blanks = dict.fromkeys((*names, *cls.PER_ELEMENT))
 
     def __init__(self, name: str, circuit: ScriptState) -> None:
@@ -337,24 +345,48 @@ class CircuitElement(DssObject):
         super().copy_from(other)
         self.enabled = True
 
-    def template_key(self) -> Hashable | None:
-        """Return a key shared by the elements that can be built from one template record.
+    @classmethod
+    def own_values(cls, attributes: Sequence[str], words: list[list[str]]) -> dict[str, list[Any]]:
+        """Parse the per-element values of many lines. There is a column of `words` for each attribute."""
+        return {
+            name: syntax.column(cls._spellings[name].parse or str, column)
+            for name, column in zip(attributes, words, strict=True)
+        }
 
-        Returns None if the element must be built in full.
+    def count_own_values(self, assigned: dict[str, Any]) -> int:
+        """Return how many per-element values its first line has given it.
+
+        Returns 0 if another property has set one, as "switch=yes" sets the length.
+        """
+        state = vars(self)
+        for name in self.PER_ELEMENT:
+            if state.get(name) is not assigned.get(name):
+                return 0
+        return len(assigned.keys() & self.PER_ELEMENT)
+
+    def wiring(self) -> Hashable | None:
+        """Return a key for the nodes at its terminals, or None if it must be built in full.
+
+        Elements with the same wiring and `shared_state` are built from one template record.
         """
         return None
 
-    def from_template(self, assembly: Assembly, model: Any) -> Element:
-        """Return its record as a copy of `model`, the record of an element with the same template
-        key."""
+    def can_be_template(self) -> bool:
+        """Return whether its record can serve the other elements of its wiring and state."""
+        return True
+
+    @classmethod
+    def from_templates(
+        cls, assembly: Assembly, elements: list[Self], templates: list["Template"]
+    ) -> Sequence[Element]:
+        """Return the records of elements, as copies of their templates' records with their names."""
         raise NotImplementedError
 
-    def shared_state(self) -> tuple[Any, ...]:
+    def shared_state(self) -> Hashable:
         """Return a key for its class and for all its attributes except the per-element ones."""
-        if self.template_id is not None:
-            return (self.template_id,)
         state = vars(self) | self._blanks
-        return type(self), *state, *state.values()
+        key: tuple[Any, ...] = type(self), *state, *state.values()
+        return key
 
     def unused_properties(self) -> Container[str]:
         """Return the properties that do not affect the element in its present state."""
@@ -366,6 +398,11 @@ class CircuitElement(DssObject):
 
     def terminals(self) -> Sequence[Terminal]:
         return (self.terminal(self.bus1, 1),)
+
+    @classmethod
+    def bus_names(cls, elements: Iterable[Any]) -> list[str]:
+        """Return the buses of elements of this class that have been built."""
+        return [terminal.bus for element in elements for terminal in element.terminals()]
 
     def terminal(self, given: Terminal | None, number: int) -> Terminal:
         if given is None:
@@ -419,6 +456,14 @@ class CircuitElement(DssObject):
             return fields | {"connection": "delta"}
         to_conductors = None if ends == lines else packed(ends)
         return fields | {"to_bus": second.bus, "to_conductors": to_conductors}
+
+
+class Template(Struct, frozen=True, eq=False):
+    """An element that was built in full, its record, and the defaults that it relies on."""
+
+    element: Any
+    record: Any
+    defaults: list[Caveat]
 
 
 class DssControl(CircuitElement):

@@ -36,8 +36,9 @@ def run_controls(options: Options, solver: ControlSolver | None, origin: str) ->
     for source, records in assembly.records.items():
         if isinstance(source, DssTransformer):
             windings = transformers[records[0].name].windings
-            for side, winding in zip(source.sides, windings, strict=True):
-                side.tap = winding.tap[0] if isinstance(winding.tap, tuple) else winding.tap
+            for number, winding in enumerate(windings):
+                tap = winding.tap[0] if isinstance(winding.tap, tuple) else winding.tap
+                source.set_tap(number, tap)
         elif isinstance(source, DssCapacitor) and records and isinstance(records[0], Capacitor):
             position = banks[records[0].name]._position
             if position != source.position:

@@ -19,6 +19,7 @@ class DssAutoTransformer(DssTransformer):
         taps xhx xht xxt xscarray {THERMAL} -sub maxtap mintap numtaps -subname %imag ppm_antifloat
         %rs -bank xrconst -leadlag -wdgcurrents -normamps {RELIABILITY} {LAST}"""
     STAGE = 1
+    PER_ELEMENT = ()
 
     def __init__(self, name: str, circuit: ScriptState) -> None:
         super().__init__(name, circuit)
@@ -32,7 +33,7 @@ class DssAutoTransformer(DssTransformer):
         super().finish()
         self.sides[0].conn, self.sides[1].conn = "s", "y"
 
-    def template_key(self) -> None:
+    def wiring(self) -> None:
         return None
 
     def _pairs(self) -> tuple[list[float], list[float]]:

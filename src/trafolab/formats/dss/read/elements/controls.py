@@ -134,7 +134,8 @@ class DssRegulatorControl(DssControl):
         step, middle = (side.maxtap - side.mintap) / side.numtaps, (side.maxtap + side.mintap) / 2
         if number is None:
             number = round((side.tap - middle) / step)
-        side.tap = min(max(middle + number * step, side.mintap), side.maxtap)
+        tap = min(max(middle + number * step, side.mintap), side.maxtap)
+        self._controlled().set_tap(self.tapwinding - 1, tap)
 
     def _controlled(self) -> DssTransformer:
         if self.transformer is None:

@@ -9,6 +9,7 @@ from trafolab.equipment.caveats import Study
 from trafolab.equipment.lines.geometry import LineGeometry
 from trafolab.equipment.lines.line import KM_PER, Line, LineCode
 from trafolab.equipment.parts import Element
+from trafolab.equipment.record import checked_copies
 from trafolab.errors import InputError
 from trafolab.formats.dss.read.assembly import Assembly
 from trafolab.formats.dss.read.elements import conductors
@@ -32,10 +33,12 @@ from trafolab.formats.dss.read.language.syntax import Pairs, Terminal
 from trafolab.formats.dss.read.language.values import EarthModel, NonNegative
 from trafolab.formats.dss.read.left_out import warning
 from trafolab.formats.dss.read.matrices import balanced, from_sequence, scaled
-from trafolab.formats.dss.read.objects import LAST, RELIABILITY, CircuitElement, packed
+from trafolab.formats.dss.read.objects import LAST, RELIABILITY, CircuitElement, Template, packed
 from trafolab.formats.dss.read.state import ScriptState
 
 _RATING = frozenset(["normamps"])
+_LENGTH_FIELDS = {"m": "length_m", "ft": "length_ft"}
+"""The units that a record keeps. A length in any other becomes kilometres."""
 _RENEWING = frozenset(["length", "phases", "units", "rg", "xg"])
 """The simple properties after which OpenDSS recalculates the admittance of a line."""
 _UNCONVERTED = warning(
@@ -350,6 +353,10 @@ class DssLine(Constants, CircuitElement):
             else:
                 starts, ends = self.with_open_nodes(0, starts), self.with_open_nodes(1, ends)
         code = self._cross_section(assembly) if self._has_cross_section else self._code(assembly)
+        if (unit := self._length_unit) in _LENGTH_FIELDS:
+            fields[_LENGTH_FIELDS[unit]] = self.length
+        else:
+            fields["length_km"] = self.length * METRES[unit] / 1e3
         yield Line(
             name=assembly.name(Line, self),
             from_bus=first.bus,
@@ -358,7 +365,6 @@ class DssLine(Constants, CircuitElement):
             to_conductors=None if ends == starts else packed(ends),
             code=code,
             amps=self.normamps if self.normamps > 0 else None,
-            **self._length(),
             **fields,
         )
 
@@ -402,24 +408,46 @@ class DssLine(Constants, CircuitElement):
             return self._has_cross_section or self.code is not None
         return self.normamps == Constants.normamps and not self._has_cross_section
 
-    def template_key(self) -> Hashable | None:
+    def wiring(self) -> Hashable | None:
         first, second = self.bus1, self.bus2
         if not (first and second) or self.opened or self.places is not None:
             return None
-        return first.nodes, second.nodes, self.shared_state()
+        return first.nodes, second.nodes
 
-    def from_template(self, assembly: Assembly, model: Line) -> Line:
-        assert self.bus1 and self.bus2
-        name = assembly.name(Line, self)
-        buses = {"from_bus": self.bus1.bus, "to_bus": self.bus2.bus}
-        return model.replace(name=name, **buses, **self._length())
+    @classmethod
+    def from_templates(
+        cls, assembly: Assembly, elements: list[Any], templates: list[Template]
+    ) -> list[Line]:
+        units = {template: template.element._length_unit for template in set(templates)}
+        pairs = list(zip(elements, map(units.__getitem__, templates), strict=True))
+        lengths = {
+            field: [line.length if own == unit else None for line, own in pairs]
+            for unit, field in _LENGTH_FIELDS.items()
+            if unit in units.values()
+        }
+        lengths["length_km"] = [
+            None if unit in _LENGTH_FIELDS else line.length * METRES[unit] / 1e3
+            for line, unit in pairs
+        ]
+        return checked_copies(
+            [template.record for template in templates],
+            name=[line.name for line in elements],
+            from_bus=[line.bus1.bus for line in elements],
+            to_bus=[line.bus2.bus for line in elements],
+            **lengths,
+        )
 
-    def _length(self) -> dict[str, Any]:
-        """Return the field of its length."""
-        unit = self.units or ("" if self._has_cross_section else self.per or "km")
-        if unit in ("m", "ft"):
-            return {"length_m" if unit == "m" else "length_ft": self.length}
-        return {"length_km": self.length * METRES[unit] / 1e3}
+    @classmethod
+    def bus_names(cls, elements: Iterable[Any]) -> list[str]:
+        return [
+            end.bus
+            for line in elements
+            for end in ((line.bus1, line.bus2) if line.bus1 and line.bus2 else line.terminals())
+        ]
+
+    @property
+    def _length_unit(self) -> str:
+        return self.units or ("" if self._has_cross_section else self.per or "km")
 
     def _cross_section(self, assembly: Assembly) -> str:
         geometry, places = self.geometry, self.places or []

@@ -2,12 +2,13 @@
 
 from collections.abc import Container, Hashable, Iterable
 from functools import lru_cache
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from trafolab.equipment.caveats import Study
 from trafolab.equipment.loads.damping import Damping
 from trafolab.equipment.loads.load import Load
 from trafolab.equipment.parts import GROUND, Element
+from trafolab.equipment.record import checked_copies
 from trafolab.equipment.voltage_response import VoltageLimits
 from trafolab.errors import InputError
 from trafolab.formats.dss.read.assembly import Assembly
@@ -21,8 +22,10 @@ from trafolab.formats.dss.read.elements.power_devices import (
 from trafolab.formats.dss.read.elements.shapes import DssGrowthShape, DssLoadShape
 from trafolab.formats.dss.read.language.values import NonNegative, Number, Positive, PowerFactor
 from trafolab.formats.dss.read.left_out import warning
-from trafolab.formats.dss.read.objects import LAST, stating
+from trafolab.formats.dss.read.objects import LAST, Template, stating, with_names
 from trafolab.formats.dss.read.state import Settings
+
+_KW, _PF = frozenset(["kw"]), frozenset(["pf"])
 
 
 @lru_cache(maxsize=256)
@@ -141,8 +144,7 @@ class DssLoad(DssPowerDevice):
     def _mark_power_given(self) -> None:
         """Mark its kw as given, since it follows from other values in the script."""
         self.lacks_kwh = False
-        if "kw" not in self.given:
-            self.given |= {"kw"}
+        self.given = with_names(self.given, _KW)
 
     @property
     def _copied_conductors(self) -> int:
@@ -162,8 +164,7 @@ class DssLoad(DssPowerDevice):
 
     def finish(self) -> None:
         if self.stated_as == "kvar":
-            if "pf" not in self.given:
-                self.given |= {"pf"}
+            self.given = with_names(self.given, _PF)
             self.pf = power_factor(self.kw, self.kvar, self.pf)
         elif self.stated_as != "share" or self.pf_changed:
             if self.stated_as == "kva":
@@ -193,20 +194,35 @@ class DssLoad(DssPowerDevice):
         scale = self.growth.factor(options.year) if self.growth and options.year else options.growth
         return scale * options.loadmult if self.status == "variable" else scale
 
-    def template_key(self) -> Hashable | None:
+    def wiring(self) -> Hashable | None:
+        return None if self.bus1 is None or self.opened else self.bus1.nodes
+
+    def can_be_template(self) -> bool:
         """A load with a fixed kvar or a motor cannot share a template, since its damping depends on
         its power. So may the profile of a shape of actual values."""
-        if self.bus1 is None or self.opened or self.model in (6, 7) or self.puxharm > 0:
-            return None
-        if any(shape and shape.useactual for shape in (self.daily, self.yearly, self.duty)):
-            return None
-        return self.bus1.nodes, self.shared_state()
+        if self.model in (6, 7) or self.puxharm > 0:
+            return False
+        return not any(shape and shape.useactual for shape in (self.daily, self.yearly, self.duty))
 
-    def from_template(self, assembly: Assembly, model: Load) -> Load:
-        assert self.bus1
-        name, scale = assembly.name(Load, self), self._scale(assembly.options)
-        kw, kvar = self.kw * scale, self.kvar * scale
-        return model.replace(name=name, bus=self.bus1.bus, kw=kw, kvar=kvar)
+    @classmethod
+    def from_templates(
+        cls, assembly: Assembly, elements: list[Any], templates: list[Template]
+    ) -> list[Load]:
+        scales = {
+            template: template.element._scale(assembly.options) for template in set(templates)
+        }
+        scaled = list(zip(elements, map(scales.__getitem__, templates), strict=True))
+        return checked_copies(
+            [template.record for template in templates],
+            name=[load.name for load in elements],
+            bus=[load.bus1.bus for load in elements],
+            kw=[load.kw * scale for load, scale in scaled],
+            kvar=[load.kvar * scale for load, scale in scaled],
+        )
+
+    @classmethod
+    def bus_names(cls, elements: Iterable[Any]) -> list[str]:
+        return [(load.bus1 or load.terminals()[0]).bus for load in elements]
 
     def build(self, assembly: Assembly) -> Iterable[Element]:
         if not self.is_connected(assembly):

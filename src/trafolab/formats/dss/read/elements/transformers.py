@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from itertools import combinations
-from typing import Annotated, Any
+from itertools import combinations, islice
+from typing import Annotated, Any, ClassVar
 
 from msgspec import Struct
 from msgspec.structs import astuple, replace
@@ -11,15 +11,23 @@ from msgspec.structs import astuple, replace
 from trafolab.equipment.caveats import Caveat, Study
 from trafolab.equipment.parts import GROUND, Element
 from trafolab.equipment.phasors import SQRT3
+from trafolab.equipment.record import unchecked_copies
 from trafolab.equipment.transformers.thermal import Thermal
 from trafolab.equipment.transformers.transformer import MAX_WINDINGS, Transformer, Winding
 from trafolab.errors import InputError
 from trafolab.formats.dss.read.assembly import Assembly
 from trafolab.formats.dss.read.language import syntax
-from trafolab.formats.dss.read.language.syntax import Terminal
+from trafolab.formats.dss.read.language.syntax import Pairs, Terminal
 from trafolab.formats.dss.read.language.values import Count, Flag, NonNegative, Number
 from trafolab.formats.dss.read.left_out import warning
-from trafolab.formats.dss.read.objects import LAST, RELIABILITY, CircuitElement, DssObject, packed
+from trafolab.formats.dss.read.objects import (
+    LAST,
+    RELIABILITY,
+    CircuitElement,
+    DssObject,
+    Template,
+    packed,
+)
 from trafolab.formats.dss.read.state import ScriptState
 
 SMALLEST_TAP = 1e-4
@@ -198,7 +206,8 @@ class DssTransformer(Windings, CircuitElement):
         -bank xfmrcode xrconst x12 x13 x23 leadlag -wdgcurrents -core -rdcohms -seasons -ratings
         -normamps {RELIABILITY} {LAST}"""
     NOT_COPIED = "wdg has_named_x buses percent_imag ppm_antifloat leadlag core"
-    NOT_COMPARED = "buses sides named_x pair_x heat_run"
+    PER_ELEMENT: ClassVar[tuple[str, ...]] = ("bus", "buses")
+    NOT_COMPARED = "sides named_x pair_x heat_run"
 
     xrconst: Flag = False
     leadlag: Annotated[bool, _leads] = False
@@ -210,6 +219,38 @@ class DssTransformer(Windings, CircuitElement):
 
     def terminals(self) -> Sequence[Terminal]:
         return [self.terminal(self.buses.get(k), k + 1) for k in range(len(self.sides))]
+
+    @classmethod
+    def bus_names(cls, elements: Iterable[Any]) -> list[str]:
+        return [
+            (unit.buses.get(k) or unit.terminals()[k]).bus
+            for unit in elements
+            for k in range(len(unit.sides))
+        ]
+
+    def assign(self, pairs: Pairs) -> dict[str, Any]:
+        self._leave_template()
+        return super().assign(pairs)
+
+    def set_tap(self, winding: int, tap: float) -> None:
+        """Set the tap of a winding, counted from 0."""
+        if tap != self.sides[winding].tap:
+            self._leave_template()
+            self.sides[winding].tap = tap
+
+    def _leave_template(self) -> None:
+        """Copy the lists that it shares with the other copies of a template, before any changes."""
+        if self.template_id is not None:
+            self.template_id = None
+            self.sides, self.named_x = list(map(replace, self.sides)), self.named_x[:]
+
+    @classmethod
+    def own_values(cls, attributes: Sequence[str], words: list[list[str]]) -> dict[str, list[Any]]:
+        columns = [syntax.column(syntax.terminal, column) for column in words]
+        return {"buses": list(map(dict, map(enumerate, zip(*columns, strict=True))))}
+
+    def count_own_values(self, assigned: dict[str, Any]) -> int:
+        return len(self.buses) if list(self.buses) == list(range(len(self.buses))) else 0
 
     def on_bus(self, text: str) -> None:
         _ = self.side
@@ -270,18 +311,24 @@ class DssTransformer(Windings, CircuitElement):
             name = assembly.name(Transformer, self, f"_{phase + 1}" if phases > 1 else "")
             yield self._record(name, windings, None, 1 / phases)
 
-    def template_key(self) -> Hashable | None:
+    def wiring(self) -> Hashable | None:
         if self.opened or self.heat_run:
             return None
-        nodes = [(k, terminal.nodes) for k, terminal in self.buses.items()]
-        return self.shared_state(), *nodes, *map(astuple, self.sides), *self.pair_x
+        return tuple([terminal.nodes for terminal in self.buses.values()])
 
-    def from_template(self, assembly: Assembly, model: Transformer) -> Transformer:
-        windings = [
-            side._unchecked_copy(bus=self.buses[k].bus) for k, side in enumerate(model.windings)
-        ]
-        name = assembly.name(Transformer, self)
-        return model._unchecked_copy(name=name, windings=tuple(windings))
+    def shared_state(self) -> Hashable:
+        return super().shared_state(), tuple(self.buses), *map(astuple, self.sides), *self.pair_x
+
+    @classmethod
+    def from_templates(
+        cls, assembly: Assembly, elements: list[Any], templates: list[Template]
+    ) -> list[Transformer]:
+        models = [template.record for template in templates]
+        pairs = zip(elements, models, strict=True)
+        buses = [unit.buses[k].bus for unit, model in pairs for k in range(len(model.windings))]
+        sides = iter(unchecked_copies([w for model in models for w in model.windings], bus=buses))
+        windings = [tuple(islice(sides, len(model.windings))) for model in models]
+        return unchecked_copies(models, name=[unit.name for unit in elements], windings=windings)
 
     @property
     def delta_step(self) -> int:

@@ -3,6 +3,7 @@
 import math
 import re
 import warnings
+from collections import Counter
 from collections.abc import Collection
 
 from trafolab.errors import InputError
@@ -24,7 +25,10 @@ def matching(pattern: str, names: Collection[str]) -> list[str]:
         choices *= alternatives.count("|") + 1
     if skeleton.count("(") > 1:
         choices = 2 ** min(skeleton.count("?") + skeleton.count("|"), 64)
-    steps = choices * sum(math.comb(len(name) + min(repeats, 64) + 1, len(name)) for name in names)
+    steps = choices * sum(
+        count * math.comb(length + min(repeats, 64) + 1, length)
+        for length, count in Counter(map(len, names)).items()
+    )
     can_backtrack = re.search(r"\)[*+{]|\\\d|\(\?", skeleton)
     if len(pattern) > 1000 or can_backtrack or steps > MAX_PATTERN_STEPS:
         raise InputError(

@@ -9,7 +9,8 @@ import operator
 import re
 from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache
-from typing import TypeVar
+from itertools import repeat
+from typing import Any, TypeVar
 
 from msgspec import Struct
 
@@ -33,6 +34,7 @@ _PAIR = re.compile(
 )
 _ITEM = re.compile(rf"{_WRAPPED}|[^\s,]++")
 _CLOSERS = {'"': '"', "'": "'", "(": ")", "[": "]", "{": "}"}
+_OPENER = re.compile(r"""["'(\[{]""")
 _CONDUCTORS = {0: "g", 1: "a", 2: "b", 3: "c", 4: "n"}
 
 
@@ -41,48 +43,53 @@ class RangeError(InputError):
 
 
 def statements(text: str, warn: Callable[[int, str], None]) -> Iterator[tuple[int, str]]:
-    """Yield the lines of a script with their numbers, skipping blank lines and comments."""
-    comment_start = 0
+    """Yield the lines of a script with their numbers, skipping blank lines and comments.
+
+    An empty line comes before each warning, so that a caller who reads ahead can catch up.
+    """
+    comment_start = number = 0
     text = text.replace("\0", " ") if text.isascii() else _ODD_SPACE.sub(" ", text)
-    for number, written in enumerate(text.split("\n"), 1):
-        line = written.strip()
-        if comment_start or line.startswith("/*"):
+    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
+        if not comment_start and line and line[0] not in "/!~":
+            yield number, line
+        elif comment_start or line.startswith("/*"):
             _, end, rest = line.partition("*/")
             comment_start = 0 if end else comment_start or number
             if rest.lstrip()[:1].isalpha() or rest.lstrip().startswith("~"):
+                yield number, ""
                 warn(number, "as in OpenDSS, what follows */ on its line is not read.")
         elif line and line[0] != "!":
             yield number, f"~ {line[1:].lstrip()}" if line[0] == "~" else line
     if comment_start:
+        yield number, ""
         warn(comment_start, "this comment has no */, so the rest of the file is not read.")
 
 
-def plain_words(line: str) -> list[str] | None:
-    """Return the words of a line such as "New Load.a kv=4 kw = 5 ! note": two, and then a name, "="
-    and a value for each pair. For a line of any other form return None.
-
-    Most lines have this form, and splitting them at spaces is quicker than `split`.
-    """
-    line = line.partition("!")[0].replace("\t", " ")
-    if "[" in line or "(" in line or "," in line or '"' in line or "'" in line or "{" in line:
-        return None
-    words, count = line.replace("=", " = ").split(), line.count("=")
-    if len(words) != 2 + 3 * count or words[3::3].count("=") != count:
-        return None
-    has_comment = "/" in line and "//" in line
-    return None if has_comment or line[0] == " " or not line.isprintable() else words
-
-
-def paired(words: list[str]) -> Pairs:
-    """Return the pairs that follow the first two of the plain words of a line."""
-    return list(zip(words[2::3], words[4::3], strict=True))
+def uncommented(line: str) -> str:
+    """Return a line without a comment that begins with "!", unless a bracket may enclose the "!"."""
+    code, mark, _ = line.partition("!")
+    return line if not mark or _OPENER.search(code) else code.rstrip(" \t")
 
 
 def split(line: str) -> Pairs:
+    # Most lines are like "New Load.a kv=4 kw = 5 ! note", and are quicker to cut at the spaces.
+    if _is_plain(code := line.partition("!")[0].replace("\t", " ")):
+        words, count = code.replace("=", " = ").split(), code.count("=")
+        unnamed = len(words) - 3 * count
+        if unnamed >= 0 and words[unnamed + 1 :: 3].count("=") == count:
+            names = [""] * unnamed + words[unnamed::3]
+            return list(zip(names, words[:unnamed] + words[unnamed + 2 :: 3], strict=True))
     pairs: Pairs = _PAIR.findall(line)
     while pairs and pairs[-1] == ("", ""):
         pairs.pop()
     return pairs
+
+
+def _is_plain(line: str) -> bool:
+    """Return whether a line has only words, spaces between them, and "="."""
+    if "[" in line or "(" in line or "," in line or '"' in line or "'" in line or "{" in line:
+        return False
+    return not ("//" in line or line.startswith(" ")) and line.isprintable()
 
 
 def bare(text: str) -> str:
@@ -116,9 +123,23 @@ def number(text: str) -> float:
     return value
 
 
-def row(text: str) -> tuple[float, ...]:
-    """Read the numbers of one row of a matrix, which has no brackets around it."""
-    return tuple(map(number, _ITEM.findall(text.strip())))
+def rows(text: str) -> list[tuple[float, ...]]:
+    """Parse the rows of a matrix, which are separated by "|"."""
+    inner = bare(text)
+    cut = _ITEM.findall if "," in inner or _OPENER.search(inner) else str.split
+    return [tuple(map(number, cut(row.strip()))) for row in inner.split("|")]
+
+
+def plain_numbers(words: list[str], lowest: float = -LARGEST) -> list[float] | None:
+    """Return some numbers at once, or None if any is below `lowest` or needs more than `float`."""
+    try:
+        values = list(map(float, words))
+    except ValueError:
+        return None
+    is_finite = math.hypot(*values) < LARGEST  # False for NaN too.
+    if is_finite and values and min(values) >= lowest and "_" not in "".join(words):
+        return values
+    return None
 
 
 def positive(text: str) -> float:
@@ -256,7 +277,18 @@ def _nodes(text: str) -> tuple[str, ...]:
     parts = text.removesuffix(".").split(".") if text else []
     if not all(part.isascii() and part.strip().isdigit() and len(part) < 9 for part in parts):
         raise InputError("only node numbers may follow a dot in the name of a bus, as in bus.1.2.")
-    return tuple(conductor(int(part)) for part in parts)
+    return tuple(conductor(int(part.strip())) for part in parts)
+
+
+def column(parse: Callable[[str], Any], words: list[str]) -> list[Any]:
+    """Return what `parse` gives for each of some words, in lower case and without brackets."""
+    if parse is terminal:
+        buses, _, nodes = zip(*map(str.partition, words, repeat(".")), strict=True)
+        if all(buses):
+            return list(map(Terminal, buses, map(_nodes, nodes)))
+    elif parse in (number, non_negative) and (values := plain_numbers(words, 1 / LARGEST)):
+        return values
+    return list(map(parse, words))
 
 
 def _degrees(function: Callable[..., float]) -> Callable[..., float]:
