@@ -1,18 +1,21 @@
-"""The control of a switched capacitor, by the rules of OpenDSS's static control mode."""
+"""The controller of a switched capacitor, and how it is wired."""
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
-import numpy as np
-
-from trafolab.controls.controller import HOUR, Controller, Sensors, State, if_supplied
-from trafolab.controls.measuring import measured_element, measured_nodes, picked, profile_signal
+from trafolab.controls import laws
+from trafolab.controls.controller import HOUR, Controller, Sensors, State, targets_by_law
+from trafolab.controls.measuring import measured_element, measured_nodes, profile_signal
 from trafolab.equipment.compensation import Capacitor
 from trafolab.equipment.controls import CapacitorControl, Timers
 from trafolab.equipment.parts import GROUND, Element
 from trafolab.network.circuit import Circuit
 from trafolab.numerics.arrays import Complexes, Reals
+
+_MEASURES = ("volts", "amps", "kvar", "pf", "hour", "profile")
+"""In the order of their codes in `laws`."""
 
 
 @dataclass(frozen=True)
@@ -30,37 +33,27 @@ class SwitchedCapacitor(Controller):
     steps: int
     bank_kvar: float
 
+    @cached_property
+    def _law(self) -> laws.CapacitorLaw:
+        rule = self.settings
+        return laws.CapacitorLaw(
+            phases=len(self.sensors.amps),
+            measures=_MEASURES.index(rule.measures),
+            on=rule.on,
+            off=rule.off,
+            voltage_phase=laws.phase_code(rule.voltage_phase),
+            current_phase=laws.phase_code(rule.current_phase),
+            min_volts=rule.min_volts or 0.0,
+            max_volts=rule.max_volts or math.inf,
+            min_kvar=rule.min_kvar_share * self.bank_kvar,
+            steps=self.steps,
+            on_delay_s=rule.on_delay_s,
+            off_delay_s=rule.off_delay_s,
+            dead_time_s=rule.dead_time_s,
+        )
+
     def target_position(self, readings: Complexes, state: State, step_s: float) -> Reals:
-        rule, position = self.settings, state.position
-        signal, readings = readings[-1].real, readings[:-1]
-        to_ground, volts, override, amps = readings.reshape(4, -1, readings.shape[1])
-        kva = (to_ground * amps.conj()).sum(axis=0) / 1e3
-        if rule.measures == "volts":
-            level = picked(np.abs(volts), rule.voltage_phase)
-            on, off = level < rule.on, level > rule.off
-        elif rule.measures == "hour":
-            on = rule._is_on_at(signal)
-            off = ~on & np.isfinite(signal)
-        elif rule.measures == "profile":
-            on, off = signal > rule.on, signal < rule.off
-        elif rule.measures == "pf":
-            # From 0 (lagging) through 1 to 2 (leading), so that more capacitance raises it.
-            factor = np.divide(np.abs(kva.real), np.abs(kva), out=np.ones(len(kva)), where=kva != 0)
-            level = np.where(kva.imag < 0, 2 - factor, factor)
-            needed_kvar = rule.min_kvar_share * self.bank_kvar / (self.steps if position else 1)
-            on, off = (level < rule.on % 2) & (kva.imag > needed_kvar), level > rule.off % 2
-        elif rule.measures == "kvar":
-            on, off = kva.imag > rule.on, kva.imag < rule.off
-        else:
-            level = picked(np.abs(amps), rule.current_phase)
-            on, off = level > rule.on, level < rule.off
-        move = np.where(off & (position > 0), -1.0, 1.0 * on)
-        override_volts = picked(np.abs(override), rule.voltage_phase)
-        if position > 0:
-            move[override_volts > (rule.max_volts or math.inf)] = -1
-        else:
-            move[override_volts < (rule.min_volts or 0)] = 1
-        return if_supplied(np.clip(position + move, 0, self.steps), readings, position)
+        return targets_by_law(laws.capacitor_target, self._law, readings, state.position)
 
     @property
     def _longest_delay_s(self) -> float:
@@ -74,10 +67,7 @@ class SwitchedCapacitor(Controller):
         return self.settings.timers
 
     def _timed_delay_s(self, position: float, target: float, lowered_s: float) -> float:
-        rule = self.settings
-        if target < position:
-            return rule.off_delay_s
-        return rule.on_delay_s + max(rule.dead_time_s - lowered_s, 0)
+        return laws.capacitor_delay_s(self._law, position, target, lowered_s)
 
     def state_after_move(self, state: State, position: float) -> State:
         return State(position, True if position < state.position else state.memory)

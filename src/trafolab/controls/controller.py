@@ -1,11 +1,12 @@
 """The `Controller` base class, with its state and its sensors."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
+from trafolab.controls.laws import DEAD_VOLTS, CapacitorLaw, TapLaw
 from trafolab.equipment.controls import Timers
 from trafolab.equipment.parts import Element, Node
 from trafolab.network.circuit import Circuit
@@ -16,7 +17,8 @@ Position = Any
 Positions = tuple[Position, ...]
 """The position of each controller of a circuit."""
 
-_DEAD_VOLTS = 1e-3
+_MOST_SINGLE_STEPS = 5
+"""Up to this many steps, a law is quicker on plain numbers than on arrays."""
 
 
 class State(NamedTuple):
@@ -130,6 +132,16 @@ class Controller:
     def _deadband(self) -> Deadband | None:
         """Its deadband, if that is the same in every state. The loop checks all deadbands at once."""
         return None
+
+    @property
+    def _law(self) -> TapLaw | CapacitorLaw | None:
+        """The settings from which a kernel can run it, or None if only its methods can."""
+        return None
+
+    @property
+    def _has_own_parts(self) -> bool:
+        """Whether the parts that it changes depend on no other controller of the same element."""
+        return False
 
     def target_position(self, readings: Complexes, state: State, step_s: float) -> Reals:
         """Return the position that the controller wants in each of some consecutive steps.
@@ -245,8 +257,20 @@ class Controller:
         return None
 
 
-def if_supplied(target: Reals, readings: Complexes, position: float) -> Reals:
-    """Return `target` in the steps where a relay has a supply voltage, and `position` elsewhere."""
-    if (target == position).all():
-        return target
-    return np.where(np.abs(readings).max(axis=0) > _DEAD_VOLTS, target, position)
+def targets_by_law(
+    target: Callable[..., Any], law: TapLaw | CapacitorLaw, readings: Complexes, position: float
+) -> Reals:
+    """Return the `target` of a law in the steps where its relay has a supply, and `position` elsewhere."""
+    if readings.shape[1] <= _MOST_SINGLE_STEPS:
+        targets = np.array([target(law, step, position) for step in readings.T.tolist()], float)
+    else:
+        targets = np.asarray(target(law, readings, position), float)
+    if (targets == position).all():
+        return targets
+    is_supplied = np.abs(readings[: phasor_count(law)]).max(axis=0) > DEAD_VOLTS
+    return np.where(is_supplied, targets, position)
+
+
+def phasor_count(law: TapLaw | CapacitorLaw) -> int:
+    """Return how many of the readings of a law are phasors."""
+    return law.phases * (3 if isinstance(law, TapLaw) else 4)

@@ -16,12 +16,22 @@ from trafolab.numerics.arrays import Complexes, Flags, Reals
 MAX_ROUNDS = 2000
 ROUGH_PU = 1e-5
 """The tolerance of a rough solution, which is enough when the next move is clear within that error."""
-_ROUGH_BOUNDS = 1 + 3 * ROUGH_PU * np.array([0, -1, 1])
+_TRIAL_ERRORS = 3 * ROUGH_PU * np.array([0, 1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])
 _WIDEN_BAND = (
     "Widen the band, or the gap between the on and off settings, beyond the effect of one step."
 )
 
 States = tuple[State, ...]
+
+
+def trial_factors(controls: Controls) -> Complexes:
+    """Return readings × trials: 1, and then factors for the errors that a rough solution may have.
+
+    The angle of a current matters to the kvar, which can be a small part of the kVA.
+    """
+    return np.asarray(
+        1 + _TRIAL_ERRORS.real + 1j * np.outer(controls.is_current, _TRIAL_ERRORS.imag)
+    )
 
 
 class Plant(Protocol):
@@ -45,13 +55,18 @@ class ControlLoop:
         self._controls, self._acting, self._step_s = controls, acting, step_s
         self._accept(tuple(acting.get(k, c).start for k, c in enumerate(controls.controllers)))
 
-    def run(self, plant: Plant, steps: int) -> None:
-        """Iterate each step until no controller moves. A step that fails leaves the states unchanged."""
-        step, precisely = 0, False
+    def run(self, plant: Plant, steps: int, first: int = 0, until_move: bool = False) -> int:
+        """Iterate each step until no controller moves. A step that fails leaves the states unchanged.
+
+        Return the step that is next: `steps`, or with `until_move` the first that needs a move.
+        """
+        step, precisely = first, False
         while step < steps:
             try:
                 readings, is_rough = plant.solve(self.positions, step, precisely)
-                targets = self._targets(readings * _ROUGH_BOUNDS if is_rough else readings)
+                readings = readings[:, : steps - step]
+                trials = readings * trial_factors(self._controls) if is_rough else readings
+                targets = self._targets(trials)
                 firsts = {k: int(moves.argmax()) for k, (_, moves) in targets.items()}
                 done = min(firsts.values(), default=readings.shape[1])
                 is_sure = not is_rough or all((row == row[0]).all() for row, _ in targets.values())
@@ -61,6 +76,8 @@ class ControlLoop:
                     plant.keep(step, done)
                     self._accept(self._states_after(readings[:, :done]))
                     step += done
+                if targets and until_move:
+                    break
                 if targets:
                     movers = (k for k in firsts if firsts[k] == done)
                     self._act({k: _as_position(targets[k][0][done]) for k in movers})
@@ -68,6 +85,11 @@ class ControlLoop:
                 plant.give_up(step, error)
                 self._accept(self._accepted)
                 step += 1
+        return step
+
+    def move_to(self, positions: Positions) -> None:
+        """Begin the next step at other positions. The controllers must have no memory between steps."""
+        self._accept(tuple(map(State, positions)))
 
     def _targets(self, readings: Complexes) -> dict[int, tuple[Reals, Flags]]:
         """Return, for each controller that moves, its target in each step and whether that is a move."""

@@ -1,15 +1,14 @@
-"""The relays of regulators and tap changers: what they measure, and which tap they select.
-
-The rules are those of OpenDSS's static control mode, so that the same file gives the same taps.
-"""
+"""The controllers of regulators and tap changers, and how their relays are wired."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
-from trafolab.controls.controller import Controller, Deadband, Sensors, State, if_supplied
+from trafolab.controls import laws
+from trafolab.controls.controller import Controller, Deadband, Sensors, State, targets_by_law
 from trafolab.equipment.controls import ReverseFlow, TapChanger, Timers, VoltageRelay
 from trafolab.equipment.parts import GROUND, Element, Node
 from trafolab.equipment.transformers.bank import Bank
@@ -18,10 +17,9 @@ from trafolab.equipment.transformers.transformer import Transformer
 from trafolab.errors import InputError
 from trafolab.network.circuit import Circuit
 from trafolab.network.grounding import support
-from trafolab.numerics.arrays import Complexes, Flags, Indices, Reals
+from trafolab.numerics.arrays import Complexes, Reals
 
-_FRACTION_PER_MOVE = 0.7
-"""One move makes this fraction of the needed steps, so that regulators in series do not overshoot."""
+_HOLDS = {"output": laws.OUTPUT, "input": laws.INPUT, "neutral": laws.NEUTRAL}
 
 
 @dataclass(frozen=True)
@@ -61,76 +59,53 @@ class TapControl(Controller):
             weights[2 * count + phase] = complex(relay.r_volts, relay.x_volts) / relay.ct_amps
         return Deadband(weights, relay.volts - half, relay.volts + half)
 
-    def relay_volts(self, readings: Complexes) -> tuple[Reals, Reals]:
-        """Return the voltage that the relay compares with its band, and the output voltage."""
-        relay = self.relay
+    @cached_property
+    def _law(self) -> laws.TapLaw:
+        relay, count, device = self.relay, len(self.sensors.amps), self.device
         assert relay is not None
-        output, regulated, into_element = readings.reshape(3, -1, readings.shape[1])
-        phase: int | tuple[Indices, Indices]
-        if self.sensed_phase.isdigit():
-            phase = min(int(self.sensed_phase), len(output)) - 1
-        else:
-            pick = np.argmin if self.sensed_phase == "min" else np.argmax
-            phase = pick(np.abs(regulated), axis=0), np.arange(readings.shape[1])
-        volts = regulated[phase] / relay.pt_ratio
-        amps = -into_element[phase] / relay.ct_amps if relay.ct_amps and not relay.bus else 0
-        compensated = _compensated(volts, amps, relay)
-        if relay.reverse is not None:
-            backwards = _compensated(volts, amps, relay.reverse)
-            compensated = np.where(self._is_reversed(readings), backwards, compensated)
-        return compensated, np.abs(output[phase]) / relay.pt_ratio
+        reverse, phase = relay.reverse or ReverseFlow(), self.sensed_phase
+        starts, ends = zip(*self.sensors.volts[:count], strict=True)
+        is_delta = count == 3 and ends in (starts[1:] + starts[:1], starts[2:] + starts[:2])
+        changer = device if isinstance(device, TapChanger) else None
+        return laws.TapLaw(
+            phases=count,
+            sensed=laws.phase_code(min(int(phase), count) if phase.isdigit() else phase),
+            pt_ratio=relay.pt_ratio,
+            per_ct_amps=1 / relay.ct_amps if relay.ct_amps and not relay.bus else 0.0,
+            volts=relay.volts,
+            band_volts=relay.band_volts,
+            drop=complex(relay.r_volts, relay.x_volts),
+            z_volts=relay.z_volts,
+            limit_volts=relay.limit_volts or np.inf,
+            holds=_HOLDS[reverse.holds] if relay.reverse else laws.FORWARD_ONLY,
+            threshold_kw=reverse.threshold_kw,
+            reverse_volts=reverse.volts or relay.volts,
+            reverse_band_volts=reverse.band_volts or relay.band_volts,
+            reverse_drop=complex(reverse.r_volts, reverse.x_volts),
+            reverse_z_volts=reverse.z_volts,
+            turn=ends.index(starts[0]) if is_delta else 0,
+            volts_per_step=self.volts_per_step,
+            middle_ratio=_tap_at(changer, 0) if changer else 1.0,
+            ratio_per_step=changer._step if changer else self.volts_per_step / relay.volts,
+            max_steps=relay.max_steps,
+            reach=float(self.reach),
+            delay_s=relay.delay_s,
+        )
 
-    def _is_reversed(self, readings: Complexes) -> Flags:
-        """Return whether the reverse power exceeds the threshold. With `reverse`, every phase is read."""
-        assert self.relay is not None and self.relay.reverse is not None
-        volts, _, into_element = readings.reshape(3, -1, readings.shape[1])
-        starts, ends = zip(*self.sensors.volts[: len(volts)], strict=True)
-        if len(volts) == 3 and ends in (starts[1:] + starts[:1], starts[2:] + starts[:2]):
-            # From the sides of a delta to its phases: (V_ab − V_ca)/3.
-            volts = (volts - volts[[ends.index(start) for start in starts]]) / 3
-        kw = (volts * into_element.conj()).real.sum(axis=0) / 1e3
-        return np.asarray(kw > self.relay.reverse.threshold_kw)
+    @property
+    def _has_own_parts(self) -> bool:
+        return isinstance(self.device, int)
+
+    def relay_volts(self, readings: Complexes) -> Reals:
+        """Return the voltage that the relay compares with its band."""
+        return np.asarray(laws.relay_volts(self._law, readings)[0])
 
     def steps_needed(self, readings: Complexes, position: float) -> Reals:
         """Return the number of steps to the centre of the band, or zero within the band."""
-        relay = self.relay
-        assert relay is not None
-        volts, output = self.relay_volts(readings)
-
-        def steps(seen: Reals, centre: float, band: float, per_step: float) -> Reals:
-            deviation = np.where(np.abs(centre - seen) > band / 2, centre - seen, 0)
-            if (limit := relay.limit_volts) is not None:
-                deviation = np.where(output > limit, limit - output, deviation)
-            return np.asarray(deviation / per_step)
-
-        forwards = steps(volts, relay.volts, relay.band_volts, self.volts_per_step)
-        if (reverse := relay.reverse) is None:
-            return forwards
-        band = reverse.volts or relay.volts, reverse.band_volts or relay.band_volts
-        if reverse.holds == "neutral":
-            backwards = np.full(len(volts), -position)
-        elif reverse.holds == "output":
-            backwards = steps(volts, *band, self.volts_per_step)
-        else:
-            backwards = steps(volts / self._ratio(position), *band, -abs(self.volts_per_step))
-        return np.where(self._is_reversed(readings), backwards, forwards)
-
-    def _ratio(self, position: float) -> float:
-        """Return the per-unit tap, which gives the input voltage from the output voltage."""
-        if isinstance(changer := self.device, TapChanger):
-            return _tap_at(changer, position) or 1.0
-        return 1 + position * self.volts_per_step / (self.relay.volts if self.relay else 1)
+        return np.asarray(laws.steps_needed(self._law, readings, position))
 
     def target_position(self, readings: Complexes, state: State, step_s: float) -> Reals:
-        relay, position = self.relay, state.position
-        assert relay is not None
-        needed = np.rint(self.steps_needed(readings, position))
-        if not needed.any():
-            return np.asarray(needed + position)
-        steps = np.maximum(np.trunc(_FRACTION_PER_MOVE * np.abs(needed)), 1)
-        move = np.sign(needed) * np.minimum(steps, relay.max_steps)
-        target = np.where(move == 0, position, np.clip(position + move, -self.reach, self.reach))
-        return if_supplied(target, readings, position)
+        return targets_by_law(laws.tap_target, self._law, readings, state.position)
 
     @property
     def _longest_delay_s(self) -> float:
@@ -246,11 +221,3 @@ def _tap_sensors(
             circuit.nodes.find(bus, conductor)
         regulated = [((bus, pair[0]), (bus, pair[1])) for pair in ends]
     return Sensors([*outputs, *regulated], element, [start for start, _ in outputs])
-
-
-def _compensated(
-    volts: Complexes, amps: Complexes | int, settings: VoltageRelay | ReverseFlow
-) -> Reals:
-    if settings.z_volts:
-        return np.asarray(np.abs(volts) - settings.z_volts * np.abs(amps))
-    return np.asarray(np.abs(volts - complex(settings.r_volts, settings.x_volts) * amps))

@@ -60,6 +60,9 @@ class Controls:
             else slice(*span)
             for sensors, span in zip(wired, pairwise(ends), strict=True)
         ]
+        kinds = [[False] * len(s.volts) + [True] * len(s.amps) for s in wired]
+        self.is_current = np.array([*chain(*kinds), *[False] * len(self.input_signals)], bool)
+        """Whether each of the readings is a current."""
         self._deadbands = _deadbands_of(self.controllers, ends)
         self._acting: dict[tuple[bool, float, bool], dict[int, Controller]] = {}
         outputs = [(k, s.of) for k, s in enumerate(self.input_signals) if s.kind == "output"]
@@ -108,7 +111,7 @@ class Controls:
         seen = np.abs(weights @ readings[: weights.shape[1]])
         return list(((seen > lowest) & (seen < highest)).all(axis=1).tolist())
 
-    def readings_of(self, number: int, readings: Complexes) -> Complexes:
+    def readings_of(self, number: int, readings: Any) -> Any:
         return readings[self._rows[number]]
 
     def joined(self, phasors: Complexes, input_signals: Reals, watts: Reals) -> Complexes:

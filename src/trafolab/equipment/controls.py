@@ -12,6 +12,7 @@ from trafolab.equipment.parts import Element
 from trafolab.equipment.record import Conductors, Name, NonNegative, Ordinal, Positive, Real, Record
 from trafolab.equipment.unused import unused
 from trafolab.messages import tr
+from trafolab.numerics.kernels.compiling import inlined
 
 Timers = Literal["off", "series", "always"]
 HOLDING_MODES = ("kw", "amps", "follow")
@@ -155,6 +156,13 @@ class TapChanger(Element, frozen=True, kw_only=True):
         return (self.max_tap - self.min_tap) / self.steps
 
 
+@inlined
+def is_on_at(hour: Any, on: float, off: float) -> Any:
+    """Return whether an hour lies from the hour `on` of a day up to the next hour `off`."""
+    span = (off - on) % 24
+    return (hour - on + 1e-9) % 24 < (span if span else 24.0)
+
+
 class CapacitorControl(Element, frozen=True, kw_only=True):
     """The automatic control of a switched capacitor bank.
 
@@ -213,7 +221,7 @@ class CapacitorControl(Element, frozen=True, kw_only=True):
 
     def _is_on_at(self, hour: Any) -> Any:
         """Return whether the time schedule has the bank on, for one hour or an array of hours."""
-        return (hour - self.on + 1e-9) % 24 < ((self.off - self.on) % 24 or 24)
+        return is_on_at(hour, self.on, self.off)
 
     def _caveats(self) -> Iterable[Caveat]:
         yield _frozen_control()

@@ -77,13 +77,14 @@ def eliminate(system: Rows, pivots: Pivots) -> LUFactors | None:
 
 
 @inlined
-def eliminate_again(system: Rows, lu: LUFactors, is_stale: Flags, dense: Reals) -> None:
-    """Update the factors of a system without inputs, in the stale rows and all that depend on them.
+def eliminate_again(system: Rows, lu: LUFactors, is_stale: Flags, dense: Reals | Complexes) -> None:
+    """Update the factors of a system in the stale rows, and in all that depend on them.
 
-    The pattern of the system must be the one that `eliminate` saw. No row is stale afterwards.
+    The pattern of the system must be the one that `eliminate` saw. `is_stale` and `dense` have an entry
+    for each unknown and input. No row is stale afterwards.
     """
-    lower, upper = lu.lower, lu.upper
-    for row in range(len(is_stale)):
+    lower, upper, count = lu.lower, lu.upper, len(lu.reciprocals)
+    for row in range(count):
         left, right = lower.first[row], lower.first[row + 1]
         for entry in range(left, right):
             is_stale[row] |= is_stale[lower.columns[entry]]
@@ -95,17 +96,20 @@ def eliminate_again(system: Rows, lu: LUFactors, is_stale: Flags, dense: Reals) 
         for entry in range(upper.first[row], upper.first[row + 1]):
             dense[upper.columns[entry]] = 0
         for entry in range(system.first[row], system.first[row + 1]):
-            dense[system.columns[entry]] = system.values[entry]
+            dense[system.columns[entry]] += system.values[entry]
         for entry in range(left, right):
             column = lower.columns[entry]
-            for other in range(upper.first[column], upper.first[column + 1]):
-                dense[upper.columns[other]] += dense[column] * upper.values[other]
-        lu.reciprocals[row] = 1 / dense[row]
+            if column < count:
+                for other in range(upper.first[column], upper.first[column + 1]):
+                    dense[upper.columns[other]] += dense[column] * upper.values[other]
+        pivot = dense[row]
+        lu.reciprocals[row] = pivot.conjugate() * (1 / (pivot.real**2 + pivot.imag**2))
+        lower.offset[row] = -system.offset[row] * lu.reciprocals[row]
         for entry in range(left, right):
             lower.values[entry] = -dense[lower.columns[entry]] * lu.reciprocals[row]
         for entry in range(upper.first[row], upper.first[row + 1]):
             upper.values[entry] = -dense[upper.columns[entry]] * lu.reciprocals[row]
-    for row in range(len(is_stale)):
+    for row in range(count):
         is_stale[row] = False
 
 

@@ -1,8 +1,8 @@
 """The fixed-point iteration on load currents, for a block of steps at once.
 
 Each step is one lane of a SIMD vector. A block has one complex vector: the unknowns in the order of
-their pivots, a zero for ground, and then the current of each leg in excess of its shunt in the
-matrix.
+their pivots, a zero for ground, the current of each leg in excess of its shunt in the matrix, and then
+the changes of `Updates`.
 """
 
 from typing import NamedTuple
@@ -40,10 +40,15 @@ _STALL_ITERATIONS = 10
 _CUTOFF_WIDTH = 20 / CUTOFF_STEEPNESS
 """This far above its cutoff voltage, a load draws its full power to within rounding error."""
 
+Band = tuple[float, float, tuple[float, float, float], tuple[float, float, float]]
+"""The squared edges of the normal band of a response, and its terms there for P and for Q."""
+
 
 class Legs(NamedTuple):
     """The `LegTable` of a circuit, in the order of the block."""
 
+    first_current: int
+    """The place of the excess current of the first leg."""
     start: Places
     end: Places
     per_square: Reals
@@ -114,19 +119,29 @@ def solve_block(
         if control is not None:
             off_curve = update_control(control, block.vector, block.multipliers)
         mismatch = lanes.larger(_draw_currents(legs, demand, block), off_curve)
-        rate = lanes.smaller(lanes.larger(_MIN_RATE, mismatch / last), 0.99)
-        rate = rate if iteration else spread(0.9)
+        converged, lost, checkpoint = progress(iteration, mismatch, last, checkpoint, tolerance)
         # A converged lane iterates on into rounding error, where its rate is only noise.
-        solved = (mismatch * rate <= tolerance * (1.0 - rate)) | solved & (mismatch <= tolerance)
-        failed |= ALL & ~(mismatch < 1e6)
-        if iteration % _STALL_ITERATIONS == 0:
-            failed |= mismatch > 0.9 * checkpoint
-            checkpoint = mismatch
+        solved = converged | solved & (mismatch <= tolerance)
+        failed |= lost
         if (solved | failed) & needed == needed:
             break
         last = mismatch
     _correct_floating(floating, block)
     return solved, failed
+
+
+@inlined
+def progress(
+    iteration: int, mismatch: Lanes, last: Lanes, checkpoint: Lanes, tolerance: float
+) -> tuple[int, int, Lanes]:
+    """Return the lanes that have converged, those that diverge or stall, and the next `checkpoint`."""
+    rate = lanes.smaller(lanes.larger(_MIN_RATE, mismatch / last), 0.99)
+    rate = rate if iteration else spread(0.9)
+    failed = ALL & ~(mismatch < 1e6)
+    if iteration % _STALL_ITERATIONS == 0:
+        failed |= mismatch > 0.9 * checkpoint
+        checkpoint = mismatch
+    return mismatch * rate <= tolerance * (1.0 - rate), failed, checkpoint
 
 
 @inlined
@@ -149,37 +164,62 @@ def _draw_response(
     """Set the excess currents of the legs of one response, and return their largest change,
     squared. NaN in any leg makes the answer NaN."""
     vector, nan_check = block.vector, spread(0.0)
-    currents = np.uint64(len(vector) - len(legs.start))
-    lower, upper = legs.squared_edges[response, BAND], legs.squared_edges[response, BAND + 1]
-    p, q = _terms(legs, response, BAND, 0), _terms(legs, response, BAND, 1)
+    currents, band = np.uint64(legs.first_current), band_of(legs, response)
     for leg in range(legs.first[response], legs.first[response + 1]):
         start_real, start_imag = load_complex(vector, legs.start[leg])
         end_real, end_imag = load_complex(vector, legs.end[leg])
-        real, imag = start_real - end_real, start_imag - end_imag
-        per_square, shunt, rated = legs.per_square[leg], legs.shunt[leg], demand.siemens[leg]
+        volts, rated = (start_real - end_real, start_imag - end_imag), demand.siemens[leg]
         g = rated.real * lanes.load(block.multipliers, demand.g_column[leg])
         b = rated.imag * lanes.load(block.multipliers, demand.b_column[leg])
-        square = lanes.larger((real * real + imag * imag) * per_square, _MIN_SQUARE)
-        size = g * g + (b * b + legs.min_square[leg])
-        both = 1.0 / (square * size)  # One division gives both reciprocals.
-        inverse, weight = both * size, both * square * per_square
-        if not is_polynomial:
-            active, reactive = _any_shares(legs, response, square, inverse)
-        elif (square > lower) & (square <= upper) != ALL:
-            active, reactive = _polynomial_shares(legs, response, square, inverse)
-        else:
-            active, reactive = p[0] + p[2] * inverse, q[0] + q[2] * inverse
-            if p[1] != 0 or q[1] != 0:
-                root = lanes.sqrt(inverse)
-                active, reactive = active + p[1] * root, reactive + q[1] * root
-        g, b = g * active - shunt.real, b * reactive - shunt.imag
-        amps_real, amps_imag = g * real - b * imag, g * imag + b * real
-        old_real, old_imag = load_complex(vector, currents + leg)
-        store_complex(vector, currents + leg, amps_real, amps_imag)
-        step_real, step_imag = amps_real - old_real, amps_imag - old_imag
-        change = (step_real * step_real + step_imag * step_imag) * weight
+        shunt, old = legs.shunt[leg], load_complex(vector, currents + leg)
+        ratings = g, b, shunt.real, shunt.imag, legs.per_square[leg], legs.min_square[leg]
+        real, imag, change = excess_amps(legs, response, is_polynomial, band, ratings, volts, old)
+        store_complex(vector, currents + leg, real, imag)
         worst, nan_check = lanes.larger(worst, change), nan_check + change
     return worst + 0.0 * nan_check
+
+
+@inlined
+def band_of(legs: Legs, response: int) -> Band:
+    edges = legs.squared_edges
+    p, q = _terms(legs, response, BAND, 0), _terms(legs, response, BAND, 1)
+    return edges[response, BAND], edges[response, BAND + 1], p, q
+
+
+@inlined
+def excess_amps(
+    legs: Legs,
+    response: int,
+    is_polynomial: bool,
+    band: Band,
+    ratings: tuple[Lanes, ...],
+    volts: tuple[Lanes, Lanes],
+    old: tuple[Lanes, Lanes],
+) -> tuple[Lanes, Lanes, Lanes]:
+    """Return both parts of a leg's excess current, and the square of its change from `old`, per unit.
+
+    `ratings` are its rated conductance and susceptance, those of its shunt, and its `per_square` and
+    `min_square`. The lanes may be steps of one leg, or legs in one step.
+    """
+    g, b, shunt_g, shunt_b, per_square, min_square = ratings
+    (real, imag), (lower, upper, p, q) = volts, band
+    square = lanes.larger((real * real + imag * imag) * per_square, _MIN_SQUARE)
+    size = g * g + (b * b + min_square)
+    both = 1.0 / (square * size)  # One division gives both reciprocals.
+    inverse, weight = both * size, both * square * per_square
+    if not is_polynomial:
+        active, reactive = _any_shares(legs, response, square, inverse)
+    elif (square > lower) & (square <= upper) != ALL:
+        active, reactive = _polynomial_shares(legs, response, square, inverse)
+    else:
+        active, reactive = p[0] + p[2] * inverse, q[0] + q[2] * inverse
+        if p[1] != 0 or q[1] != 0:
+            root = lanes.sqrt(inverse)
+            active, reactive = active + p[1] * root, reactive + q[1] * root
+    g, b = g * active - shunt_g, b * reactive - shunt_b
+    amps_real, amps_imag = g * real - b * imag, g * imag + b * real
+    step_real, step_imag = amps_real - old[0], amps_imag - old[1]
+    return amps_real, amps_imag, (step_real * step_real + step_imag * step_imag) * weight
 
 
 @inlined
@@ -255,8 +295,11 @@ def fill_lanes(state: Complexes, places: Places, mask: int, vector: Reals) -> No
 
 
 @optional_kernel
-def read_out(rows: Rows, vector: Reals, first_lane: int, phasors: Complexes) -> None:
-    """Set phasors[:, k] to `rows` applied to lane `first_lane` + k."""
+def read_out(changes: Rows, rows: Rows, vector: Reals, first_lane: int, phasors: Complexes) -> None:
+    """Set the changes at the end of `vector`, and phasors[:, k] to `rows` in lane `first_lane` + k."""
+    for row in range(len(changes.offset)):
+        real, imag = applied(changes, row, vector)
+        store_complex(vector, len(vector) - len(changes.offset) + row, real, imag)
     for row in range(len(phasors)):
         real, imag = applied(rows, row, vector)
         for step in range(phasors.shape[1]):

@@ -14,7 +14,6 @@ from trafolab.network.assembly import edited, rated_va
 from trafolab.network.circuit import Circuit
 from trafolab.network.inverter_table import InverterTable
 from trafolab.network.readout import Readout
-from trafolab.network.stamps import Quantity
 from trafolab.numerics.arrays import Complexes, Indices, Reals
 from trafolab.numerics.kernels.elimination import eliminate, pivots_of
 from trafolab.numerics.kernels.lane_rows import Rows, rows_from
@@ -22,8 +21,8 @@ from trafolab.numerics.kernels.lu import LUFactors
 from trafolab.numerics.null_space import selection
 from trafolab.solvers.blocks.controlled_generators import ControlledGenerators
 from trafolab.solvers.blocks.kernel import Floating, Legs, unsigned
-from trafolab.solvers.blocks.spot_check import SpotCheck
-from trafolab.solvers.blocks.updates import Update, UpdatedRows, Updates
+from trafolab.solvers.blocks.spot_check import Sample, SpotCheck
+from trafolab.solvers.blocks.updates import System, Update, Updates
 from trafolab.solvers.solve import legs_without_return, voltageless_legs
 
 
@@ -37,23 +36,27 @@ class BlockLayout:
         self, circuit: Circuit, inverters: InverterTable, movable: Collection[int] = ()
     ) -> None:
         self.circuit, self._inverters = circuit, inverters
-        self._updates = Updates(circuit, movable)
+        self.updates = Updates(circuit, movable)
         self._with_legs = [k for k in movable if circuit.elements[k]._legs()]
         """The movable elements that have legs."""
         self._factorised = lru_cache(4)(self._factorise)
-        self._readouts: dict[Readout, UpdatedRows] = {}
+        self._readouts: dict[Readout, Rows] = {}
         self.pivots = pivots_of(circuit.matrix, circuit.factors)
         self.place = self.pivots.place
         loads, with_ground = circuit.loads, np.append(self.place, circuit.size)
         start, end = with_ground[loads.start], with_ground[loads.end]
         self.leg_order = order = np.lexsort((np.minimum(start, end), loads.response))
-        self.length = circuit.size + 1 + len(order)
+        self.changes = rows_from(self.updates.pattern, self.place)
+        """The rows that give the changes of `Updates`, once they have the values of an update."""
+        self.first_change = circuit.size + 1 + len(order)
+        self.length = self.first_change + len(self.changes.offset)
         """The number of entries in the vector of a block."""
         edges = np.pad(loads.edges**2, [(0, 0), (1, 1)], constant_values=(0, np.inf))
         edges[:, 1:] = np.maximum(edges[:, 1:], 1e-24)
         self.generators = ControlledGenerators(circuit, inverters, self.place)
         least = np.abs(circuit.leg_shunt) + np.abs(self.generators.leg_va) / loads.volts**2
         self.legs = Legs(
+            circuit.size + 1,
             unsigned(start[order]),
             unsigned(end[order]),
             loads.volts[order] ** -2,
@@ -75,25 +78,28 @@ class BlockLayout:
         """The legs that give an ungrounded section a voltage reference while they conduct."""
 
     @cached_property
-    def system(self) -> UpdatedRows:
+    def system(self) -> System:
         """The residual matrix·x + legsᵀ·excess − rhs, in the order of the pivots."""
         circuit, equations = self.circuit, self.pivots.equations
         matrix = sparse.hstack([circuit.matrix, circuit.legs[self.leg_order].T.tocsr()], "csr")
-        place = np.concatenate([self.place, np.arange(circuit.size + 1, self.length)])
-        order = selection(equations, circuit.size)
-        rows = matrix[equations], -circuit.rhs[equations]
-        return UpdatedRows(rows, place, self._updates, Quantity.EQUATIONS, order)
+        place = np.concatenate([self.place, np.arange(circuit.size + 1, self.first_change)])
+        return System((matrix[equations], -circuit.rhs[equations]), place, equations, self.updates)
 
-    def rows(self, readout: Readout) -> UpdatedRows:
-        """Return a readout as rows over the vector of a block."""
+    def rows(self, readout: Readout) -> Rows:
+        """Return a readout as rows over the vector of a block, with the changes in it."""
         if readout not in self._readouts:
-            rows, weights = readout.linear(self.circuit), readout.weights
-            if weights is None:
-                weights = sparse.csr_array((len(rows[1]), len(self.circuit.branches.owner)))
-            self._readouts[readout] = UpdatedRows(
-                rows, self.place, self._updates, readout.quantity, weights
-            )
+            (matrix, offset), weights = readout.linear(self.circuit), readout.weights
+            if weights is not None and len(self.changes.offset):
+                changes = self.updates.changes(readout.quantity, weights.shape[1])
+                matrix = sparse.hstack([matrix, sparse.csr_array(weights @ changes)], "csr")
+            place = np.concatenate([self.place, np.arange(self.first_change, self.length)])
+            self._readouts[readout] = rows_from(matrix, place)._replace(offset=offset + 0j)
         return self._readouts[readout]
+
+    def changes_only_branches(self, element: int) -> bool:
+        """Whether edits of a movable element are updates that leave the legs and sources as they are."""
+        has_stamp = element in self.updates.first_entry and self.updates.keeps_structure
+        return has_stamp and element not in self._with_legs
 
     @cached_property
     def floating(self) -> Floating:
@@ -145,7 +151,7 @@ class BlockLayout:
 
         It has new LU factors on this layout if that is possible, and a new layout otherwise.
         """
-        shared = self._factorised(*[(k, elements[k]) for k in self._updates.stamped])
+        shared = self._factorised(*[(k, elements[k]) for k in self.updates.stamped])
         va = rated_va(self.circuit, {k: elements[k] for k in self._with_legs})
         if shared is None or va is None:
             return BlockLayout(edited(self.circuit, elements), self._inverters).unedited()
@@ -154,9 +160,9 @@ class BlockLayout:
     def _factorise(self, *stamped: tuple[int, Element]) -> "OperatingPoint | None":
         """Return the factored point, which is shared by all that differ only in their injections."""
         elements = dict(stamped)
-        if (update := self._updates.of(elements)) is None:
+        if (update := self.updates.of(elements)) is None:
             return None
-        system, driven = self.system.at(update), self._updates.driven(elements)
+        system, driven = self.system.at(update), self.updates.driven(elements)
         if driven is not None:
             system = system._replace(offset=-driven.rhs[self.pivots.equations])
         if (lu := eliminate(system, self.pivots)) is None:
@@ -177,19 +183,24 @@ class OperatingPoint:
     driven: Circuit | None
     """The circuit of the layout with the sources of this point, if those differ."""
     lu: LUFactors
-    spot_values: tuple[Complexes, Complexes]
-    """The entries of the system that the spot check reads."""
+    spot_values: Sample
     _rows: dict[Readout, Rows] = field(default_factory=dict)
 
     @cached_property
     def circuit(self) -> Circuit:
         return edited(self.layout.circuit, self.elements, retapped=True)
 
+    @cached_property
+    def changes(self) -> Rows:
+        """The rows that give the changes of `Updates` at this point."""
+        unchanged = self.layout.changes
+        return unchanged if self.update is None else unchanged._replace(values=self.update)
+
     def rows(self, readout: Readout) -> Rows:
-        """Return a readout as rows over the vector of a block."""
+        """Return a readout as rows over the vector of a block, with the sources of this point."""
+        rows = self.layout.rows(readout)
+        if self.driven is None:
+            return rows
         if readout not in self._rows:
-            rows = self.layout.rows(readout).at(self.update)
-            if self.driven is not None:
-                rows = rows._replace(offset=readout.offset(self.driven).astype(complex))
-            self._rows[readout] = rows
+            self._rows[readout] = rows._replace(offset=readout.offset(self.driven) + 0j)
         return self._rows[readout]

@@ -10,6 +10,9 @@ from trafolab.numerics.kernels.lane_rows import Rows
 
 _SAMPLE = 16
 
+Sample = tuple[Complexes, Complexes]
+"""The entries and the offsets that a system has in the sampled rows."""
+
 
 class SpotCheck:
     """The equations of a sample of the nodes, preferably loaded ones, over the vector of a block.
@@ -35,13 +38,10 @@ class SpotCheck:
         ends = with_ground[loads.start[legs]], with_ground[loads.end[legs]]
         self._places = np.concatenate([columns, *ends])
 
-    def of(self, system: Rows) -> tuple[Complexes, Complexes]:
-        """Return the entries and the offsets that a system has in the rows of the sample."""
+    def of(self, system: Rows) -> Sample:
         return system.values[self._entries], system.offset[self._rows]
 
-    def is_balanced(
-        self, sample: tuple[Complexes, Complexes], lane: Reals, va: Complexes, tolerance: float
-    ) -> bool:
+    def is_balanced(self, sample: Sample, lane: Reals, va: Complexes, tolerance: float) -> bool:
         """Whether the state in a `lane` meets the test of `fixed_point.is_balanced` at the sample.
 
         The `sample` is that of the present taps, and `va` the rated power of `legs`.

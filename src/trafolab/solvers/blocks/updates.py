@@ -1,6 +1,6 @@
 """Low-rank updates: what an edit of a few elements adds to the sparse maps that the kernels read."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
@@ -14,13 +14,13 @@ from trafolab.network.branch_table import admittances
 from trafolab.network.circuit import Circuit
 from trafolab.network.grounding import support
 from trafolab.network.stamps import Quantity, Stamp
-from trafolab.numerics.arrays import Complexes, Indices, Sparse
+from trafolab.numerics.arrays import Complexes, Indices, Sparse, starts_of
 from trafolab.numerics.dense import block_diagonal
 from trafolab.numerics.kernels.lane_rows import Rows
 from trafolab.numerics.null_space import selection
 
-Update = Sequence[Complexes]
-"""What an edit adds, for each `Quantity`, to the entries that `Updates.entries` lists."""
+Update = Complexes
+"""What an edit adds to the entries of `Updates.pattern`."""
 
 
 class Footprint(NamedTuple):
@@ -36,7 +36,11 @@ class Footprint(NamedTuple):
 
 
 class Updates:
-    """The updates that edits of the `movable` elements make to a circuit."""
+    """The updates that edits of the `movable` elements make to a circuit.
+
+    A *change* is what an update adds to one row of a `Quantity`, in some state. The vector of a block
+    holds the changes of each lane, so that its meters are the same at every position.
+    """
 
     def __init__(self, circuit: Circuit, movable: Iterable[int]) -> None:
         self._circuit = circuit
@@ -50,20 +54,42 @@ class Updates:
         self._stamp = {
             k: lru_cache(256)(partial(_stamp, circuit, f)) for k, f in self._footprints.items()
         }
+        groups = [(q, f) for f in self._footprints.values() for q in Quantity]
+        counts, nothing = [len(f.rows(q)) for q, f in groups], [np.zeros(0, np.intp)]
+        self._quantity = np.repeat([q for q, _ in groups], counts)
+        self._row = np.concatenate([f.rows(q) for q, f in groups] + nothing)
+        widths = np.repeat(np.array([len(f.unknowns) for _, f in groups], np.intp), counts)
+        unknowns = [np.tile(f.unknowns, len(f.rows(q))) for q, f in groups]
+        entries = np.zeros(widths.sum(), complex), np.concatenate(unknowns + nothing)
+        self.pattern = sparse.csr_array((*entries, starts_of(widths)), (len(widths), circuit.size))
+        """Changes × unknowns, with zeros for the entries of an update."""
+        firsts = self.pattern.indptr[starts_of(np.array(counts, np.intp))[:: len(Quantity)]]
+        self.first_entry = dict(zip(self._footprints, firsts.tolist(), strict=False))
+        """Where the entries of each element with a stamp begin in an update."""
 
-    def entries(self, quantity: Quantity) -> tuple[Indices, Indices]:
-        """Return the row and the unknown of each entry that an update has for a quantity."""
-        found, nothing = self._footprints.values(), [np.zeros(0, np.intp)]
-        rows = [np.repeat(f.rows(quantity), len(f.unknowns)) for f in found]
-        unknowns = [np.tile(f.unknowns, len(f.rows(quantity))) for f in found]
-        return np.concatenate(rows + nothing), np.concatenate(unknowns + nothing)
+    def changes(self, quantity: Quantity, count: int) -> Sparse:
+        """Return the matrix that adds the changes to the `count` rows of a quantity."""
+        return selection(np.where(self._quantity == quantity, self._row, -1), count).T
+
+    def equation_entries(self) -> tuple[Indices, Indices]:
+        """Return the entries of an update that belong to the equations, and the equation of each."""
+        change = np.repeat(np.arange(len(self._row)), np.diff(self.pattern.indptr))
+        entries = np.flatnonzero(self._quantity[change] == Quantity.EQUATIONS)
+        return entries, self._row[change[entries]]
 
     def of(self, elements: Mapping[int, Element]) -> Update | None:
         """Return the update to these movable elements; None if they change the structure."""
-        stamps = [stamp(elements[k]) for k, stamp in self._stamp.items()]
-        if not self._keeps_structure or None in stamps:
+        found = [self.of_one(k, elements[k]) for k in self._footprints]
+        parts = [part for part in found if part is not None]
+        if not self.keeps_structure or len(parts) < len(found):
             return None
-        return [new - old for new, old in zip(_joined(stamps), self._unedited, strict=True)]
+        return np.concatenate([np.zeros(0, complex), *parts])
+
+    def of_one(self, position: int, element: Element) -> Update | None:
+        """Return the entries of an update that belong to one element; None if it needs other unknowns."""
+        stamp = self._stamp[position]
+        new, old = stamp(element), stamp(self._circuit.elements[position])
+        return None if new is None or old is None else new - old
 
     def driven(self, elements: Mapping[int, Element]) -> Circuit | None:
         """Return the circuit with the sources among these elements, or None if they are unchanged."""
@@ -76,11 +102,7 @@ class Updates:
         return None if drive is None else circuit.with_drive(drive)
 
     @cached_property
-    def _unedited(self) -> Update:
-        return _joined([stamp(self._circuit.elements[k]) for k, stamp in self._stamp.items()])
-
-    @cached_property
-    def _keeps_structure(self) -> bool:
+    def keeps_structure(self) -> bool:
         """Whether no tap or step affects a floating or dead section, or a loop of ideal branches."""
         circuit, table = self._circuit, self._circuit.branches
         steps = np.isin(table.owner, list(self._footprints)) & ~table.is_impedance
@@ -92,12 +114,6 @@ class Updates:
                 return False
         sensitive = np.concatenate([support(circuit.modes), support(self._circuit.ideal_loops)])
         return not any(sensitive[f.unknowns].any() for f in self._footprints.values())
-
-
-def _joined(stamps: Sequence[Update | None]) -> Update:
-    return [
-        np.concatenate([np.zeros(0), *(stamp[k] for stamp in stamps if stamp)]) for k in Quantity
-    ]
 
 
 def _footprint(circuit: Circuit, element: int) -> Footprint:
@@ -129,40 +145,39 @@ def _stamp(circuit: Circuit, footprint: Footprint, element: Element) -> Update |
     is_current = unknowns >= len(circuit.nodes)
     currents[table.is_stiff[footprint.branches]] = np.eye(len(unknowns))[is_current]
     stamp = Stamp(volts, currents, admittance, ohms, to_terminals, to_coils)
-    return [stamp.map_to(quantity).ravel() for quantity in Quantity]
+    return np.concatenate([stamp.map_to(quantity).ravel() for quantity in Quantity])
 
 
-class UpdatedRows:
-    """The map x → matrix·x + offset in the form that a kernel reads, for any update.
+class System:
+    """The residual matrix·x + offset of the equations in the form that a kernel reads, for any update.
 
-    The matrix is weights·map of a quantity, and possibly a constant part. The terms of an update
-    are stored as extra entries of the same rows, which a kernel sums like any others.
+    The terms of an update are stored as extra entries of the same rows, which a kernel sums like any
+    others. Row k is the equation `equations[k]`.
     """
 
     def __init__(
-        self,
-        rows: tuple[Sparse, Complexes],
-        place: Indices,
-        updates: Updates,
-        quantity: Quantity,
-        weights: Sparse,
+        self, rows: tuple[Sparse, Complexes], place: Indices, equations: Indices, updates: Updates
     ) -> None:
-        self._quantity, fixed = quantity, sparse.csr_array(rows[0])
-        updated, unknowns = updates.entries(quantity)
-        extra = sparse.csr_array(weights @ selection(updated, weights.shape[1]).T)
-        ends = np.repeat(fixed.indptr[1:], np.diff(extra.indptr))
-        self._slots = ends + np.arange(len(ends))
-        self._entries, self._weights = extra.indices, extra.data
+        fixed, (entries, of_entry) = sparse.csr_array(rows[0]), updates.equation_entries()
+        of_entry = np.argsort(equations)[of_entry]
+        order = np.argsort(of_entry, kind="stable")
+        self.entries, self.slot_rows = entries[order], of_entry[order]
+        """The entry of an update that each of `slots` takes, and its row."""
+        ends = fixed.indptr[1:][self.slot_rows]
+        self.slots = ends + np.arange(len(ends))
+        """The places of the extra entries among the values."""
+        first = fixed.indptr + np.searchsorted(self.slot_rows, np.arange(len(fixed.indptr)))
+        columns = np.insert(fixed.indices, ends, updates.pattern.indices[self.entries])
         self._rows = Rows(
-            (fixed.indptr + extra.indptr).astype(np.uint32),
-            place[np.insert(fixed.indices, ends, unknowns[extra.indices])].astype(np.uint32),
+            first.astype(np.uint32),
+            place[columns].astype(np.uint32),
             np.insert(fixed.data.astype(complex), ends, 0),
             rows[1].astype(complex),
         )
 
     def at(self, update: Update | None) -> Rows:
-        if update is None or not len(self._slots):
+        if update is None or not len(self.slots):
             return self._rows
         values = self._rows.values.copy()
-        values[self._slots] = self._weights * update[self._quantity][self._entries]
+        values[self.slots] = update[self.entries]
         return self._rows._replace(values=values)

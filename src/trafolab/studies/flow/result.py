@@ -215,7 +215,7 @@ class PowerFlow(Result):
         ):
             if isinstance(control, TapControl):
                 relay, at_limit = control.relay, abs(position) >= control.reach
-                volts = float(control.relay_volts(readings)[0][0]) if relay else np.nan
+                volts = float(control.relay_volts(readings)[0]) if relay else np.nan
                 in_band = not control.steps_needed(readings, position)[0] if relay else None
                 rows.append((control.name, round(position), volts, in_band, at_limit))
         return columns_of(list(_TAPS.columns), rows)

@@ -20,7 +20,8 @@ from trafolab.results.progress import progress_bar
 from trafolab.studies.series.fleet import Fleet
 from trafolab.studies.series.inverter_log import InverterLog
 from trafolab.studies.series.running_totals import TRACES, RunningTotals
-from trafolab.studies.series.stepper import BlockStepper, Chunk, SeriesTask
+from trafolab.studies.series.stepper import BlockStepper
+from trafolab.studies.series.task import Chunk, SeriesTask
 
 _VALUES_PER_CHUNK = 400_000
 _BLOCKS_PER_CHUNK = (4, 64)

@@ -10,7 +10,7 @@ from trafolab.messages import listing, tr
 from trafolab.results.number_formats import significant
 from trafolab.studies.notes import note_on
 from trafolab.studies.series.run import SeriesRun
-from trafolab.studies.series.stepper import SeriesTask
+from trafolab.studies.series.task import SeriesTask
 
 _LEAST_IMBALANCE = 1e-3
 """The share of its capacity by which storage may exceed its charge without a warning."""

@@ -1,29 +1,30 @@
 """Solves the steps of a series, a block at a time, under the control loop."""
 
 import zlib
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import lru_cache, partial
 
 import numpy as np
 
-from trafolab.controls.controller import Controller, Positions
+from trafolab.controls.compiled_loop import CompiledLoop, can_compile
+from trafolab.controls.controller import Positions
 from trafolab.controls.loop import ROUGH_PU, ControlLoop
 from trafolab.equipment.loads import inverter_law
 from trafolab.errors import NoSolutionError
-from trafolab.numerics.arrays import Complexes, Flags, Indices, Reals
+from trafolab.numerics.arrays import Complexes, Indices, Reals
 from trafolab.numerics.kernels.lanes import ALL, WIDTH, lane_array
 from trafolab.solvers.blocks import kernel
 from trafolab.solvers.blocks.generator_control import ASKED, ROWS, SENSED, WATTS
 from trafolab.solvers.blocks.kernel import Block, Demand, unsigned
 from trafolab.solvers.blocks.layout import BlockLayout, OperatingPoint
+from trafolab.solvers.blocks.single_step import single_step
+from trafolab.solvers.blocks.spot_check import Sample
 from trafolab.solvers.inverters import solve_with_inverters
 from trafolab.solvers.newton import newton
-from trafolab.studies.series.input_signals import InputSignals
 from trafolab.studies.series.model import SeriesModel
 from trafolab.studies.series.running_totals import RunningTotals
-from trafolab.studies.series.schedule import Schedule
-from trafolab.studies.series.tanks import HeatSources, read_heat
+from trafolab.studies.series.tanks import read_heat
+from trafolab.studies.series.task import Chunk, SeriesTask
 
 _KEPT_ENTRIES = 1_000_000
 """Operating points are kept for reuse up to this many entries of their factors."""
@@ -31,51 +32,9 @@ _LOAD_MARGIN = 1.25
 """The load admittances in the matrix are updated when the load differs from them by this factor."""
 _FULL_SEARCHES = 3
 """After this many steps of a chunk had no solution, the others get Newton's method alone."""
-
-
-@dataclass(frozen=True)
-class SeriesTask:
-    model: SeriesModel
-    schedule: Schedule
-    input_signals: InputSignals
-    acting: Mapping[int, Controller]
-    """The controllers that act, by their number."""
-    tolerance: float
-    is_checked: bool
-    """The steps may be solved a second time, so a change in the caller's arrays must show."""
-
-    @property
-    def is_sequential(self) -> bool:
-        return bool(self.acting) or not self.model.layout.suits_kernel
-
-
-@dataclass
-class Chunk:
-    """Some consecutive steps: where their answers go, and what happened in them."""
-
-    first: int
-    converged: Flags
-    volts: Complexes | None = None
-    hidden: Complexes | None = None
-    """The other unknowns."""
-    limits: Reals | None = None
-    """The squared limits of the voltage gauges, if the meters are to be read."""
-    totals: RunningTotals | None = None
-    traces: Reals | None = None
-    heat_sources: HeatSources | None = None
-    heat: Reals | None = None
-    """What heats the tanks in each step, if there is an ambient."""
-    outputs: Reals | None = None
-    """The traces of `InverterLog` × inverters × steps."""
-    checksum: int = 0
-    """The CRC of the chunk's multipliers."""
-    moves: list[tuple[int, Positions]] = field(default_factory=list)
-    """Each step that ended on other positions than the one before."""
-    first_failure: tuple[int, str] | None = None
-    retried: int = 0
-
-    def __len__(self) -> int:
-        return len(self.converged)
+_LEAST_COMPILED_WORK = 200_000
+_OVERHEAD = 600
+"""A series with less work than that, as steps × (unknowns + this), is not worth the compiled loop."""
 
 
 class BlockStepper:
@@ -101,6 +60,14 @@ class BlockStepper:
         # A controller with a memory would take the three trials of a rough solution for three steps.
         has_no_memory = all(control._KIND for control in task.acting.values())
         self._may_be_rough = task.tolerance < ROUGH_PU and has_no_memory
+        work = task.schedule.steps * (model.circuit.size + _OVERHEAD)
+        is_worth_it = work >= _LEAST_COMPILED_WORK
+        self._may_compile = is_worth_it and can_compile(model.controls, task.acting, model.layout)
+        self._patience = 4 + 20 * _OVERHEAD // model.circuit.size
+        """After this many steps without an action, blocks are quicker than the compiled loop."""
+        self._compiled: CompiledLoop | None = None
+        self._busy_steps = 0
+        """How many more steps the compiled loop takes, unless a control acts again."""
         self._allocate(model.layout)
 
     def solve_chunk(self, chunk: Chunk) -> Chunk:
@@ -119,8 +86,51 @@ class BlockStepper:
         for offset in range(0, len(chunk), WIDTH):
             self._offset, self._table = offset, table[offset : offset + WIDTH]
             self._solved = self._tried = 0
-            self._loop.run(self, len(self._table))
+            self._run_block()
         return chunk
+
+    def _run_block(self) -> None:
+        """Solve the steps of a block: all at once until a control acts, and then one after another."""
+        step, count = 0, len(self._table)
+        while step < count:
+            if self._busy_steps <= 0:
+                step = self._loop.run(self, count, step, until_move=self._may_compile)
+            if step < count:
+                step = self._run_compiled(step)
+            if step < count:
+                self._busy_steps = 0
+                step = self._loop.run(self, step + 1, step)
+
+    def _run_compiled(self, first: int) -> int:
+        """Run the compiled loop from the lane `first`. Return the first lane that it leaves."""
+        if (compiled := self._compiled_loop()) is None:
+            return first
+        if self._busy_steps <= 0:
+            compiled.start(self._loop.positions, first)
+        kernel.load_multipliers(self._table, self._block)
+        signals, tolerance = self._signals[:, self._offset :][:, :WIDTH], self._task.tolerance
+        found = compiled.run(signals, first, len(self._table), tolerance)
+        self._solved = self._tried = 0
+        refused = self._lanes_grounded_otherwise() | 1 << first + len(found)
+        end = next(lane for lane in range(first, WIDTH + 1) if refused >> lane & 1)
+        if not (found := found[: end - first]):
+            return first
+        if not self._is_balanced(compiled.sample_at(found[-1]), end - 1, tolerance):
+            return first
+        for step, positions in enumerate(found, first):
+            has_moved = self._note(step, positions)
+            self._busy_steps = self._patience if has_moved else self._busy_steps - 1
+        self._loop.move_to(found[-1])
+        self._store(first, end - first)
+        return end
+
+    def _compiled_loop(self) -> CompiledLoop | None:
+        task, layout = self._task, self._layout
+        is_needed = self._compiled is None and layout is self._base_layout
+        if is_needed and (step := single_step(layout, self._demand, self._block)):
+            solver = step, self._generator_control, self._block
+            self._compiled = CompiledLoop(task.model.controls, task.acting, layout, solver)
+        return self._compiled
 
     def measure_chunk(self, chunk: Chunk) -> Chunk:
         """Read the meters in states that were kept, with the controls at their start."""
@@ -167,7 +177,7 @@ class BlockStepper:
         controls = self._task.model.controls
         sensors = self._point.rows(controls.sensors)
         readings = np.empty((len(sensors.offset), end - step), complex)
-        kernel.read_out(sensors, self._block.vector, step, readings)
+        kernel.read_out(self._point.changes, sensors, self._block.vector, step, readings)
         watts = np.zeros((0, WIDTH))
         if controls.reads_outputs:
             watts = self._layout.inverter_power(self._block.vector).real
@@ -175,11 +185,19 @@ class BlockStepper:
         return controls.joined(readings, input_signals, watts[:, step:end])
 
     def keep(self, step: int, count: int) -> None:
-        chunk, first, vector = self._chunk, self._offset + step, self._block.vector
-        self._just_acted = count == 1 and self._positions != self._kept_positions
-        if self._positions != self._kept_positions:
-            chunk.moves.append((chunk.first + first, self._positions))
-        self._kept_positions, rows = self._positions, slice(first, first + count)
+        self._just_acted = self._note(step, self._positions) and count == 1
+        self._store(step, count)
+
+    def _note(self, step: int, positions: Positions) -> bool:
+        """Record the final positions in a lane, and return whether they differ from the last."""
+        if has_moved := positions != self._kept_positions:
+            self._chunk.moves.append((self._chunk.first + self._offset + step, positions))
+        self._kept_positions = positions
+        return has_moved
+
+    def _store(self, step: int, count: int) -> None:
+        chunk, vector = self._chunk, self._block.vector
+        rows = slice(self._offset + step, self._offset + step + count)
         chunk.converged[rows] = True
         if chunk.volts is not None:
             kernel.copy_out(vector, self._shown, step, chunk.volts[rows])
@@ -248,6 +266,7 @@ class BlockStepper:
         self._hidden = np.delete(self._places, layout.circuit.nodes.visible)
         self._needs_cold_start = ALL
         """The lanes whose next iteration starts from the state without load."""
+        self._compiled, self._busy_steps = None, 0
         self._set_demand()
 
     def _set_demand(self) -> None:
@@ -290,17 +309,17 @@ class BlockStepper:
         system = self._point.lu, layout.floating, layout.legs, self._demand, self._generator_control
         solved, diverged = kernel.solve_block(*system, block, needed, tolerance)
         solved &= ~self._lanes_grounded_otherwise()
-        if solved & needed and not self._is_balanced(solved & needed, tolerance):
+        last = (solved & needed).bit_length() - 1
+        if last >= 0 and not self._is_balanced(self._point.spot_values, last, tolerance):
             solved, diverged = 0, ALL
         self._needs_cold_start = (needed | diverged) & ~solved
         return solved
 
-    def _is_balanced(self, lanes: int, tolerance: float) -> bool:
-        """Return whether the currents add up at the nodes in the last of `lanes`."""
-        lane, check = lanes.bit_length() - 1, self._layout.spot_check
+    def _is_balanced(self, sample: Sample, lane: int, tolerance: float) -> bool:
+        """Return whether the currents add up at some nodes in a lane."""
+        check = self._layout.spot_check
         va = self._given_va(check.legs, lane)
-        state = self._block.vector[:, :, lane]
-        return check.is_balanced(self._point.spot_values, state, va, tolerance)
+        return check.is_balanced(sample, self._block.vector[:, :, lane], va, tolerance)
 
     def _lanes_grounded_otherwise(self) -> int:
         """Return the lanes in which the ungrounded sections are earthed by other legs than in the factors."""
@@ -333,7 +352,7 @@ class BlockStepper:
             self._control_values[:, lane] = layout.generators.values(va, solution.va, state)
             in_matrix = layout.circuit.leg_shunt * (circuit.legs @ state)
             excess = circuit.leg_amps(state, solution.va) - in_matrix
-            places = unsigned(np.arange(layout.circuit.size + 1, layout.length))
+            places = unsigned(np.arange(layout.circuit.size + 1, layout.first_change))
             kernel.copy_in(excess[None, layout.leg_order], places, lane, self._block.vector)
 
     def _read_meters(self, lanes: list[int]) -> None:

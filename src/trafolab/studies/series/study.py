@@ -28,8 +28,8 @@ from trafolab.studies.series.profile_schedule import profile_schedule
 from trafolab.studies.series.result import TimeSeries
 from trafolab.studies.series.run import SeriesRun
 from trafolab.studies.series.schedule import array_schedule, combined_schedule
-from trafolab.studies.series.stepper import SeriesTask
 from trafolab.studies.series.table_schedule import table_schedule
+from trafolab.studies.series.task import SeriesTask
 
 if TYPE_CHECKING:
     import pandas as pd
