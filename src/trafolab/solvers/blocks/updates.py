@@ -14,7 +14,7 @@ from trafolab.network.branch_table import admittances
 from trafolab.network.circuit import Circuit
 from trafolab.network.grounding import support
 from trafolab.network.stamps import Quantity, Stamp
-from trafolab.numerics.arrays import Complexes, Indices, Sparse, starts_of
+from trafolab.numerics.arrays import Complexes, Indices, Sparse, starts_of, with_data
 from trafolab.numerics.dense import block_diagonal
 from trafolab.numerics.kernels.lane_rows import Rows
 from trafolab.numerics.null_space import selection
@@ -108,7 +108,9 @@ class Updates:
         steps = np.isin(table.owner, list(self._footprints)) & ~table.is_impedance
         steps &= np.isin(table.role, (Role.SHUNT, Role.SERIES))
         if steps.any():
-            matrix = sparse.diags_array(1.0 * ~steps) @ table.matrix
+            # A product would drop the stored zeros, which are the ideal branches.
+            is_kept = ~steps.repeat(np.diff(table.matrix.indptr))
+            matrix = with_data(table.matrix, table.matrix.data * is_kept)
             circuit = replace(circuit, branches=replace(table, matrix=matrix))
             if support(table.incidence[steps].T)[circuit.is_cut_off].any():
                 return False
