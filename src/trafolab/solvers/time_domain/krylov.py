@@ -15,6 +15,8 @@ _SLOW, _FAST = 0.02, 1 / 3
 """The real expansion points: for the decay of an offset as a share of the power frequency, and for
 resonances as a share of the highest frequency."""
 _MOMENTS_PER_ROUND = 3
+_LEAST_PER_PORT = 11
+"""The vectors of each port after two rounds, when convergence is first tested."""
 _LOW_ORDERS, _HIGH_ORDERS = [0.01, 0.1, 0.5, *range(2, 20)], 12
 """The multiples of the power frequency at which the response must converge, and how many more."""
 _TOLERANCE = 1e-3
@@ -88,6 +90,8 @@ def basis_of(
     ports. Returns None if that takes more than `most` vectors. K + Kᵀ and E must be positive
     semidefinite.
     """
+    if _LEAST_PER_PORT * len(ports) > most:
+        return None
     points = _FAST * band.highest_order, _SLOW, 1j
     fast, slow, steady = (Factors(static + k * band.omega * storage) for k in points)
     basis, inputs = _Basis(static, storage, fast.scale), np.zeros((len(drive), len(ports)))
