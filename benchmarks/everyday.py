@@ -21,6 +21,7 @@ from typing import NamedTuple
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import controlled_series
 import faults
 import feeder_inrush
 import first_run
@@ -34,6 +35,7 @@ from measuring import machine, on_copies, race
 import trafolab as tl
 
 REPEATS = 7
+LONG_REPEATS = 3
 EDITS = 50
 _OVERLOADED = """\
 Redirect "{master}"
@@ -109,6 +111,10 @@ def read_and_run(master: Path, steps: int) -> Row:
     )
 
 
+def hourly(master: Path, steps: int, folder: Path) -> Row:
+    return Row(*controlled_series.against_opendss(master, steps, folder, LONG_REPEATS), 1e-6, "pu")
+
+
 def fault_scan(master: Path) -> Row:
     """The peer's time leaves out its power flow, and ours includes the compile and the flow."""
     network = tl.read(master)
@@ -152,6 +158,8 @@ def main() -> int:
         overloaded, utility = folder / "overloaded.dss", utility_feeder.write(folder / "utility")
         overloaded.write_text(_OVERLOADED.format(master=large))
         rows = {
+            "Read ieee123 and run 8760 hours": ("OpenDSS", partial(hourly, small, 8760, folder)),
+            "Read ieee8500_unbal and run 14 days": ("OpenDSS", partial(hourly, large, 336, folder)),
             "Change one load and solve, ieee123": ("OpenDSS", partial(edit_loop, small)),
             "Change one load and solve, ieee8500_unbal": ("OpenDSS", partial(edit_loop, large)),
             "Read and solve ieee123": ("OpenDSS", partial(read_and_solve, small)),
