@@ -16,6 +16,7 @@ from trafolab.network.caveats import Notes, notes_for
 from trafolab.network.cores import saturation_warnings
 from trafolab.network.network import Network
 from trafolab.numerics.arrays import Flags, Indices
+from trafolab.numerics.collection import without_collection
 from trafolab.results import diagnosis
 from trafolab.results.measurements import Measurements
 from trafolab.solvers.blocks.layout import BlockLayout
@@ -26,6 +27,7 @@ _MODEL: "CacheEntry[SeriesModel]" = CacheEntry(survives_replace=False)
 
 
 class SeriesModel:
+    @without_collection()
     def __init__(self, network: Network) -> None:
         self.circuit = circuit = compile_network(network)
         self.controls = Controls(circuit)

@@ -19,6 +19,7 @@ from trafolab.formats.tables.profile_times import ASSUMED_STEP_S, Clock
 from trafolab.messages import tr
 from trafolab.network.caveats import Notes, notes_for
 from trafolab.numerics.arrays import Reals
+from trafolab.numerics.collection import without_collection
 from trafolab.studies.notes import note_on
 from trafolab.studies.series.model import SeriesModel
 from trafolab.studies.series.schedule import Binding, Driven, Schedule, bind
@@ -29,6 +30,7 @@ _CONTROLLED = PhasorSource | StorageControl
 _CYCLE_S = {"daily": 24 * 3600.0, "yearly": 8760 * 3600.0}
 
 
+@without_collection()
 def profile_schedule(
     model: SeriesModel, cycle: str | None, steps: int | None, step_s: float | None
 ) -> Schedule:

@@ -8,6 +8,7 @@ import numpy as np
 from trafolab.network.accounts import Account
 from trafolab.numerics import ties
 from trafolab.numerics.arrays import Indices, Reals
+from trafolab.numerics.collection import without_collection
 from trafolab.numerics.kernels import lanes
 from trafolab.numerics.kernels.compiling import inlined, optional_kernel
 from trafolab.numerics.kernels.lane_rows import applied
@@ -72,6 +73,7 @@ class RunningTotals:
     """The loading of each transformer, summed over the steps."""
 
     @classmethod
+    @without_collection()
     def blank(cls, measured: Measurements) -> Self:
         gauges = measured.phases, measured.three_phase_buses, measured.coils.owners
         voltage, unbalance, loading = (Extremes.blank(len(rows)) for rows in gauges)

@@ -35,6 +35,8 @@ _FULL_SEARCHES = 3
 _LEAST_COMPILED_WORK = 200_000
 _OVERHEAD = 600
 """A series with less work than that, as steps × (unknowns + this), is not worth the compiled loop."""
+_LARGE = 5000
+"""With this many unknowns any series is, since the kernel's share of an action grows with them."""
 
 
 class BlockStepper:
@@ -61,7 +63,7 @@ class BlockStepper:
         has_no_memory = all(control._KIND for control in task.acting.values())
         self._may_be_rough = task.tolerance < ROUGH_PU and has_no_memory
         work = task.schedule.steps * (model.circuit.size + _OVERHEAD)
-        is_worth_it = work >= _LEAST_COMPILED_WORK
+        is_worth_it = work >= _LEAST_COMPILED_WORK or model.circuit.size >= _LARGE
         self._may_compile = is_worth_it and can_compile(model.controls, task.acting, model.layout)
         self._patience = 4 + 20 * _OVERHEAD // model.circuit.size
         """After this many steps without an action, blocks are quicker than the compiled loop."""
