@@ -1,0 +1,1 @@
+"""The geographic database of a Brazilian distribution utility (BDGD)."""
