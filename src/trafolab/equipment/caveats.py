@@ -1,7 +1,10 @@
 """The assumptions and omissions of a model, and the studies that they affect."""
 
+from collections.abc import Callable
 from enum import Flag, auto
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from trafolab.equipment.assumption import Assumption
 
 
 class Study(Flag):
@@ -55,6 +58,8 @@ class Caveat(NamedTuple):
     """For a default of a file's format: what it stands in for, as `assumptions` names each kind."""
     unless: Study = Study(0)
     """The kinds of study that withdraw it, even in addition to one of `studies`."""
+    ranges: tuple[Callable[[Any], Assumption], ...] = ()
+    """For the defaults of an importer: functions that give the range of each, from the element."""
 
     @property
     def is_general(self) -> bool:

@@ -74,6 +74,7 @@ class Extension:
             files=(*additions.files, *base.files),
             _file_cycle=base._file_cycle,
             _file_faults=base._file_faults,
+            _repairs=base._repairs,
             _file_caveats=caveats | {EXTENDED: (*caveats.get(EXTENDED, ()), note)},
         )
 

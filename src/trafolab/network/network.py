@@ -45,6 +45,7 @@ from trafolab.equipment.transformers.wound_core import WoundCore
 from trafolab.errors import InputError, suggestion
 from trafolab.messages import listing
 from trafolab.network.cache import NetworkCache
+from trafolab.network.repairs import Repair
 from trafolab.numerics.copies import copied
 
 _ELEMENT_TYPES: tuple[type[Element], ...] = (
@@ -204,6 +205,8 @@ class Network:
     """The kind of profile that the file selects for a time series, such as "duty"."""
     _file_faults: tuple[FileFault, ...] = field(default=(), compare=False)
     """The faults that a script defines, which a study of its protection can replay."""
+    _repairs: tuple[Repair, ...] = field(default=(), compare=False)
+    """What an import has repaired, and the customers that it has left out."""
     _positions: Mapping[type[Element], Mapping[str, int]] = field(init=False, compare=False)
     """The index of each element in `elements`, by its type and its name."""
     _cache: NetworkCache = field(default_factory=NetworkCache, init=False, compare=False)

@@ -42,11 +42,15 @@ class Basis(NamedTuple):
         for kind, element in self._file_defaults():
             if kind in FILE_DEFAULTS:
                 yield element, FILE_DEFAULTS[kind](element)
+        yield from self._import_ranges()
 
     def kinds(self) -> list[str]:
         """Return the names of all kinds of default, with a range or without."""
         study, spectra = self.study, {spectrum.name for spectrum in self.network.all(Spectrum)}
         kinds = dict.fromkeys(kind for kind, _ in self._file_defaults())
+        kinds.update((found.kind, None) for _, found in self._import_ranges())
+        for caveat in self.network._file_caveats.get("", ()):
+            kinds.update(dict.fromkeys(caveat.assumed if caveat.studies & study else ()))
         kinds.update((found.kind, None) for _, found in self.more)
         kinds.update((found.kind, None) for _, found in size_assumptions(self.network, study))
         for element in (e for kind in ASSUMING_TYPES for e in self.network.all(kind)):
@@ -61,3 +65,9 @@ class Basis(NamedTuple):
         for caveat, element in caveats_of_file(self.network):
             if caveat.assumed and caveat.studies._value_ & self.study._value_:
                 yield from product(caveat.assumed, [element])
+
+    def _import_ranges(self) -> Iterator[tuple[Element, Assumption]]:
+        for caveat, element in caveats_of_file(self.network):
+            if caveat.ranges and caveat.studies._value_ & self.study._value_:
+                found = (rule(element) for rule in caveat.ranges)
+                yield from ((element, one) for one in found if one.kind not in self.stated)
