@@ -34,7 +34,7 @@ class Readout:
         """Return (M, m) such that the phasors are M·x + m, for the unknowns x."""
         if self.weights is None:
             return circuit.widened(self.of_nodes), self.offset(circuit)
-        matrix = self.weights @ circuit.stamp.map_to(self.quantity)
+        matrix = circuit.stamp.weighted_map(self.weights, self.quantity)
         if self.of_nodes is not None:
             matrix = matrix + circuit.widened(self.of_nodes)
         return sparse.csr_array(matrix), self.offset(circuit)

@@ -53,6 +53,15 @@ class Stamp:
             return self.volts.T @ self.amps + voltage_laws
         return self.derive(quantity, self.volts, self.amps)
 
+    def weighted_map(self, weights: Any, quantity: Quantity) -> Any:
+        """Return weights·`map_to(quantity)` for a measurable quantity, without forming that whole map."""
+        if quantity is Quantity.BRANCH_VOLTS:
+            return weights @ self.volts
+        if quantity is not Quantity.BRANCH_AMPS:
+            shares = self.to_coils if quantity is Quantity.COIL_AMPS else self.to_terminals
+            weights = (shares @ weights.T).T.tocsr()
+        return weights @ self.amps
+
     def derive(self, quantity: Quantity, volts: Any, amps: Any) -> Any:
         """Return a measurable quantity from branch voltages and currents, as values or as maps."""
         if quantity is Quantity.BRANCH_VOLTS:
