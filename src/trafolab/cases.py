@@ -1,14 +1,17 @@
-"""Read and write a case in the format that its file suffix indicates."""
+"""Read and write a case in the format that `formats.registry` finds for its file."""
 
+import os
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from trafolab.equipment.protection.time_curve import TimeCurve
 from trafolab.equipment.sources.spectrum import Spectrum
 from trafolab.errors import InputError, first_argument_checked
 from trafolab.examples import PREFIX, example_path, example_paths
+from trafolab.formats import registry
 from trafolab.formats.native import read_native, write_native
-from trafolab.formats.output import PathLike
+from trafolab.formats.output import PathLike, note_input
 from trafolab.formats.text import find_file
 from trafolab.network.device_places import check_references
 from trafolab.network.differential_zones import protected_units
@@ -17,21 +20,28 @@ from trafolab.network.network import Network, key_of
 if TYPE_CHECKING:
     from trafolab.formats.problems import Problems
 
-_NATIVE = (".toml", ".json")
-_DECKS = (".atp", ".dat")
-_SPICE = (".cir", ".lib")
 _LONGEST_CHAIN = 50
 
 
-def read(case: PathLike, *, lenient: bool = False) -> Network:
-    """Read a network from a case file.
+class Location(NamedTuple):
+    """Where a case is, and in which format."""
+
+    path: Path
+    part: str | None
+    format: registry.Format
+
+
+def read(case: PathLike | Mapping[str, Any], *, lenient: bool = False) -> Network:
+    """Read a network from a case file, or from a pandapower network.
 
     Parameters
     ----------
-    case : str or path-like
+    case : str, path-like or pandapowerNet
         A native case (``.toml`` or ``.json``), the master file of an OpenDSS circuit (``.dss`` or
-        ``.txt``), an ATP or EMTP deck (``.atp`` or ``.dat``), or ``"example:NAME"`` for one of the
-        examples that ship with trafolab.
+        ``.txt``), an ATP or EMTP deck (``.atp`` or ``.dat``), a pandapower network (its ``.json``
+        file, or the object itself), one feeder of a BDGD (``"base.gdb.zip::FEEDER"`` or
+        ``"base.gdb::FEEDER"``), or ``"example:NAME"`` for one of the examples that ship with
+        trafolab.
     lenient : bool, default False
         If True, an OpenDSS control that trafolab does not model, or the TACS and MODELS of a deck,
         are left out with a warning. Otherwise they are an error.
@@ -39,8 +49,8 @@ def read(case: PathLike, *, lenient: bool = False) -> Network:
     Returns
     -------
     Network
-        The network. Its ``warnings`` list what the reader found suspicious, and its ``files`` list
-        every file that was opened.
+        The network. Its ``warnings`` list what the reader found suspicious, its ``repairs`` what
+        it changed or left out, and its ``files`` every file that was opened.
 
     Raises
     ------
@@ -48,34 +58,50 @@ def read(case: PathLike, *, lenient: bool = False) -> Network:
         If a file is missing or invalid, or uses an unsupported feature that would change the
         answer. The message gives the file and, where possible, the line.
     """
-    return _read(case_path(case), lenient, ())
+    if isinstance(case, Mapping) and {"bus", "ext_grid"} <= case.keys():
+        network: Network = registry.function_named("formats.pandapower.reader.from_live")(case)
+        return network
+    if not isinstance(case, str | os.PathLike):
+        raise InputError(
+            f"read takes the name of a case or a pandapower network, and got {type(case).__name__}."
+        )
+    return _read(locate(case), lenient, ())
 
 
-def _read(path: Path, lenient: bool, extenders: tuple[Path, ...]) -> Network:
-    """Read the case at `path`. `extenders` is the chain of cases that extend it."""
-    if path.suffix.lower() not in _NATIVE:
-        network, problems = inspect_foreign(path, lenient)
+def _read(case: Location, lenient: bool, extenders: tuple[Path, ...]) -> Network:
+    """Read a case. `extenders` is the chain of cases that extend it."""
+    if case.format is not registry.NATIVE:
+        network, problems = inspect_foreign(case, lenient)
         problems.raise_errors()
         assert network is not None
         return network
-    chain = (*extenders, path)
-    network = read_native(path, lambda name: _read(_base_path(name, chain), lenient, chain))
-    network = _with_tables_read(network, path.parent)
+    chain = (*extenders, case.path)
+    network = read_native(case.path, lambda name: _read(_base(name, chain), lenient, chain))
+    network = _with_tables_read(network, case.path.parent)
     if not extenders:
         check_references(network)
         protected_units(network)
     return network
 
 
-def inspect_foreign(path: Path, lenient: bool) -> "tuple[Network | None, Problems]":
-    """Read a script or a deck to its end despite any errors. The network is None if it is unusable."""
-    if path.suffix.lower() in _DECKS:
-        from trafolab.formats.atp.read.reader import inspect_deck
+def inspect_foreign(case: Location, lenient: bool) -> "tuple[Network | None, Problems]":
+    """Read another program's file to its end despite any errors. The network is None if unusable."""
+    note_input(case.path)
+    inspect: Callable[..., tuple[Network | None, Problems]]
+    inspect = registry.function_named(case.format.reader)
+    return inspect(case.path, case.part, lenient)
 
-        return inspect_deck(path, lenient=lenient)
+
+def _inspect_script(path: Path, part: None, lenient: bool) -> "tuple[Network | None, Problems]":
     from trafolab.formats.dss.read.reader import inspect_dss
 
     return inspect_dss(path, lenient=lenient, solver=_solve_controls)
+
+
+def _inspect_deck(path: Path, part: None, lenient: bool) -> "tuple[Network | None, Problems]":
+    from trafolab.formats.atp.read.reader import inspect_deck
+
+    return inspect_deck(path, lenient=lenient)
 
 
 def _with_tables_read(network: Network, folder: Path) -> Network:
@@ -95,14 +121,14 @@ def _with_tables_read(network: Network, folder: Path) -> Network:
     return with_curves_read(network, folder)
 
 
-def _base_path(name: str, chain: tuple[Path, ...]) -> Path:
-    """Return the file that the last of a chain of cases extends."""
+def _base(name: str, chain: tuple[Path, ...]) -> Location:
+    """Return the case that the last of a chain of cases extends."""
     try:
-        base = case_path(name if name.startswith(PREFIX) else find_file(name, chain[-1].parent))
+        base = locate(name, chain[-1].parent)
     except InputError as error:
         raise InputError(f"{chain[-1]}: extends: {error}") from None
-    if any(base.samefile(path) for path in chain):
-        circle = " extends ".join(map(str, (*chain, base)))
+    if any(base.path.samefile(path) for path in chain):
+        circle = " extends ".join(map(str, (*chain, base.path)))
         raise InputError(f"the cases extend each other in a cycle: {circle}. Remove one extends.")
     if len(chain) >= _LONGEST_CHAIN:
         raise InputError(f"{chain[0]} extends a chain of more than {_LONGEST_CHAIN} cases.")
@@ -142,38 +168,45 @@ def write(network: Network, path: PathLike, *, element: str | None = None) -> tu
         If the power flow that an ``.atp`` deck starts from has no solution.
     """
     path = Path(path)
-    if path.suffix.lower() == ".pch":
-        from trafolab.formats.atp.write.module import write_module
-
-        return tuple(write_module(network, path, element))
-    if element is not None:
+    target = registry.writer_of(path)
+    if element is not None and not target.holds_one_element:
         raise InputError(
             f"{path}: only a .pch file holds one element; other formats hold the case."
         )
-    if path.suffix.lower() == ".atp":
-        from trafolab.formats.atp.write.deck import write_deck
-        from trafolab.studies.transients.deck_case import deck_case
+    _check_not_imported(network, path)
+    arguments = (element,) if target.holds_one_element else ()
+    return tuple(registry.function_named(target.writer)(network, path, *arguments))
 
-        return tuple(write_deck(deck_case(network), path))
-    if path.suffix.lower() in _NATIVE:
-        try:
-            _with_tables_read(network, path.parent)
-        except InputError as error:
-            raise InputError(f"{path} was not written, since it would not open: {error}") from None
-        write_native(network, path)
-        return _lost_faults(network)
-    if path.suffix.lower() in _SPICE:
-        from trafolab.formats.spice.writer import write_spice
 
-        return tuple(write_spice(network, path))
-    if path.suffix.lower() != ".dss":
+def _check_not_imported(network: Network, path: Path) -> None:
+    """Refuse to replace the file of an import by one in another format, as both may be .json."""
+    found = registry.reader_of(path)
+    if found and not found.writer and os.path.realpath(path) in network.files:
         raise InputError(
-            f"{path}: a case is saved as .toml, .json or .dss, or as .cir or .lib for SPICE, or as "
-            ".atp or .pch for ATP."
+            f"{path} is the {found.title} file that this network was read from; write to another file."
         )
+
+
+def _write_native(network: Network, path: Path) -> tuple[str, ...]:
+    try:
+        _with_tables_read(network, path.parent)
+    except InputError as error:
+        raise InputError(f"{path} was not written, since it would not open: {error}") from None
+    write_native(network, path)
+    return _lost_faults(network)
+
+
+def _write_script(network: Network, path: Path) -> tuple[str, ...]:
     from trafolab.formats.dss.write.writer import write_dss
 
     return (*write_dss(network, path), *_lost_faults(network))
+
+
+def _write_deck(network: Network, path: Path) -> tuple[str, ...]:
+    from trafolab.formats.atp.write.deck import write_deck
+    from trafolab.studies.transients.deck_case import deck_case
+
+    return tuple(write_deck(deck_case(network), path))
 
 
 def _lost_faults(network: Network) -> tuple[str, ...]:
@@ -189,18 +222,34 @@ def _lost_faults(network: Network) -> tuple[str, ...]:
     return tuple(warnings)
 
 
-def case_path(case: PathLike) -> Path:
-    """Return the path of a case, which may be given as "example:NAME"."""
-    if str(case).startswith(PREFIX):
-        return example_path(str(case).removeprefix(PREFIX))
-    path = Path(case)
-    if not path.suffix and not path.exists() and path.name in example_paths():
-        raise InputError(f"there is no file '{path}'. For the example, write {PREFIX}{path.name}.")
-    if path.is_dir():
-        raise InputError(f"{path} is a folder; name the .toml, .json or master .dss file in it.")
-    if path.suffix.lower() not in (*_NATIVE, *_DECKS, ".dss", ".txt"):
-        raise InputError(f"{path}: a case is a .toml, .json, .dss or .atp file, or {PREFIX}NAME.")
-    return find_file(path)
+def locate(case: PathLike, folder: Path | None = None) -> Location:
+    """Find a case, which may be "example:NAME" or "FILE::PART", as seen from `folder` or from here."""
+    written = os.fspath(case)
+    is_whole = folder and registry.SEPARATOR in written and os.path.lexists(folder / written)
+    file, part = (written, None) if is_whole else registry.split_case(written)
+    if file.startswith(PREFIX):
+        path = example_path(file.removeprefix(PREFIX))
+    elif folder:
+        path = find_file(file, folder)
+    else:
+        path = Path(file)
+        if not path.suffix and not path.exists() and path.name in example_paths():
+            raise InputError(
+                f"there is no file '{path}'. For the example, write {PREFIX}{path.name}."
+            )
+        path = find_file(path) if registry.is_case_name(path) else path
+    if (found := registry.reader_of(path)) is None:
+        if path.is_dir():
+            raise InputError(
+                f"{path} is a folder; name the .toml, .json or master .dss file in it."
+            )
+        raise InputError(f"{path}: a case is {registry.CASES}.")
+    if part is not None and not found.parts:
+        raise InputError(
+            f"{file} holds one case, so leave out '{registry.SEPARATOR}{part}'. Only a BDGD has "
+            "feeders to choose from."
+        )
+    return Location(path, part, found)
 
 
 def _solve_controls(network: Network) -> Network:

@@ -9,6 +9,7 @@ import typer
 import trafolab as tl
 from trafolab.cli.common import Case, Json, Lenient, print_json
 from trafolab.errors import InputError, TrafolabError
+from trafolab.formats.registry import NATIVE
 from trafolab.messages import trn
 
 Finding = tuple[str, str, str]
@@ -49,12 +50,12 @@ def _read(case: str, lenient: bool) -> tuple["tl.Network | None", list[Finding]]
     from trafolab import cases
     from trafolab.formats.mistakes import MistakesError
 
-    path = cases.case_path(case)
-    if path.suffix.lower() not in (".toml", ".json"):
-        network, problems = cases.inspect_foreign(path, lenient)
+    location = cases.locate(case)
+    if location.format is not NATIVE:
+        network, problems = cases.inspect_foreign(location, lenient)
         return network, list(problems.found)
     try:
-        network = cases.read(path, lenient=lenient)
+        network = cases.read(case, lenient=lenient)
     except InputError as error:
         mistakes = error.mistakes if isinstance(error, MistakesError) else [str(error)]
         return None, [_placed("error", mistake) for mistake in mistakes]

@@ -14,6 +14,7 @@ import typer
 
 from trafolab.errors import InputError
 from trafolab.formats.output import files_in_use
+from trafolab.formats.registry import CASES
 
 if TYPE_CHECKING:
     from trafolab.results.result import Result
@@ -33,7 +34,7 @@ def argument(text: str, metavar: str | None = None) -> Any:
     return typer.Argument(help=text, metavar=metavar, show_default=False)
 
 
-Case = Annotated[str, argument("A .toml, .json, .dss or .atp file, or example:NAME.", "CASE")]
+Case = Annotated[str, argument(f"The network: {CASES}.", "CASE")]
 Lenient = Annotated[
     bool, flag("--lenient", "Warn of .dss controls, TACS and MODELS, instead of refusing them.")
 ]

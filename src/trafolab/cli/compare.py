@@ -25,13 +25,13 @@ def command(
     trafolab compare Master.dss larger.toml --ambient 25 --report larger.html
     trafolab compare plant.toml filter.toml --study harmonics --bus plant
     """
-    from trafolab.cases import case_path
+    from trafolab.cases import locate
 
     if study is None:
         study = _implied_study(after, study_flags)
     study = study_named(study)
     flags, results = given_flags(study, study_flags), []
-    case_path(before)
+    locate(before)
     for case in (after, before):  # A mistake is likelier in the new case, so that runs first.
         try:
             results.append(run_command(study, case, flags))

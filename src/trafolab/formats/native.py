@@ -87,6 +87,15 @@ def _parsed(text: str, path: Path) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         cause = f"{error}.{_syntax_hint(str(error), text)}"
         raise InputError(f"{path} is not valid {path.suffix[1:].upper()}: {cause}") from None
+    if path.suffix.lower() == ".json" and _is_foreign(document):
+        keys = (
+            listing((repr(key[:40]) for key in document), 4) if isinstance(document, dict) else ""
+        )
+        raise InputError(
+            f"{path} is not a trafolab case: it needs format = {FORMAT} at its top. Nor is it a "
+            "pandapower network, and the JSON of other programs is not read."
+            + (f" It has the keys {keys}." if keys else "")
+        )
     if not isinstance(document, dict) or "format" not in document:
         raise InputError(f"{path} is not a trafolab case: it needs format = {FORMAT} at its top.")
     if isinstance(document["format"], int | float) and document["format"] != FORMAT:
@@ -96,6 +105,14 @@ def _parsed(text: str, path: Path) -> dict[str, Any]:
         )
     document.pop("$schema", None)
     return document
+
+
+def _is_foreign(document: Any) -> bool:
+    """Whether it has no format, or has that key only by coincidence."""
+    if not isinstance(document, dict) or "format" not in document:
+        return True
+    is_text = isinstance(document["format"], str) and not document["format"][:1].isdigit()
+    return is_text and document.keys().isdisjoint(KINDS)
 
 
 @np.errstate(all="raise", under="ignore")

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from trafolab.errors import InputError
+from trafolab.formats.registry import enclosing_case
 
 PathLike = str | os.PathLike[str]
 
@@ -48,8 +49,10 @@ def note_input(path: Path) -> None:
 
 
 def check_not_input(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
-    """Refuse to write to one of `inputs`, or to a protected file."""
+    """Refuse to write to one of `inputs`, to a protected file, or into a geodatabase."""
     target = Path(path)
+    if folder := enclosing_case(target):
+        raise InputError(f"{target} lies in the geodatabase {folder}; write to another folder.")
     known = (Path(file) for file in (*inputs, *(_inputs.get() or ())))
     if target.exists() and any(file.exists() and target.samefile(file) for file in known):
         raise InputError(f"{target} is an input of this study; write to another file.")
