@@ -31,6 +31,7 @@ COMMANDS = STUDIES | {
     "inverters": f"flow {RELEASES / 'inverters.toml'}",
     "motors": f"flow {RELEASES / 'motors.toml'}",
     "storage": f"series {RELEASES / 'inverters.toml'} --steps 3",
+    "declared": f"series {RELEASES / 'calendar.toml'}",
     "arresters": f"transient {RELEASES / 'arrester.toml'}",
     "events": f"transient {EVERY_ELEMENT}",
     "compare series": "compare example:estate example:estate --steps 2 --ambient 20",

@@ -12,6 +12,7 @@ from .equipment.controls import ReverseFlow as ReverseFlow
 from .equipment.controls import StorageControl as StorageControl
 from .equipment.controls import TapChanger as TapChanger
 from .equipment.controls import VoltageRelay as VoltageRelay
+from .equipment.declared_energy import DeclaredEnergy as DeclaredEnergy
 from .equipment.lines.geometry import Cable as Cable
 from .equipment.lines.geometry import LineGeometry as LineGeometry
 from .equipment.lines.geometry import Wire as Wire

@@ -42,6 +42,15 @@ for device in (source, injection, load, generator):
 profile = partial(tl.Profile, name="day", values=(0.5, 1, 0.8))
 case(series, profile(reactive_values=(1, 0.2, 0.4)))
 case(series, profile(hours=(1, 4, 9)))
+case(series, profile(interval_s=21600, start="2024-01-01"))
+case(series, profile(values=(0.5, 1, 0.8, 0.3), interval_s=43200, days=(2,)))
+calendar = tl.Profile(
+    name="year", values=(1,), interval_s=86400, days=(1,) * 365, start="2023-01-01"
+)
+for device in (load, generator):
+    case(yearly, calendar, device(yearly="year", monthly_kwh=(1e5,) * 12))
+claim = tl.DeclaredEnergy(name="it", year=2023, supply_kwh=(1e5,) * 12, losses_kwh=1e3)
+case(studies.declared, calendar, claim)
 spectrum = partial(tl.Spectrum, name="custom", orders=(1, 5), percent=(100, 20), angles_deg=(0, 40))
 drive = load(spectrum="six-pulse")
 case(harmonics, spectrum(), generator(spectrum="custom"), drive)

@@ -20,7 +20,7 @@ STATED = {
     **dict.fromkeys(("open_at_from", "open_at_to", "conductor", "to_conductor"), ("b", "c")),
     **dict.fromkeys(("daily", "yearly", "duty", "profile", "signal"), ("other",)),
     **dict.fromkeys(("code", "transformer", "capacitor", "source"), ("other",)),
-    **dict.fromkeys(("start", "end"), ("x", "y")),
+    **dict.fromkeys(("start", "end"), ("x", "y", None)),
     **dict.fromkeys(("from_nodes", "to_nodes"), (("near.b",),)),
     **dict.fromkeys(("primary", "secondary"), (("near.b", "g"),)),
     "neutral": ("open", "n"),

@@ -129,6 +129,14 @@ def series(*records, cycle="daily", step_s=3600):
 yearly, duty = (partial(series, cycle=cycle) for cycle in ("yearly", "duty"))
 
 
+def declared(*records):
+    steady = tl.Load(name="steady", bus="far", kv=11, kw=100, yearly="year")
+    network = tl.Network([tl.Source(name="grid", bus="far", kv=11), steady, *records])
+    table = tl.time_series(network, progress=False)._declared.columns or {}
+    names = "declared_supply_kwh", "declared_losses_kwh"
+    return [np.nan_to_num(np.array(table.get(name, []), float)) for name in names]
+
+
 def harmonics(*records):
     tables = tl.harmonics(feeder(*records))._tables()
     return _columns(tables["voltages"], "thd_percent") + _columns(tables["branches"], "rms_amps")

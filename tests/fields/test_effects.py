@@ -25,6 +25,7 @@ DESCRIPTIVE = {
     },
     (tl.Bus, "x"): "a position on the map",
     (tl.Bus, "y"): "a position on the map",
+    (tl.DeclaredEnergy, "checksum"): "tells whether the case is still the one that was read",
     (tl.Network, "description"): "text for the reader",
     (tl.Network, "warnings"): "what reading the file found, which results repeat",
     (tl.Network, "origins"): "the file and line of each element, for messages",

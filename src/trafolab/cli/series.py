@@ -17,6 +17,7 @@ _PROFILES = (
 )
 _COLUMN = "The one column that drives all loads, scaled so that its peak is their rated power."
 _AS_TOTAL = "Take --column at its real size, as the total of all loads."
+_GENERATION = "Multiply the power of all generators; 0 runs without generation."
 _TIMERS = "Let the delays of controls run on across steps, as timers."
 _AMBIENT = (
     "For temperatures and ageing: the air in °C, a column of the profiles, a table, or a weather file "
@@ -78,6 +79,7 @@ def command(
     volts_file: Annotated[Path | None, optional("Write all voltages.", "FILE.parquet")] = None,
     tolerance: common.Tolerance = 1e-8,
     threads: Annotated[int | None, optional("All cores if not given.", "N")] = None,
+    generation_scale: Annotated[float | None, optional(_GENERATION, "FACTOR")] = None,
     lenient: common.Lenient = False,
 ) -> "tl.TimeSeries":
     """Solve a day or a year: losses, hours out of band, and the loading and ageing of each unit."""
@@ -87,6 +89,7 @@ def command(
         profiles,
         **table.options(column),
         as_total=as_total,
+        generation_scale=generation_scale,
         steps=steps,
         step_s=step,
         timers=timers,

@@ -27,6 +27,7 @@ FaultMultiple = Annotated[float, Meta(gt=0, le=1000)]
 NonNegative = Annotated[float, Meta(ge=0, le=LARGEST)]
 Ordinal = Annotated[int, Meta(ge=1, le=1_000_000)]
 Name = Annotated[str, Meta(min_length=1)]
+Monthly = Annotated[tuple[Real, ...], Meta(min_length=12, max_length=12)]
 Matrix = Annotated[tuple[tuple[Real, ...], ...], Meta(min_length=1, max_length=MAX_CONDUCTORS)]
 Conductors = (
     Annotated[str, Meta(max_length=MAX_CONDUCTORS, pattern="^[a-z0-9]+$")]

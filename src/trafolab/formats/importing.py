@@ -83,9 +83,11 @@ class ImportBuilder:
         """Attach any caveat, such as a warning that only some studies give."""
         self._caveats["" if element is None else key_of(element)][caveat] = None
 
-    def repair(self, origin: str, subject: str, found: str, done: str) -> None:
+    def repair(
+        self, origin: str, subject: str, found: str, done: str, kwh: float | None = None
+    ) -> None:
         """Add a row to the table of repairs: what was `found` in the data, and what was `done`."""
-        self._repairs.append(Repair(REPAIRED, origin, subject, found, done))
+        self._repairs.append(Repair(REPAIRED, origin, subject, found, done, kwh))
 
     def disconnected(self, origin: str, subject: str, why: str, kwh: float | None) -> None:
         """Add a row for a customer that is left out, with the energy that it draws in a year."""

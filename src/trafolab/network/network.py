@@ -13,6 +13,7 @@ from trafolab.equipment.caveats import Caveat
 from trafolab.equipment.circuit_elements import IdealTransformer, RlcBranch
 from trafolab.equipment.compensation import Capacitor, Reactor
 from trafolab.equipment.controls import CapacitorControl, StorageControl, TapChanger
+from trafolab.equipment.declared_energy import DeclaredEnergy
 from trafolab.equipment.lines.geometry import LineGeometry
 from trafolab.equipment.lines.line import Line, LineCode, Switch
 from trafolab.equipment.loads.load import Generator, Load
@@ -79,6 +80,7 @@ _ELEMENT_TYPES: tuple[type[Element], ...] = (
     LowVoltageBreaker,
     DifferentialRelay,
     Profile,
+    DeclaredEnergy,
     Spectrum,
     Bus,
     Simulation,

@@ -13,7 +13,7 @@ class Repair(NamedTuple):
     found: str
     done: str
     energy_kwh: float | None = None
-    """The energy of a disconnected customer in a year."""
+    """The energy in a year of the customer or generator that it is about."""
 
 
 REPAIRED, DISCONNECTED = "repaired", "disconnected"

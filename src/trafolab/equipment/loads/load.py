@@ -17,7 +17,7 @@ from trafolab.equipment.loads.inverter import ASSUMED_CURRENT_LIMIT_PU, VAR_CURV
 from trafolab.equipment.loads.storage import Battery, Storage
 from trafolab.equipment.parts import IecModel, IecRules, Leg, TemplateKey
 from trafolab.equipment.phasors import SQRT3
-from trafolab.equipment.record import Name, Positive, Real
+from trafolab.equipment.record import Monthly, Name, Positive, Real
 from trafolab.equipment.shunt import Shunt
 from trafolab.equipment.unused import unused
 from trafolab.equipment.voltage_response import VoltageLimits, VoltageResponse
@@ -75,6 +75,10 @@ class PowerDevice(Shunt, frozen=True, kw_only=True):
     """The profile for a yearly time series. If not given, `daily` repeats."""
     duty: Name | None = None
     """The profile for a duty cycle, such as passing clouds; `daily` if not given."""
+    monthly_kwh: Monthly | None = None
+    """Its energy at rated voltage in each month, from January. Profiles that have a `start` then give
+    only the shape, and `kw` does not scale them: in each month they take the factor with which
+    `yearly` gives this energy."""
     fixed: Literal["none", "kvar", "all"] = "none"
     """The part of its power that profiles do not scale."""
     spectrum: Name | None = None
@@ -97,6 +101,11 @@ class PowerDevice(Shunt, frozen=True, kw_only=True):
             self._refuse('model = "exponential" and exponents go together; give both or neither.')
         if isinstance(self.kw, tuple) or isinstance(self.kvar, tuple):
             self._va()
+        if self.monthly_kwh is not None:
+            if self.yearly is None or self._fixed == "all":
+                self._refuse("monthly_kwh scales the yearly profile, and it follows none.")
+            if isinstance(self.kw, tuple) or self.kvar is not None:
+                self._refuse("monthly_kwh needs kw as a total, and pf in place of kvar.")
 
     @property
     def _fixed(self) -> str:

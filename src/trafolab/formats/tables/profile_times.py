@@ -62,10 +62,15 @@ class Clock(NamedTuple):
     def hours(self, steps: Indices) -> Reals:
         """Return the hours from the midnight before the first step to some steps."""
         first = self.first_hour
-        if self.first_time is not None:
+        if self.first_time is not None and not first:
             midnight = self.first_time.astype("datetime64[D]")
             first = (self.first_time - midnight) / np.timedelta64(1, "h")
         return np.asarray(first + steps * self.step_h)
+
+    def months(self, steps: Indices) -> NDArray[np.datetime64]:
+        """Return the month in which each of some dated steps lies."""
+        moments = self.times(steps) - np.timedelta64(int(self.is_ending), "us")
+        return np.asarray(moments.astype("datetime64[M]"))
 
     def place(self, step: int) -> str:
         """Return how an input error names a step: by its date, or else by its number."""

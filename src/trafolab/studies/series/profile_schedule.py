@@ -11,6 +11,7 @@ import numpy as np
 from trafolab.equipment.caveats import Study
 from trafolab.equipment.controls import CapacitorControl, StorageControl
 from trafolab.equipment.loads.load import Generator
+from trafolab.equipment.loads.monthly import year_s
 from trafolab.equipment.loads.profile import Profile
 from trafolab.equipment.parts import Element
 from trafolab.equipment.sources.source import PhasorSource
@@ -21,6 +22,7 @@ from trafolab.network.caveats import Notes, notes_for
 from trafolab.numerics.arrays import Reals
 from trafolab.numerics.collection import without_collection
 from trafolab.studies.notes import note_on
+from trafolab.studies.series import dated
 from trafolab.studies.series.model import SeriesModel
 from trafolab.studies.series.schedule import Binding, Driven, Schedule, bind
 
@@ -68,7 +70,15 @@ def profile_schedule(
     of_duty = {device.duty for device in duties if cycle == "duty"}
     spanning = [profile for profile in every if profile.name in of_duty]
     longest_s = max((profile._period_s for profile in spanning or every), default=_CYCLE_S["daily"])
-    count = max(math.ceil(_CYCLE_S.get(cycle or "", longest_s) / step - 1e-9), 1)
+    span_s, clock = _CYCLE_S.get(cycle or "", longest_s), Clock(step, step / 3600)
+    width, multipliers = sum(t.shape[1] for _, t in groups), partial(_sampled, groups, step)
+    if start := dated.start_of(every):
+        span_s = year_s(start) if cycle == "yearly" else span_s
+        clock = dated.clock_from(start, step)
+    picks, scales = dated.bind_monthly(network, followed, bindings, width)
+    if len(picks) > width:
+        width, multipliers = len(picks), partial(dated.by_month, multipliers, clock, picks, scales)
+    count = max(math.ceil(span_s / step - 1e-9), 1)
     generated = {p.name: p for k, p in followed.items() if elements[k]._is_generator}
     kinds = _kinds(step, generated.values()) | (Study.YEARLY if is_yearly else Study(0))
     notes = notes_for(network, kinds) if kinds else Notes((), ())
@@ -82,14 +92,15 @@ def profile_schedule(
     return Schedule(
         tr("the {cycle} profiles of the network", cycle=tr(cycle or "own")),
         steps or count,
-        sum(table.shape[1] for _, table in groups),
-        partial(_sampled, groups, step),
+        width,
+        multipliers,
         *bind(model, bindings),
-        clock=Clock(step, step / 3600),
+        clock=clock,
         assumptions=tuple(assumptions),
         warnings=(*notes.warnings, *warnings),
         shapes=shapes,
         is_partial=skips_values or (steps or count) < count,
+        is_yearly=is_yearly and not skips_values,
     )
 
 
@@ -165,7 +176,8 @@ def _stacked(
     """Return the columns of kW and kvar of each profile, in tables of profiles that share their times."""
     alike = defaultdict(list)
     for profile in profiles:
-        alike[profile.hours, profile.interval_s, len(profile.values)].append(profile)
+        times = profile.hours, profile.interval_s, profile.days, profile.start
+        alike[times, len(profile.values)].append(profile)
     columns, groups, width = {}, [], 0
     for members in alike.values():
         traces = []

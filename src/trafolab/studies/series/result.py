@@ -27,6 +27,7 @@ from trafolab.standards.voltage_bands import Band
 from trafolab.studies.ageing.stage_use import COOLING_STAGES
 from trafolab.studies.series import run_notes, summary, tables
 from trafolab.studies.series.checks import series_checks
+from trafolab.studies.series.declared import DECLARED, DeclaredComparison
 from trafolab.studies.series.inverter_log import INVERTER_STEPS, INVERTERS, MAX_ROWS
 from trafolab.studies.series.run import SeriesRun
 from trafolab.studies.series.stepper import BlockStepper
@@ -75,6 +76,8 @@ class TimeSeries(Result):
     lines = tables.LINES.of("_data.lines")
     inverters = INVERTERS.of("_data.inverters")
     _inverter_steps = INVERTER_STEPS.of("_data.inverter_steps")
+
+    declared = DECLARED.of("_declared.columns")
 
     @COOLING_STAGES
     def cooling_stages(self) -> Columns | None:
@@ -182,6 +185,10 @@ class TimeSeries(Result):
             self._run = replace(run, hidden=None)
         return tables.SeriesTables(self._run, self._band)
 
+    @cached_property
+    def _declared(self) -> DeclaredComparison:
+        return DeclaredComparison(self._data)
+
     @property
     def _view(self) -> SeriesView:
         data = self._data
@@ -226,7 +233,7 @@ class TimeSeries(Result):
         return network_checks.withheld(series_checks(self._data), self._model.circuit)
 
     def _summary(self) -> list[str]:
-        return list(summary.sentences(self._data, self.losses_kwh))
+        return [*summary.sentences(self._data, self.losses_kwh), *self._declared.sentences()]
 
     def _omissions(self) -> list[str]:
         measurements = self._model.measurements
@@ -241,7 +248,9 @@ class TimeSeries(Result):
         return [*summary.findings(self._data), *table_findings(self._run.readings)]
 
     def _highlights(self) -> dict[str, Columns]:
-        return dict(summary.highlights(self._data)) if self._data.solved_count else {}
+        shown = dict(summary.highlights(self._data)) if self._data.solved_count else {}
+        declared = self._declared.columns
+        return shown | ({tr("Computed and declared energy"): declared} if declared else {})
 
     def _inputs(self) -> list[Finding]:
         fleet, task = self._run.fleet, self._run.task

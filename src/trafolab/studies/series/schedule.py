@@ -47,6 +47,10 @@ class Schedule:
     """How its table was read, if it has one."""
     is_partial: bool = False
     """Whether the steps leave out values of the profiles, by ending early or by skipping some."""
+    is_yearly: bool = False
+    """Whether it follows the yearly profiles of the network, and skips none of their values."""
+    is_scaled: bool = False
+    """Whether it is a product of several schedules."""
 
     def va_at(self, multipliers: Reals, legs: Indices | slice = slice(None)) -> Complexes:
         """Return the rated power of the `legs`, for the multipliers of one step or of several."""
@@ -116,8 +120,12 @@ def leg_columns(model: SeriesModel, devices: Indices, columns: Indices) -> Indic
     return by_element[:, model.circuit.loads.owner]
 
 
-def array_schedule(model: SeriesModel, noun: str, scale: Any, devices: Indices) -> Schedule:
+def array_schedule(
+    model: SeriesModel, noun: str, scale: Any, devices: Indices, steps: int | None = None
+) -> Schedule:
     """Return the schedule of an array with a value for each step, or for each step and device.
+
+    One number applies to each of `steps`.
 
     A value that all devices share does not change those that are `fixed`.
     """
@@ -128,7 +136,9 @@ def array_schedule(model: SeriesModel, noun: str, scale: Any, devices: Indices) 
             f"{name} is read by position, and its columns are not the {noun}s in the order they "
             "were defined. Give it as profiles, which are read by name."
         )
-    values = array_of(scale)
+    values, title = array_of(scale), name
+    if not values.ndim and steps:
+        values, title = np.broadcast_to(values, min(steps, MAX_STEPS)), f"{name} = {scale}"
     shape = f"one number for each step, or steps × {len(devices)} {noun}s"
     if values.dtype.kind not in "fiub" or values.ndim not in (1, 2) or not len(values):
         raise InputError(f"{name} must hold {shape}, as real multipliers of the rated power.")
@@ -151,7 +161,7 @@ def array_schedule(model: SeriesModel, noun: str, scale: Any, devices: Indices) 
         template = "{names}: fixed, so only a separate column in {name} would scale it"
         assumptions = (tr(template, names=whose, name=name),)
     (steps, width), va = table.shape, model.circuit.loads.va
-    return Schedule(name, steps, width, rows_of(table), columns, va, assumptions=assumptions)
+    return Schedule(title, steps, width, rows_of(table), columns, va, assumptions=assumptions)
 
 
 def combined_schedule(parts: list[Schedule], steps: int | None, step_s: float | None) -> Schedule:
@@ -183,6 +193,7 @@ def combined_schedule(parts: list[Schedule], steps: int | None, step_s: float | 
     each_leg = np.array([part.columns.ravel() for part in parts])
     picks, columns = np.unique(each_leg, axis=1, return_inverse=True)
     product = partial(_product, parts, picks)
+    whole = replace(whole, is_scaled=True)
     return replace(whole, width=picks.shape[1], multipliers=product, columns=columns.reshape(2, -1))
 
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from numbers import Integral
+from numbers import Integral, Real
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -72,7 +72,7 @@ def time_series(
 ) -> TimeSeries:
     """Solve a power flow at every step of a profile, or for every scenario.
 
-    Without `profiles`, `load_scale` and `generation_scale`, the profiles of the network run once. A step
+    Without `profiles` or an array of multipliers, the profiles of the network run once. A step
     without a solution raises no error: it is flagged and left out, and no check then passes.
 
     Parameters
@@ -82,8 +82,9 @@ def time_series(
     profiles : str, path, pandas.DataFrame or dict, optional
         A table (CSV, Parquet, Excel or in memory) whose headings name loads and generators; or "daily",
         "yearly" or "duty" for the profiles of the network.
-    load_scale, generation_scale : array_like, optional
+    load_scale, generation_scale : float or array_like, optional
         Multipliers of the rated power: one for each step, or steps × devices in the order of the case.
+        One number scales the profiles at every step, so ``generation_scale=0`` runs without generation.
     steps : int, optional
         The number of steps to take. By default all.
     step_s : float, optional
@@ -161,17 +162,17 @@ def time_series(
         table = [profiles] if isinstance(profiles, str | os.PathLike) else []
         check_volts_path(volts_file, [*network.files, *table])
     model = model_of(network)
-    parts = []
-    if load_scale is not None:
-        parts.append(array_schedule(model, "load", load_scale, model.loads))
-    if generation_scale is not None:
-        parts.append(array_schedule(model, "generator", generation_scale, model.generators))
+    scales = [("load", load_scale, model.loads), ("generator", generation_scale, model.generators)]
+    constants = [scale for scale in scales if isinstance(scale[1], Real)]
+    arrays = [scale for scale in scales if not isinstance(scale[1], Real | None)]
+    parts = [array_schedule(model, *scale) for scale in arrays]
     if is_cycle or (profiles is None and not parts):
         count = steps or (parts[0].steps if parts else None)
         parts.insert(0, profile_schedule(model, str(profiles) if is_cycle else None, count, step_s))
     elif profiles is not None:
         first, read = table_schedule(model, profiles, column_of(ambient_c), step_s, reading)
         parts.insert(0, first)
+    parts += [array_schedule(model, *scale, parts[0].steps) for scale in constants]
     schedule = combined_schedule(parts, steps, step_s)
     if keep_volts is None:
         keep_volts = volts_file is None and 16 * schedule.steps * model.circuit.size <= KEPT_BYTES

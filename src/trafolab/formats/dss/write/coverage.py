@@ -12,7 +12,8 @@ from trafolab.formats.native import built_in_class
 _SHUNT = "bus conductors connection neutral"
 _TWO_TERMINAL = f"{_SHUNT} to_bus to_conductors"
 _LINK = "from_bus to_bus conductors to_conductors amps"
-_POWER = f"{_SHUNT} kv kw kvar pf model zip_shares exponents limits daily yearly duty fixed spectrum damping"
+_POWER = f"""{_SHUNT} kv kw kvar pf model zip_shares exponents limits daily yearly duty
+    monthly_kwh fixed spectrum damping"""
 _NAMEPLATE = """kva z_percent x_percent load_loss_kw r_percent x_over_r pair_kva short_circuit_test
     temperature no_load_loss_kw excitation_percent open_circuit_test"""
 _COMPENSATION = "volts band_volts r_volts x_volts z_volts"
@@ -75,7 +76,7 @@ WRITTEN = {
         dispatch signal discharge_above charge_below charge_hour discharge_percent charge_percent
         whole_steps""",
     "voltage_limits": "min_pu max_pu low_pu cutoff_pu edge_exponents zip_below zip_above",
-    "profile": "values reactive_values interval_s hours actual",
+    "profile": "values reactive_values interval_s hours actual days start",
     "spectrum": "orders percent angles_deg file follows emf implied",
     "damping": "series_percent scale z_percent motor_z_percent",
     "bus": "kv x y",

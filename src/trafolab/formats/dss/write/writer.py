@@ -10,6 +10,7 @@ import numpy as np
 from trafolab.equipment.bus import Bus
 from trafolab.equipment.compensation import Capacitor, Reactor
 from trafolab.equipment.controls import CapacitorControl, StorageControl, TapChanger
+from trafolab.equipment.declared_energy import DeclaredEnergy
 from trafolab.equipment.lines.line import KM_PER, Line, LineCode, Link, Switch
 from trafolab.equipment.lines.line_type import LineType
 from trafolab.equipment.lines.sizes import SizedLine
@@ -29,6 +30,7 @@ from trafolab.errors import InputError, NoSolutionError
 from trafolab.formats.dss.read.elements.lines import earth_depths
 from trafolab.formats.dss.read.objects import lower_triangle
 from trafolab.formats.dss.write import controls, inverters, spectra, transformers
+from trafolab.formats.dss.write.calendars import without_calendars
 from trafolab.formats.dss.write.coverage import WRITTEN, unwritten_fields
 from trafolab.formats.dss.write.loads import write_device
 from trafolab.formats.dss.write.motors import write_motor
@@ -46,7 +48,10 @@ from trafolab.numerics.arrays import Complexes, Reals
 def write_dss(network: Network, path: PathLike) -> list[str]:
     """Write a script that OpenDSS solves to the same voltages. Return warnings of what it cannot
     express."""
-    writer = _Writer(network)
+    plain, warnings = without_calendars(network)
+    writer = _Writer(plain)
+    for subject, text in warnings:
+        writer.script.warn(subject, text)
     write_text(path, writer.text())
     return writer.script.warnings()
 
@@ -99,6 +104,9 @@ class _Writer:
         script = self.script
         if isinstance(element, Simulation | Probe | Event):
             script.warn(element, "left out, since OpenDSS has no study in the time domain.")
+            return
+        if isinstance(element, DeclaredEnergy):
+            script.warn(element, "left out, since OpenDSS has no declared energies.")
             return
         if isinstance(element, DifferentialRelay):
             script.warn(element, "left out, since OpenDSS has no differential relay.")
