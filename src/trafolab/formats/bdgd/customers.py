@@ -52,7 +52,7 @@ def add_customers(builder: ImportBuilder, data: FeederData, places: Places) -> N
     if meters.idle:
         one = "{count:,} customer or generator without energy in any month is left out"
         many = "{count:,} customers and generators without energy in any month are left out"
-        builder.assume(trn(one, many, meters.idle, count=meters.idle), studies=Study.READING)
+        builder.assume(trn(one, many, meters.idle), studies=Study.READING)
     if not devices:
         return
     day, hour = _peak_hour(devices, curves)
