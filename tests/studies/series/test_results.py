@@ -163,7 +163,7 @@ def test_the_command_with_dates_and_with_no_solution(trafolab, tmp_path):
         ({"load_scale": np.ones((5, 2))}, r"shape \(5, 2\); expected .* steps × 4 loads"),
         ({"load_scale": [[1, 1, np.nan, 1]]}, "nan at step 0 for load 'farms'"),
         ({"load_scale": []}, "one number for each step"),
-        ({"load_scale": 1.0}, "one number for each step"),
+        ({"load_scale": "half"}, "one number for each step"),
         ({"load_scale": [1j]}, "real multipliers"),
         ({"load_scale": pd.DataFrame({"town": [1.0]})}, "read by position"),
         ({"load_scale": [1, 1], "generation_scale": [1]}, "has 2 steps and generation_scale has 1"),
