@@ -149,6 +149,7 @@ case(flow, load(pf=0.9, limits=limits(min_pu=1, zip_below=shares)))
 case(flow, load(pf=0.9, limits=limits(max_pu=0.9, zip_above=shares)))
 case(fault, generator(kva=400, subtransient_percent=15, r_percent=2))
 case(studies.iec60909, source(min_short_circuit_mva=50))
+case(flow, source(regulated=True), load(pf=0.9))
 case(studies.iec60909, generator(kva=400, rated_pf=0.8, voltage_range_percent=5))
 step_up = partial(
     tl.Transformer,

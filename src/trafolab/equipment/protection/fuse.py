@@ -12,6 +12,9 @@ from trafolab.equipment.record import Name, NonNegative, Positive
 from trafolab.messages import tr
 
 ASSUMED_ARCING_S = 0.02
+UNKNOWN_LINK = "unknown"
+_SMALLEST_LINK = FuseLink(0.3, "")
+"""All that is taken of an unknown link is that it carries this current."""
 
 
 class Fuse(ProtectiveDevice, frozen=True, kw_only=True):
@@ -22,7 +25,7 @@ class Fuse(ProtectiveDevice, frozen=True, kw_only=True):
 
     link: Name | None = None
     """The rating and type, such as "40K", "65T" or "100gG". One without data, such as "5H" or
-    "100E", needs a `curve`, or its checks are undecided."""
+    "100E", needs a `curve`, or its checks are undecided. So are those of "unknown"."""
     rating_amps: Positive | None = None
     """Instead of `link`, with a `curve`: the rated current."""
     curve: Name | None = None
@@ -40,7 +43,9 @@ class Fuse(ProtectiveDevice, frozen=True, kw_only=True):
         self._one_of("link", "rating_amps")
         if self.link is None and self.curve is None:
             self._refuse('rating_amps needs a curve. For a standard fuse give link, such as "40K".')
-        if self.link is not None and parse_link(self.link) is None:
+        if self.link == UNKNOWN_LINK and self.curve is not None:
+            self._refuse("a curve needs the rating of its link; give rating_amps instead of link.")
+        if self.link not in (None, UNKNOWN_LINK) and parse_link(self.link) is None:
             self._refuse(
                 f'link = {self.link!r}: expected a rating and a type, such as "40K" or "100gG". '
                 "For any other fuse give rating_amps and a curve."
@@ -49,6 +54,8 @@ class Fuse(ProtectiveDevice, frozen=True, kw_only=True):
     @property
     def _link(self) -> FuseLink:
         """Its rated current and its family, which is empty without a `link`."""
+        if self.link == UNKNOWN_LINK:
+            return _SMALLEST_LINK
         return parse_link(self.link or "") or FuseLink(self.rating_amps or 0.0, "")
 
     @property
@@ -69,6 +76,8 @@ class Fuse(ProtectiveDevice, frozen=True, kw_only=True):
     def _missing_data(self) -> str:
         if self.curve is not None or self._link.has_data:
             return ""
+        if self.link == UNKNOWN_LINK:
+            return tr("its link is unknown; give it")
         return tr(
             "there are no data for link {link}; give the manufacturer's curve", link=self.link
         )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import Self
 
 import numpy as np
 
@@ -84,6 +85,9 @@ class Source(PhasorSource, frozen=True, kw_only=True):
     """The short-circuit power at its weakest, for the minimum currents of IEC 60909."""
     dc_volts: Real | tuple[Real, ...] = 0.0
     """A dc voltage in series, for all conductors or for each. Phasor results do not include it."""
+    regulated: bool = False
+    """Whether it holds its bus at `pu` whatever the load, as a substation's tap changer does. Its
+    impedance then acts only in faults, sags, motor starts, harmonics and transients."""
 
     _is_source = True
 
@@ -120,8 +124,14 @@ class Source(PhasorSource, frozen=True, kw_only=True):
 
     def _parts(self, setting: Setting) -> Sequence[Part]:
         emf = self._phase_volts * self._phasors(self.pu)
-        ohms, dc = self._ohms(), self._dc(self.dc_volts)
+        ohms, dc = self._ohms() * (not self.regulated), self._dc(self.dc_volts)
         return [between(self._pairs(), ohms, Role.SOURCE, is_impedance=True, drive=emf, dc=dc)]
+
+    def _behind_impedance(self, amps: Complexes) -> Self:
+        """Return the source without regulation that has the same terminal voltage at these currents."""
+        emf = self._phasors(self.pu) + self._ohms() @ amps / self._phase_volts
+        angles = np.angle(emf, deg=True).tolist()
+        return self.replace(regulated=False, pu=np.abs(emf).tolist(), angle_deg=angles)
 
     @property
     def _short_circuit_mva(self) -> float:
@@ -182,6 +192,9 @@ class Source(PhasorSource, frozen=True, kw_only=True):
             yield Caveat(tr("X/R = {ratio:g}", ratio=ASSUMED_X_OVER_R))
         if self.short_circuit_mva is not None and self.z0_ohm is None:
             yield Caveat(tr("zero-sequence impedance equal to the positive-sequence one"))
+        if self.regulated:
+            text = tr("it holds its bus at its set voltage, whatever the load")
+            yield Caveat(text, Study.FLOW | Study.SERIES)
         if np.any(self.dc_volts):
             yield from _dc_caveats()
 

@@ -16,6 +16,7 @@ from trafolab.network.caveats import Notes, notes_for
 from trafolab.network.circuit import Circuit
 from trafolab.network.clock_hours import clash_warnings
 from trafolab.network.network import Network
+from trafolab.network.regulated_sources import behind_source_impedance
 from trafolab.numerics.arrays import Complexes, Reals
 from trafolab.results import diagnosis
 from trafolab.results.basis import Basis
@@ -202,6 +203,7 @@ def frozen(flow: PowerFlow, loads: Loads) -> Prefault:
     and an inverter a current source.
     """
     circuit, state, va, *_ = flow._solved.solution
+    circuit = behind_source_impedance(circuit, state if loads == "impedance" else None)
     table, leg_volts = circuit.loads, circuit.legs @ state
     drawn = table.admittance(leg_volts, va)
     fixed = drawn * (loads == "impedance")

@@ -6,6 +6,7 @@ from trafolab.equipment.loads.damping import Damping
 from trafolab.errors import InputError, suggestion
 from trafolab.network.damping import LegDamping
 from trafolab.network.network import Network
+from trafolab.network.regulated_sources import behind_source_impedance
 from trafolab.network.spectra import Spectra
 from trafolab.solvers.harmonics import HarmonicNetwork, Phasors, phasors_of
 from trafolab.studies.flow.result import PowerFlow
@@ -39,6 +40,7 @@ def model_of(network: Network, damping: Damping | DampingName | None, controls: 
         damping = _DAMPINGS[damping]
     flow = power_flow(network, controls=controls)
     circuit, state, va, *_ = flow._solved.solution
+    circuit = behind_source_impedance(circuit, state)
     spectra, drawn = Spectra(circuit), circuit.loads.admittance(circuit.legs @ state, va)
     linear = HarmonicNetwork(circuit, spectra, LegDamping(circuit, drawn, spectra, damping))
     first = phasors_of(circuit, state, drawn * (circuit.legs @ state))

@@ -12,6 +12,7 @@ from trafolab.errors import NoSolutionError
 from trafolab.messages import tr
 from trafolab.network.assembly import compile_network
 from trafolab.network.leg_table import LegLaw
+from trafolab.network.regulated_sources import behind_source_impedance
 from trafolab.numerics.anderson import Anderson
 from trafolab.numerics.arrays import Complexes
 from trafolab.numerics.null_space import selection
@@ -51,6 +52,7 @@ class Supply:
         self, flow: PowerFlow, terminals: Sequence[Node], locked_siemens: complex, loads: Loads
     ) -> None:
         before, state, va, *_ = flow._solved.solution
+        before = behind_source_impedance(before, state)
         table, self._leg_volts = before.loads, before.legs @ state
         self._drawn = table.admittance(self._leg_volts, va)
         self._law, self._per_volt, self._locked = LegLaw(table, va), table.per_volt, locked_siemens

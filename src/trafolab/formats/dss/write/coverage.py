@@ -23,7 +23,7 @@ _RECLOSING = f"""{_DEVICE} phase_pickup_amps ground_pickup_amps phase_instantane
 
 WRITTEN = {
     "source": f"""{_TWO_TERMINAL} angle_deg kv pu z1_ohm z0_ohm z2_ohm short_circuit_mva
-        x_over_r spectrum daily yearly duty""",
+        x_over_r regulated spectrum daily yearly duty""",
     "current_source": f"{_TWO_TERMINAL} angle_deg amps spectrum daily yearly duty",
     "line_code": "amps per r_ohm x_ohm c_nf b_us z1_ohm z0_ohm c1_nf c0_nf keep earth_ohm",
     "line_geometry": "amps wires keep earth earth_ohm_m",

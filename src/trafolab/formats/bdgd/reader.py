@@ -1,0 +1,27 @@
+"""Reads one feeder of a BDGD as a network."""
+
+from pathlib import Path
+
+from trafolab.formats.bdgd.base import read_feeder
+from trafolab.formats.bdgd.feeder import Feeder
+from trafolab.formats.bdgd.lines import FREQUENCY_HZ
+from trafolab.formats.importing import ImportBuilder
+from trafolab.formats.problems import AbandonedError, Problems
+from trafolab.messages import tr
+from trafolab.network.network import Network
+from trafolab.numerics.collection import without_collection
+
+
+@without_collection()
+def inspect_bdgd(path: Path, part: str | None, lenient: bool) -> tuple[Network | None, Problems]:
+    """Return the network of the feeder `part`, or None if it is unusable, and its problems."""
+    data, problems = read_feeder(path, part), Problems(lenient=lenient)
+    builder = ImportBuilder(path, problems)
+    try:
+        Feeder(builder, data).build()
+    except AbandonedError:
+        return None, problems
+    if problems.has_mistakes:
+        return None, problems
+    about = tr("Feeder {name} of the BDGD of {year}", name=data.name, year=data.year)
+    return builder.network(name=data.name, description=about, frequency_hz=FREQUENCY_HZ), problems
