@@ -1,6 +1,5 @@
 """Sources that hold their bus in a steady state, and have their impedance in a disturbance."""
 
-
 from trafolab.equipment.sources.source import Source
 from trafolab.network.assembly import edited
 from trafolab.network.circuit import Circuit

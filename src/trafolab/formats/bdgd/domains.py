@@ -60,7 +60,7 @@ REGULATORY_OHM_PER_KM = {
 """R_REGUL, the highest resistance that the regulator accepts for a conductor."""
 
 CONDUCTORS = {
-    "".join(letters) + neutral: "".join(letters).lower() + "n" * bool(neutral)
+    "".join(letters) + neutral: "".join(letters).lower() + ("n" if neutral else "")
     for count in range(4)
     for letters in permutations("ABC", count)
     for neutral in ("", "N", "X")

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from trafolab.formats.bdgd.base import read_feeder
+from trafolab.formats.bdgd.customers import add_customers
 from trafolab.formats.bdgd.feeder import Feeder
 from trafolab.formats.bdgd.lines import FREQUENCY_HZ
 from trafolab.formats.importing import ImportBuilder
@@ -18,7 +19,7 @@ def inspect_bdgd(path: Path, part: str | None, lenient: bool) -> tuple[Network |
     data, problems = read_feeder(path, part), Problems(lenient=lenient)
     builder = ImportBuilder(path, problems)
     try:
-        Feeder(builder, data).build()
+        add_customers(builder, data, Feeder(builder, data).build())
     except AbandonedError:
         return None, problems
     if problems.has_mistakes:

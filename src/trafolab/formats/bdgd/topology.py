@@ -80,7 +80,7 @@ def _absorbs(twin: Branch, branch: Branch) -> bool:
         return True
     if is_link and not set(phases_of(twin.conductors)) & set(branch.conductors):
         both = twin.conductors + branch.conductors
-        twin.conductors = phases_of(both) + "n" * ("n" in both)
+        twin.conductors = phases_of(both) + ("n" if "n" in both else "")
         found = tr("it runs beside {name} on other conductors", name=twin.row.name)
         row.repair(found, tr("merged into that one"))
         return True
