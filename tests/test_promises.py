@@ -231,3 +231,8 @@ def test_a_file_with_protective_devices_means_the_same():
     }
     assert checks["limit"].sort_index().tolist() == pytest.approx([0.8 * 39, 1.3 * 700, 35])
     assert checks["value"].sort_index().tolist() == pytest.approx([40, 1000, 40], rel=2e-3)
+
+
+def test_a_file_with_assumptions_means_the_same():
+    network = tl.read(RELEASES / "assumptions.toml")
+    assert "source 's': 100 MVA" in tl.fault(network, "x").assumptions

@@ -1,7 +1,7 @@
 """Read and write a case in the format that `formats.registry` finds for its file."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,6 +13,7 @@ from trafolab.formats import registry
 from trafolab.formats.native import read_native, write_native
 from trafolab.formats.output import PathLike, note_input
 from trafolab.formats.text import find_file
+from trafolab.messages import tr
 from trafolab.network.device_places import check_references
 from trafolab.network.differential_zones import protected_units
 from trafolab.network.network import Network, key_of
@@ -87,9 +88,8 @@ def _read(case: Location, lenient: bool, extenders: tuple[Path, ...]) -> Network
 def inspect_foreign(case: Location, lenient: bool) -> "tuple[Network | None, Problems]":
     """Read another program's file to its end despite any errors. The network is None if unusable."""
     note_input(case.path)
-    inspect: Callable[..., tuple[Network | None, Problems]]
-    inspect = registry.function_named(case.format.reader)
-    return inspect(case.path, case.part, lenient)
+    network, problems = registry.function_named(case.format.reader)(case.path, case.part, lenient)
+    return network, problems
 
 
 def _inspect_script(path: Path, part: None, lenient: bool) -> "tuple[Network | None, Problems]":
@@ -156,7 +156,7 @@ def write(network: Network, path: PathLike, *, element: str | None = None) -> tu
     -------
     tuple of str
         A warning for each thing that the format cannot express. A native case loses only the
-        timing of a script's faults.
+        timing of a script's faults, and an import's table of repairs and ranges of assumptions.
 
     Raises
     ------
@@ -175,7 +175,32 @@ def write(network: Network, path: PathLike, *, element: str | None = None) -> tu
         )
     _check_not_imported(network, path)
     arguments = (element,) if target.holds_one_element else ()
-    return tuple(registry.function_named(target.writer)(network, path, *arguments))
+    warnings = registry.function_named(target.writer)(network, path, *arguments)
+    return (*warnings, *_lost_import(network, target))
+
+
+def _lost_import(network: Network, target: registry.Format) -> list[str]:
+    """Return the warnings on what an import knows about its data, and a saved file does not hold."""
+    from trafolab.equipment.assumptions import FILE_DEFAULTS
+
+    warnings = []
+    if network._repairs:
+        text = tr(
+            "The file has the repaired network, but not the table of repairs, and its studies no "
+            "longer check for customers that were left out. A case that extends the original keeps both."
+        )
+        warnings.append(text)
+    caveats = [c for found in network._file_caveats.values() for c in found if c.is_saved]
+    if caveats and target is not registry.NATIVE:
+        text = tr("Results from the file will not say which of its values the import assumed.")
+        warnings.append(text)
+    elif any(caveat.ranges or set(caveat.assumed) & FILE_DEFAULTS.keys() for caveat in caveats):
+        text = tr(
+            "The file keeps the assumptions of the import as text, without their ranges, so a "
+            "sensitivity run no longer varies them."
+        )
+        warnings.append(text)
+    return warnings
 
 
 def _check_not_imported(network: Network, path: Path) -> None:

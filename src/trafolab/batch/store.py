@@ -18,7 +18,7 @@ from trafolab.batch.inputs import digest_of
 from trafolab.batch.job import Job, Outcome
 from trafolab.errors import InputError
 from trafolab.examples import PREFIX
-from trafolab.formats.output import FileInUseError, replacing
+from trafolab.formats.output import FileInUseError, check_not_input, replacing
 from trafolab.results.tables import plain
 
 RESULTS, RECEIPTS = "results", ".receipts"
@@ -40,6 +40,7 @@ class Store:
         self._folder = folder
         self._digest_of = cache(digest_of)
         """Cases often share files."""
+        check_not_input(folder / RESULTS)
         try:
             (folder / RESULTS / RECEIPTS).mkdir(parents=True, exist_ok=True)
         except OSError as error:

@@ -1,10 +1,11 @@
 """The assumptions and omissions of a model, and the studies that they affect."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from enum import Flag, auto
 from typing import Any, NamedTuple
 
 from trafolab.equipment.assumption import Assumption
+from trafolab.errors import InputError
 
 
 class Study(Flag):
@@ -60,6 +61,8 @@ class Caveat(NamedTuple):
     """The kinds of study that withdraw it, even in addition to one of `studies`."""
     ranges: tuple[Callable[[Any], Assumption], ...] = ()
     """For the defaults of an importer: functions that give the range of each, from the element."""
+    is_saved: bool = False
+    """Whether a saved case keeps its text, as it does for the assumptions of an import."""
 
     @property
     def is_general(self) -> bool:
@@ -75,3 +78,24 @@ AFTER_THE_END = Caveat(
     Study.TRANSIENT | Study.READING,
 )
 """Marks an opening or a stop that is not meant to happen, so that no run warns of missing it."""
+
+
+def after_edit(caveats: Iterable[Caveat], old: Any, new: Any) -> tuple[Caveat, ...]:
+    """Return the caveats of an element without the ranged defaults that an edit has given values."""
+    kept = []
+    for caveat in caveats:
+        ranges = tuple(rule for rule in caveat.ranges if not _is_given(rule(old), old, new))
+        if ranges or not caveat.ranges:
+            kept.append(caveat._replace(ranges=ranges))
+    return tuple(kept)
+
+
+def _is_given(default: Assumption, old: Any, new: Any) -> bool:
+    """Whether an edit has changed every field that the range of a default would change."""
+    try:
+        varied = [default.change(old, value) for value in default.values]
+    except InputError:
+        return False
+    before = {field: getattr(old, field) for field in old.__struct_fields__}
+    moved = [k for k, value in before.items() if any(getattr(v, k) != value for v in varied)]
+    return bool(moved) and all(getattr(new, field) != before[field] for field in moved)

@@ -66,6 +66,8 @@ class Extension:
         note = Caveat(f"{self._path.name} extends {self._written}: {changes or 'no change'}")
         stale = given.keys() | removed.keys()
         caveats = {key: value for key, value in base._file_caveats.items() if key not in stale}
+        if stated := additions._file_caveats.get(""):
+            caveats[""] = (*caveats.get("", ()), *stated)
         return replace(
             additions,
             elements=(kept | given).values(),

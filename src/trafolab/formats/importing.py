@@ -14,7 +14,7 @@ from trafolab.formats.mistakes import first_of
 from trafolab.formats.problems import Problems
 from trafolab.messages import tr
 from trafolab.network.network import Network, key_of
-from trafolab.network.repairs import DISCONNECTED, REPAIRED, Repair
+from trafolab.network.repairs import DISCONNECTED, REPAIRED, Repair, repair_warnings
 
 Kind = TypeVar("Kind", bound=Element)
 
@@ -77,7 +77,8 @@ class ImportBuilder:
         """
         if ranges and element is None:
             raise TypeError("a range needs the element that it varies.")
-        self.note(Caveat(text, studies, assumed=tuple(kinds), ranges=tuple(ranges)), element)
+        caveat = Caveat(text, studies | Study.READING, assumed=tuple(kinds), ranges=tuple(ranges))
+        self.note(caveat._replace(is_saved=True), element)
 
     def note(self, caveat: Caveat, element: Element | None = None) -> None:
         """Attach any caveat, such as a warning that only some studies give."""
@@ -103,9 +104,10 @@ class ImportBuilder:
 
     def network(self, *, files: Iterable[str] = (), **settings: Any) -> Network:
         """Return the network, with `settings` such as its name. Its file is `path` unless given."""
+        warnings = first_of(self.problems.lines("warning"), _MOST_WARNINGS)
         return Network(
             self.elements,
-            warnings=tuple(first_of(self.problems.lines("warning"), _MOST_WARNINGS)),
+            warnings=(*repair_warnings(self._repairs), *warnings),
             origins=self.origins,
             files=tuple(files) or (str(self.path.resolve()),),
             _file_caveats={key: tuple(caveats) for key, caveats in self._caveats.items()},

@@ -14,6 +14,7 @@ import msgspec
 import numpy as np
 from msgspec import inspect
 
+from trafolab.equipment.caveats import Caveat, Study
 from trafolab.equipment.parts import Element
 from trafolab.equipment.record import Name, Record, explain, kind_of
 from trafolab.errors import InputError, suggestion
@@ -21,7 +22,8 @@ from trafolab.formats.extension import Extension
 from trafolab.formats.mistakes import MAX_MISTAKES, MistakesError
 from trafolab.formats.output import write_text
 from trafolab.formats.text import read_text
-from trafolab.messages import listing
+from trafolab.messages import listing, tr_noop
+from trafolab.network.caveats import saved_assumptions
 from trafolab.network.network import KINDS, Network
 
 FORMAT = 1
@@ -45,6 +47,8 @@ class Header(Record, frozen=True, kw_only=True):
     """The frequency that all reactances are given at."""
     voltage_bases_kv: tuple[float, ...] = ()
     """If given, each bus takes the nearest of these line-to-line voltages as its base."""
+    assumptions: tuple[str, ...] = ()
+    """What the data rest on, which every result repeats. A conversion keeps those of an import here."""
 
     @property
     def label(self) -> str:
@@ -70,12 +74,19 @@ def read_native(path: Path, open_base: Callable[[str], Network]) -> Network:
         extension = Extension(open_base(header.extends), header.extends, path)
         settings |= {k: getattr(extension.base, k) for k in _SETTINGS[2:] if k not in top}
     lines = _table_lines(text) if path.suffix.lower() != ".json" else {}
+    if header.assumptions:
+        settings["_file_caveats"] = {"": tuple(map(_stated, header.assumptions))}
     elements, origins = _elements(document, path, lines, extension)
     try:
         network = Network(elements, origins=origins, files=(str(path.resolve()),), **settings)
     except InputError as error:
         raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
     return extension.extended(network, header.remove) if extension else network
+
+
+def _stated(assumption: str) -> Caveat:
+    kinds = (tr_noop("those that the case file lists"),)
+    return Caveat(assumption, Study.ALL | Study.READING, assumed=kinds, is_saved=True)
 
 
 def _parsed(text: str, path: Path) -> dict[str, Any]:
@@ -176,6 +187,7 @@ def write_native(network: Network, path: Path) -> None:
             f"({labels}). Save the network without them, and add them again after reading it."
         )
     settings = {field: getattr(network, field) for field in _SETTINGS}
+    settings["assumptions"] = tuple(saved_assumptions(network))
     document = msgspec.to_builtins(Header(format=FORMAT, **settings))
     for element in network.elements:
         document.setdefault(kind_of(type(element)), []).append(msgspec.to_builtins(element))
@@ -290,7 +302,11 @@ def _json_text(document: dict[str, Any]) -> str:
 
 def _toml_text(document: dict[str, Any]) -> str:
     """Return TOML with one [[table]] per element, and nested records as inline tables."""
-    lines = [f"{key} = {_toml_value(value)}" for key, value in document.items() if key not in KINDS]
+    lines = [
+        f"{key} = {_toml_rows(value) if key == 'assumptions' else _toml_value(value)}"
+        for key, value in document.items()
+        if key not in KINDS
+    ]
     for kind in (key for key in document if key in KINDS):
         for table in document[kind]:
             lines += ["", f"[[{kind}]]"]
@@ -298,9 +314,13 @@ def _toml_text(document: dict[str, Any]) -> str:
                 text = _toml_value(value)
                 first = value[0] if isinstance(value, tuple) and value else None
                 if isinstance(first, dict | tuple) and len(text) > 80:
-                    text = "[\n" + "".join(f"    {_toml_value(item)},\n" for item in value) + "]"
+                    text = _toml_rows(value)
                 lines.append(f"{key} = {text}")
     return "\n".join(lines) + "\n"
+
+
+def _toml_rows(items: Any) -> str:
+    return "[\n" + "".join(f"    {_toml_value(item)},\n" for item in items) + "]"
 
 
 def _toml_value(value: Any) -> str:

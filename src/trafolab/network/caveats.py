@@ -14,6 +14,7 @@ from trafolab.equipment.transformers.transformer import Transformer
 from trafolab.equipment.unused import UnusedFields
 from trafolab.messages import listing, tr, trn
 from trafolab.network.network import Network, key_of
+from trafolab.network.repairs import repair_sentences
 from trafolab.network.sized_lines import size_caveats
 
 EXTENDED = "extends"
@@ -140,6 +141,14 @@ def file_defaults(network: Network) -> list[str]:
     remarks = ((c.text, e) for c, e in caveats_of_file(network) if Study.READING in c.studies)
     whole = [c.text for c in network._file_caveats.get("", ()) if Study.READING in c.studies]
     return [*whole, *grouped(remarks, lambda element: element.label, network._place)]
+
+
+def saved_assumptions(network: Network) -> list[str]:
+    """Return the lines on an import that a saved case keeps: its repairs, and what it assumed."""
+    remarks = ((c.text, element) for c, element in caveats_of_file(network) if c.is_saved)
+    whole = [caveat.text for caveat in network._file_caveats.get("", ()) if caveat.is_saved]
+    repairs = [text.removesuffix(".") for text in repair_sentences(network._repairs)]
+    return [*repairs, *whole, *grouped(remarks, lambda element: element.label)]
 
 
 def unintended_events(network: Network) -> set[str]:

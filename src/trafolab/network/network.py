@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass, field, replace
 from itertools import chain
-from typing import Any, NamedTuple, Self, TypeVar, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar, cast
 
 from trafolab.equipment.arrester import Arrester
 from trafolab.equipment.bus import Bus
-from trafolab.equipment.caveats import Caveat
+from trafolab.equipment.caveats import Caveat, after_edit
 from trafolab.equipment.circuit_elements import IdealTransformer, RlcBranch
 from trafolab.equipment.compensation import Capacitor, Reactor
 from trafolab.equipment.controls import CapacitorControl, StorageControl, TapChanger
@@ -46,8 +46,11 @@ from trafolab.equipment.transformers.wound_core import WoundCore
 from trafolab.errors import InputError, suggestion
 from trafolab.messages import listing
 from trafolab.network.cache import NetworkCache
-from trafolab.network.repairs import Repair
+from trafolab.network.repairs import Repair, repair_columns
 from trafolab.numerics.copies import copied
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _ELEMENT_TYPES: tuple[type[Element], ...] = (
     Source,
@@ -239,6 +242,18 @@ class Network:
     def __copy__(self) -> Self:
         return copied(self, _cache=NetworkCache())
 
+    @property
+    def repairs(self) -> "pd.DataFrame":
+        """What the import repaired in the data of this network, and the customers that it left out.
+
+        A row for each, with the columns kind ("repaired" or "disconnected"), origin, subject, found,
+        done and energy_kwh, which is a customer's or generator's energy in a year. The table is empty
+        for a case that needed no repair.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(repair_columns(self._repairs))
+
     def all(self, kind: type[Kind]) -> list[Kind]:
         """Return all elements of a type.
 
@@ -313,14 +328,20 @@ class Network:
             If an item is not an element, or a setting has an invalid value.
         """
         updated, added, cache = list(self.elements), {}, self._cache.after_replace()
+        still_assumed = {}
         for element in elements:
             name = getattr(element, "name", "")
             if (position := self._positions.get(type(element), {}).get(name)) is None:
                 added[type(element), name] = element
             else:
+                known = self._file_caveats.get(key_of(element), ()) if self._file_caveats else ()
+                if any(caveat.ranges for caveat in known):
+                    still_assumed[key_of(element)] = after_edit(known, updated[position], element)
                 updated[position] = element
+        caveats = {**self._file_caveats, **still_assumed} if still_assumed else self._file_caveats
         if not (added or settings):
-            return copied(self, elements=tuple(updated), _cache=cache)
+            return copied(self, elements=tuple(updated), _file_caveats=caveats, _cache=cache)
+        settings = {"_file_caveats": caveats, **settings}
         return copied(replace(self, elements=[*updated, *added.values()], **settings), _cache=cache)
 
     def _place(self, element: Element) -> str:

@@ -9,6 +9,7 @@ from trafolab.messages import listing, tr, trn
 from trafolab.network.bases import base_volts
 from trafolab.network.caveats import caveats_of_file
 from trafolab.network.circuit import Circuit
+from trafolab.network.repairs import unsupplied_sentence
 from trafolab.numerics import ties
 from trafolab.numerics.arrays import Flags, Reals
 from trafolab.results.checks import Check, Criterion
@@ -109,7 +110,7 @@ def withheld(checks: Sequence[Check], circuit: Circuit) -> list[Check]:
     means nothing against a rating that a script has left at its default.
     """
     lost = (
-        next((check.reason for check in supply_checks(circuit, LOW_VOLTAGE)), "")
+        next((check.reason for check in unmeasured_checks(circuit, LOW_VOLTAGE)), "")
         if circuit.is_cut_off.any()
         else ""
     )
@@ -139,7 +140,16 @@ def reduced_loads(measurements: Measurements, lowest_pu: Reals) -> list[str]:
 
 
 def supply_checks(circuit: Circuit, criterion: Criterion) -> list[Check]:
-    """Return an undecided check for each load, generator and transformer whose voltage is not measured."""
+    """Return an undecided check for each load, generator and transformer whose voltage is not measured,
+    and one for all the customers that an import has left out."""
+    checks = unmeasured_checks(circuit, criterion)
+    if reason := unsupplied_sentence(circuit.network._repairs):
+        checks.append(criterion.undecided(tr("disconnected customers"), reason))
+    return checks
+
+
+def unmeasured_checks(circuit: Circuit, criterion: Criterion) -> list[Check]:
+    """Return those of the `supply_checks` that concern the elements of the circuit."""
     loads, table, nodes = circuit.loads, circuit.branches, circuit.nodes
     is_dead, is_phase = np.append(circuit.is_cut_off, False), np.append(nodes.is_phase, False)
     start, end = circuit.leg_sites

@@ -12,10 +12,12 @@ from warnings import warn
 from trafolab.formats.output import PathLike, write_csv, writing_all
 from trafolab.formats.tables.workbook import write_workbook
 from trafolab.messages import tr
+from trafolab.network.repairs import repair_columns
 from trafolab.results.assumption_order import USUAL_ORDER
 from trafolab.results.basis import Basis
 from trafolab.results.checks import CHECKS, Check, Verdict, check_columns, worst_verdict
 from trafolab.results.rendering import render_conclusion
+from trafolab.results.repairs import REPAIRS
 from trafolab.results.sensitivity import RANGES, SENSITIVITY, Sensitivity
 from trafolab.results.table_files import stale_table_warnings
 from trafolab.results.tables import Column, Columns, Table, Values, json_records, rows_of
@@ -79,6 +81,11 @@ class Result:
     @RANGES
     def _assumption_ranges(self) -> Columns | None:
         return self._sensitivity.ranges if self._sensitivity else None
+
+    @REPAIRS
+    def _repairs(self) -> Columns | None:
+        repairs = self._basis.network._repairs if self._basis else ()
+        return repair_columns(repairs) if repairs else None
 
     @property
     def conclusion(self) -> str:

@@ -12,7 +12,7 @@ from trafolab.numerics import ties
 from trafolab.numerics.arrays import Flags, Reals
 from trafolab.results.basis import Basis
 from trafolab.results.checks import Check, Criterion
-from trafolab.results.network_checks import supply_checks
+from trafolab.results.network_checks import unmeasured_checks
 from trafolab.results.number_formats import duration, significant
 from trafolab.results.result import Finding
 from trafolab.results.tables import Columns, taken
@@ -192,7 +192,7 @@ class VulnerableArea(AreaTables):
         for reason, places in self._uncleared():
             checks += [RIDE_THROUGH.undecided(place, reason) for place in places]
         # A spare line that is switched off has no faults, but lost loads may mean that it should be on.
-        is_complete = not supply_checks(self._before.circuit, RIDE_THROUGH)
+        is_complete = not unmeasured_checks(self._before.circuit, RIDE_THROUGH)
         for template, rows in self._left_out().items():
             places = [self._place(row) for row in np.flatnonzero(rows).tolist()]
             reason = tr(template, places=listing(places, most=2))

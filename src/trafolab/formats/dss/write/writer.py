@@ -40,6 +40,7 @@ from trafolab.formats.native import built_in_class
 from trafolab.formats.output import PathLike, write_text
 from trafolab.network.assembly import compile_network
 from trafolab.network.bases import base_volts
+from trafolab.network.caveats import saved_assumptions
 from trafolab.network.network import Network, key_of
 from trafolab.network.spectra import Spectra
 from trafolab.numerics.arrays import Complexes, Reals
@@ -83,7 +84,8 @@ class _Writer:
 
     def text(self) -> str:
         network, script = self.network, self.script
-        script.lines += [f"! {line}".rstrip() for line in network.description.splitlines()]
+        remarks = [network.description, *(f"Assumed: {t}" for t in saved_assumptions(network))]
+        script.lines += [f"! {line}".rstrip() for text in remarks for line in text.splitlines()]
         script.add("Clear")
         script.add("Set", DefaultBaseFrequency=float(network.frequency_hz))
         script.add(f"New Circuit.{script.name('Circuit', network.name or 'circuit', 0)}")
