@@ -9,6 +9,8 @@ import os
 import re
 import runpy
 import shlex
+from importlib import import_module
+from importlib.util import find_spec
 
 import matplotlib
 import pytest
@@ -17,6 +19,8 @@ from PIL import Image
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BASE = "town.gdb.zip"
+"""A synthetic BDGD, which is written for the pages that name it."""
 BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 
 
@@ -36,7 +40,15 @@ def test_page_runs_as_shown(page, trafolab, tmp_path, monkeypatch, capsys):
     monkeypatch.setenv("COLUMNS", "100")
     matplotlib.use("agg")
     names = {}
-    for language, title, text in runnable(page):
+    blocks = runnable(page)
+    if any(BASE in text for _, _, text in blocks):
+        if find_spec("pyogrio"):
+            import_module("tests.formats.bdgd.town").write_town(tmp_path / BASE)
+        elif page.parent.name == "recipes":
+            pytest.skip("needs the extra bdgd")
+        else:
+            blocks = [block for block in blocks if BASE not in block[2]]
+    for language, title, text in blocks:
         if title:
             (tmp_path / title).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / title).write_text(text, encoding="utf-8")

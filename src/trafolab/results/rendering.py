@@ -18,11 +18,13 @@ def render_conclusion(
     omissions: Sequence[str],
     assumed: Sequence[str],
     warning_count: int,
+    essential: Sequence[str] = (),
 ) -> list[str]:
     """Return at most five sentences: the verdict, its main causes, and the assumptions it rests on.
 
     Where there is no room for all, the two worst failures and the first doubt are kept, then the first
-    sentence of the study's `summary` and of its `omissions`.
+    sentence of the study's `summary` and of its `omissions`. The `essential` sentences of the summary come
+    before the second failure.
     """
     groups = by_criterion(checks)
     quantities = [group[0].criterion.quantity for group in groups]
@@ -33,7 +35,7 @@ def render_conclusion(
         for verdict in ("fail", "pass")
     )
     unsure = doubts(checks)
-    first = [*failures[:1], *unsure[:1], *failures[1:2], *summary[:1], *omissions[:1]]
+    first = [*failures[:1], *unsure[:1], *essential, *failures[1:2], *summary[:1], *omissions[:1]]
     ranked = [*first, *failures, *unsure, *summary, *omissions, *passes]
     closing = _closing(assumed, warning_count)
     chosen = list(dict.fromkeys(ranked))[: MOST_SENTENCES - 1 - len(closing)]

@@ -165,6 +165,10 @@ class Result:
         """Return one to three short sentences for the conclusion, on what was found besides the checks."""
         return ()
 
+    def _essential_summary(self) -> Sequence[str]:
+        """Return the sentence of `_summary`, if any, that the conclusion keeps among many failures."""
+        return ()
+
     def _omissions(self) -> Sequence[str]:
         """Return short sentences on what no check covers, although a reader may expect it."""
         return ()
@@ -228,6 +232,7 @@ class Result:
             self._omissions(),
             list(map(tr, self._assumed_values())),
             len(self.warnings),
+            self._essential_summary(),
         )
 
     def _values(self) -> dict[str, Any]:

@@ -79,6 +79,14 @@ def test_a_year_stands_beside_the_declaration():
     assert f"losses of 400 kWh (computed: {percent:.1f} %" in " ".join(result.conclusion.split())
 
 
+def test_the_comparison_stays_in_a_conclusion_full_of_failures():
+    thin = CASE.get(tl.Line, "street").replace(amps=1)
+    lost = tl.Load(name="lost", bus="island", kv=0.4, kw=1)
+    result = run(CASE.replace(thin, lost, CLAIM.replace(checksum=None)), band=(0.999, 0.9995))
+    assert len({*result.checks.query("verdict == 'fail'")["check"]}) >= 3
+    assert "the utility declares" in " ".join(result.conclusion.split())
+
+
 def test_only_whole_months_of_the_declared_year_are_compared():
     assert list(run(steps=2 * 59).declared["period"]) == ["2024-01"]
     assert "declares" not in run(steps=2 * 365).conclusion

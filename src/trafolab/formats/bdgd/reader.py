@@ -4,6 +4,7 @@ from pathlib import Path
 
 from trafolab.formats.bdgd.base import read_feeder
 from trafolab.formats.bdgd.customers import add_customers
+from trafolab.formats.bdgd.declared import add_declared
 from trafolab.formats.bdgd.feeder import Feeder
 from trafolab.formats.bdgd.lines import FREQUENCY_HZ
 from trafolab.formats.importing import ImportBuilder
@@ -20,6 +21,7 @@ def inspect_bdgd(path: Path, part: str | None, lenient: bool) -> tuple[Network |
     builder = ImportBuilder(path, problems)
     try:
         add_customers(builder, data, Feeder(builder, data).build())
+        add_declared(builder, data)
     except AbandonedError:
         return None, problems
     if problems.has_mistakes:

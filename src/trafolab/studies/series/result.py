@@ -235,6 +235,9 @@ class TimeSeries(Result):
     def _summary(self) -> list[str]:
         return [*summary.sentences(self._data, self.losses_kwh), *self._declared.sentences()]
 
+    def _essential_summary(self) -> list[str]:
+        return list(self._declared.sentences())[:1]
+
     def _omissions(self) -> list[str]:
         measurements = self._model.measurements
         omissions = interpolated_loads(self._schedule.readings)
