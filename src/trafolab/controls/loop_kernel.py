@@ -91,7 +91,7 @@ def run_steps(
     has_moved = True
     for lane in range(span[0], span[1]):
         begin_step(step, control, block, lane)
-        precisely, actions = tolerances[0] <= tolerances[1], 0
+        precisely, actions = False, 0
         for number in range(_MAX_ROUNDS):
             if has_moved:
                 if not _stamped(stamps, rounds, step.equations.changes.values):
@@ -103,7 +103,7 @@ def run_steps(
             has_moved = _is_action_clear(relays, rounds, 0 if precisely else len(relays.trials))
             if precisely and not has_moved:
                 break
-            precisely = not has_moved or tolerances[0] <= tolerances[1]
+            precisely = not has_moved
             if has_moved:
                 actions += 1
                 if _move(rounds, actions):

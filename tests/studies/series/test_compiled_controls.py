@@ -122,6 +122,13 @@ def test_quiet_steps_go_back_to_whole_blocks(compiled, monkeypatch):
     assert 0 < sum(compiled) < 400
 
 
+def test_a_loose_tolerance_changes_no_tap():
+    network, scale = tl.read("example:ieee34"), np.random.default_rng(0).uniform(0.3, 1, 330)
+    loose = tl.time_series(network, load_scale=scale, tolerance=1e-3).positions
+    short = tl.time_series(network, load_scale=scale[:180]).positions
+    pd.testing.assert_frame_equal(loose[loose["step"] < 180], short)
+
+
 def test_two_tap_changers_of_one_unit_are_left_to_python(compiled):
     second = CHANGER.replace(
         name="hv", winding=1, sensed_winding=2, relay=RELAY.replace(delay_s=60)

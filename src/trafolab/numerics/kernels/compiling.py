@@ -18,11 +18,13 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 MOST_INTERPRETED_BYTES = 200_000
 """A call whose arrays are larger is compiled, since it cannot be interrupted if it takes long."""
-INTERPRETED_S = 0.7
+INTERPRETED_S = 2.0
 """The processor time that a process may spend in kernels as plain Python before it compiles them.
 
-It is near the time to load Numba rather than the time to compile, since each later run pays it again.
+It is about half the time to compile a series, since each later run pays it again.
 """
+
+_IS_DISABLED = os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
 
 _remaining_s = INTERPRETED_S
 _unregistered: list[tuple[Callable[..., Any], Callable[[Any], Any]]] = []
@@ -47,6 +49,8 @@ class _Kernel:
     def __call__(self, *arguments: Any) -> Any:
         if _thread.is_interpreting:
             return self._function(*arguments)
+        if _IS_DISABLED:
+            return self._interpreted(arguments)
         if self._interprets is None:
             self._interprets = not (
                 os.environ.get("TRAFOLAB_COMPILE") == "1" or self._cache.has_entries()

@@ -59,9 +59,8 @@ class BlockStepper:
         self._guess: Complexes | None = None
         self._just_acted = False
         """Whether the controls have acted in this step or the last."""
-        # A controller with a memory would take the three trials of a rough solution for three steps.
-        has_no_memory = all(control._KIND for control in task.acting.values())
-        self._may_be_rough = task.tolerance < ROUGH_PU and has_no_memory
+        # A controller with a memory would take the trials of a rough solution for steps.
+        self._may_be_rough = all(control._KIND for control in task.acting.values())
         work = task.schedule.steps * (model.circuit.size + _OVERHEAD)
         is_worth_it = work >= _LEAST_COMPILED_WORK or model.circuit.size >= _LARGE
         self._may_compile = is_worth_it and can_compile(model.controls, task.acting, model.layout)

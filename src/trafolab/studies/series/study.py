@@ -37,6 +37,8 @@ if TYPE_CHECKING:
 
 KEPT_BYTES = 2**28
 """Voltages are kept by default up to this size: 256 MiB."""
+_CONTROLLED_PU = 1e-8
+"""The loosest tolerance while controls act, since one wrong tap changes all the steps after it."""
 
 
 @first_argument_checked
@@ -100,7 +102,7 @@ def time_series(
     volts_file : str or path, optional
         A Parquet file to which all voltages are written as they are solved.
     tolerance : float, default 1e-8
-        The largest error in a voltage, per unit.
+        The largest error in a voltage, per unit. While controls act, it is at most 1e-8.
     threads : int, optional
         By default one for each core. The answer does not depend on it.
     progress : bool, default True
@@ -177,6 +179,7 @@ def time_series(
     if keep_volts is None:
         keep_volts = volts_file is None and 16 * schedule.steps * model.circuit.size <= KEPT_BYTES
     acting = model.controls.acting(controls, 3600 * schedule.clock.step_h, timers)
+    tolerance = min(tolerance, _CONTROLLED_PU) if acting else tolerance
     signals = InputSignals(model, schedule)
     task = SeriesTask(model, schedule, signals, acting, tolerance, not keep_volts)
     run = SeriesRun(task, threads, progress, np.zeros(schedule.steps, bool))
