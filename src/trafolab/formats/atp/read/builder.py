@@ -5,17 +5,16 @@ from collections.abc import Iterable
 from typing import Any, TypeVar
 
 from trafolab.equipment import parts
-from trafolab.equipment.caveats import AFTER_THE_END, Caveat
+from trafolab.equipment.caveats import AFTER_THE_END
 from trafolab.equipment.circuit_elements import IdealTransformer, RlcBranch
 from trafolab.equipment.lines.line import Switch
 from trafolab.equipment.parts import Element, Node
-from trafolab.equipment.record import kind_of
 from trafolab.equipment.simulation import Event, Probe
 from trafolab.errors import InputError
 from trafolab.formats.atp.read.cards import GROUND, NAME_WIDTH, Card
 from trafolab.formats.atp.read.settings import Settings
+from trafolab.formats.importing import ImportBuilder
 from trafolab.formats.pl4.names import numbered
-from trafolab.formats.problems import Problems
 from trafolab.network.network import key_of
 
 Ends = tuple[str, str]
@@ -27,18 +26,14 @@ NEVER_S = 100.0
 
 
 class Builder:
-    def __init__(self, settings: Settings, cards: Iterable[Card], problems: Problems) -> None:
+    def __init__(self, settings: Settings, cards: Iterable[Card], records: ImportBuilder) -> None:
         """`cards` are those that may name nodes."""
-        self.settings, self.problems = settings, problems
-        self.elements: list[Element] = []
-        self.origins: dict[str, str] = {}
+        self.settings, self.records, self.problems = settings, records, records.problems
         self.nodes: dict[str, Node] = {}
         self.current_nodes: dict[str, tuple[Element, Ends]] = {}
         """The extra nodes of type 18, whose voltage in ATP is the current of that element."""
         self.phasor_warnings: dict[str, Card] = {}
         """Warnings that hold if the run starts from phasors, each with its first card."""
-        self.caveats: dict[str, tuple[Caveat, ...]] = {}
-        """By the key of their element."""
         self.units_used: dict[tuple[float, float], None] = {}
         """Each XOPT and COPT that a branch was read with."""
         self._spellings: dict[str, tuple[str, str]] = {}
@@ -48,7 +43,6 @@ class Builder:
         self._lone_ends: set[str] = set()
         self._written = {card.text[k : k + NAME_WIDTH].rstrip() for card in cards for k in (2, 8)}
         self._taken: set[Node] = set()
-        self._names: Counter[tuple[type, str]] = Counter()
         self._outputs: list[tuple[int, Card, str, dict[str, Any]]] = []
         """The probes, each after its rank in ATP's order of outputs."""
 
@@ -139,18 +133,13 @@ class Builder:
 
     def add(self, card: Card, kind: type[Kind], name: str, **fields: Any) -> Kind:
         """Add a record. A name that is taken gets a number."""
-        self._names[kind, name] += 1
-        name += f" #{count}" if (count := self._names[kind, name]) > 1 else ""
         try:
-            element = kind(name=name, **fields)
+            return self.records.make(kind, card.origin, name, **fields)
         except InputError as error:
             raise card.error(str(error)) from None
-        self.elements.append(element)
-        self.origins[f"{kind_of(kind)}.{name}"] = card.origin
-        return element
 
     def origin_of(self, element: Element) -> str:
-        return self.origins[key_of(element)]
+        return self.records.origins[key_of(element)]
 
     def add_branch(self, card: Card, group: list[Ends], **values: Any) -> RlcBranch:
         starts, ends = map(self.spelt, zip(*group, strict=True))
@@ -164,7 +153,7 @@ class Builder:
     def note_ending(self, event: Event) -> None:
         """Note an opening or a stop. Past the end of the run, it is a deck's usual way to say never."""
         if 0 < self.settings.duration_s <= event.time_s:
-            self.caveats[key_of(event)] = (AFTER_THE_END,)
+            self.records.note(AFTER_THE_END, event)
 
     def request(self, card: Card, code: int, element: Element, ends: Ends, phase: int = 0) -> None:
         """Follow the request for output in column 80."""

@@ -25,7 +25,7 @@ from trafolab.formats.atp.read.sections import (
 from trafolab.formats.atp.read.settings import Settings
 from trafolab.formats.atp.read.sources import Sources
 from trafolab.formats.atp.read.switches import read_switch
-from trafolab.formats.mistakes import first_of
+from trafolab.formats.importing import ImportBuilder
 from trafolab.formats.problems import AbandonedError, Problems
 from trafolab.messages import tr
 from trafolab.network.network import Network
@@ -56,7 +56,8 @@ def _network(path: Path, problems: Problems) -> Network:
         settings.read_head(Cursor([*sections[REQUEST], *sections[HEAD]]), problems)
     except CardError as error:
         problems.abandon(error.origin, str(error))
-    builder = Builder(settings, [*sections[BRANCH], *sections[SWITCH], *sections[SOURCE]], problems)
+    records = ImportBuilder(path, problems)
+    builder = Builder(settings, [*sections[BRANCH], *sections[SWITCH], *sections[SOURCE]], records)
     cards = {name: Cursor(sections[name]) for name in (BRANCH, SWITCH, SOURCE, OUTPUT)}
     sources = Sources(builder, cards[SOURCE])
     _read_all(builder, cards[BRANCH], Branches(builder, cards[BRANCH]).read, CONTINUATION)
@@ -84,15 +85,8 @@ def _network(path: Path, problems: Problems) -> Network:
         problems.warn(
             settings.origin, "the deck has no end time, so ATP would solve only its phasors."
         )
-    return Network(
-        builder.elements,
-        name=path.stem,
-        frequency_hz=frequency_hz,
-        warnings=tuple(first_of(problems.lines("warning"), most=10)),
-        origins=builder.origins,
-        files=stream.includes.files,
-        _file_caveats=builder.caveats | {"": (_how_read(path, builder, frequency_hz),)},
-    )
+    records.note(_how_read(path, builder, frequency_hz))
+    return records.network(frequency_hz=frequency_hz, files=stream.includes.files)
 
 
 def _how_read(path: Path, builder: Builder, frequency_hz: float) -> Caveat:
