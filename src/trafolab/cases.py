@@ -17,6 +17,7 @@ from trafolab.messages import tr
 from trafolab.network.device_places import check_references
 from trafolab.network.differential_zones import protected_units
 from trafolab.network.network import Network, key_of
+from trafolab.network.repairs import unsupplied_sentence
 
 if TYPE_CHECKING:
     from trafolab.formats.problems import Problems
@@ -186,10 +187,12 @@ def _lost_import(network: Network, target: registry.Format) -> list[str]:
     warnings = []
     if network._repairs:
         text = tr(
-            "The file has the repaired network, but not the table of repairs, and its studies no "
-            "longer check for customers that were left out. A case that extends the original keeps both."
+            "The file has the repaired network, but not the table of repairs. A case that extends "
+            "the original keeps it."
         )
         warnings.append(text)
+    if unsupplied_sentence(network._repairs):
+        warnings.append(tr("A study of the file may pass although customers were left out."))
     caveats = [c for found in network._file_caveats.values() for c in found if c.is_saved]
     if caveats and target is not registry.NATIVE:
         text = tr("Results from the file will not say which of its values the import assumed.")

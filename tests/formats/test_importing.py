@@ -9,7 +9,7 @@ import pytest
 
 import trafolab as tl
 from trafolab.equipment.assumption import Assumption, set_field
-from trafolab.equipment.caveats import Study
+from trafolab.equipment.caveats import Caveat, Study
 from trafolab.formats import registry
 from trafolab.formats.importing import ImportBuilder
 from trafolab.formats.problems import Problems
@@ -25,8 +25,16 @@ def strength(source):
     return Assumption("source strength", field, 100, (50, 400), "MVA", "a test", set_field(field))
 
 
-def imported(energies=(1200, 300), path=Path("base.gdb.zip")):
-    builder = ImportBuilder(path, Problems(lenient=False))
+def with_secondary(unit, kv):
+    return unit.replace(windings=[unit.windings[0], unit.windings[1].replace(kv=kv)])
+
+
+def secondary_voltage(unit):
+    return Assumption("secondary voltage", "kv", 0.4, (0.38, 0.42), "kV", "a test", with_secondary)
+
+
+def imported(energies=(1200, 300), path=Path("base.gdb.zip"), problems=None):
+    builder = ImportBuilder(path, problems or Problems(lenient=False))
     source = builder.add(
         tl.Source, "CTMT 1", name="s", bus="mv", kv=10, short_circuit_mva=100, x_over_r=5
     )
@@ -34,7 +42,9 @@ def imported(energies=(1200, 300), path=Path("base.gdb.zip")):
     builder.assume("lines have Z0 = Z1", studies=Study.FAULTS, kinds=["line zero sequence"])
     windings = [tl.Winding(bus="mv", kv=10), tl.Winding(bus="lv", kv=0.4)]
     plate = {"group": "Dyn11", "kva": 400, "z_percent": 4, "load_loss_kw": 4}
-    builder.add(tl.Transformer, "UNTRMT 1", name="t", windings=windings, **plate)
+    unit = builder.add(tl.Transformer, "UNTRMT 1", name="t", windings=windings, **plate)
+    builder.assume("its secondary is at 0.4 kV", unit, ranges=[secondary_voltage])
+    builder.note(Caveat("it has no fuse.", Study.PROTECTION, is_warning=True), unit)
     builder.add(tl.Load, "UCBT 1", name="house", bus="lv", kv=0.4, kw=10)
     for k in range(29):
         builder.repair(f"SSDBT {k}", f"span {k}", f"its length is -{k} m", "taken as 1 m")
@@ -50,7 +60,8 @@ def base(tmp_path, monkeypatch):
     real = registry.function_named
 
     def inspect(path, part, lenient):
-        return imported(path=path), Problems(lenient=lenient)
+        problems = Problems(lenient=lenient)
+        return imported(path=path, problems=problems), problems
 
     monkeypatch.setattr(
         registry, "function_named", lambda n: inspect if n == registry.BDGD.reader else real(n)
@@ -95,6 +106,8 @@ def test_the_table_survives_replace_extends_and_pickling(base):
         "sag inject --bus mv --type C --residual 0.5",
         "harmonics --scan lv --highest-order 3",
         "transient --duration 0.02",
+        "transformer --name t",
+        "ageing --name t --load-pu 0.5 1 --ambient 20",
         "compare base.gdb.zip::F",
     ],
 )
@@ -130,6 +143,7 @@ def test_check_shows_a_few_of_each_sort_and_writes_all(base, trafolab):
     assert out.count(": repaired: ") + out.count(": disconnected: ") == 20
     for text in ("no neutral", "customer 1: no span reaches it; left out.", "And 12 more", COUNTS):
         assert text in out
+    assert "warning: UNTRMT 1: transformer 't': it has no fuse." in out
     assert "assumed: lines have Z0 = Z1." in out
     rows = list(csv.DictReader(Path("out/repairs.csv").read_text("utf-8-sig").splitlines()))
     assert (len(rows), rows[29]["subject"], rows[30]["energy_kwh"]) == (32, "'=1+1", "1200.0")
@@ -140,8 +154,7 @@ def test_check_shows_a_few_of_each_sort_and_writes_all(base, trafolab):
 def test_a_fault_names_what_the_import_assumed_and_varies_it():
     network = imported()
     conclusion = tl.fault(network, "mv", "3ph").conclusion
-    assert "source strength" in conclusion
-    assert "line zero sequence" in conclusion
+    assert "assumed values (source strength, line zero sequence, source zero sequence" in conclusion
     assert "line zero sequence" not in tl.power_flow(network).conclusion
     table = tl.sensitivity(tl.fault, network, "mv", "3ph").set_index(["assumption", "check"])
     row = table.loc["source strength", "fault_amps"]
@@ -155,6 +168,15 @@ def test_a_value_that_the_user_gives_is_no_longer_assumed():
         result = tl.fault(network.replace(source.replace(**change)), "mv")
         assert ("source strength" in result.conclusion) == is_assumed
         assert ("source 's': 100 MVA" in result.assumptions) == is_assumed
+
+
+def test_another_edit_of_a_winding_keeps_its_assumption():
+    network = imported()
+    unit = network.get(tl.Transformer, "t")
+    tapped = unit.replace(windings=[unit.windings[0], unit.windings[1].replace(tap=1.02)])
+    for edited, is_assumed in ((tapped, True), (with_secondary(unit, 0.41), False)):
+        conclusion = tl.power_flow(network.replace(edited)).conclusion
+        assert ("secondary voltage" in conclusion) == is_assumed
 
 
 @pytest.mark.parametrize("name", ["saved.toml", "saved.json"])

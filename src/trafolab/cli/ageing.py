@@ -97,8 +97,9 @@ def command(
         refuse_without_table(options, has_weather=is_file(ambient))
     if step is not None:
         check_step_s(step)
-    unit = find_transformer(tl.read(case, lenient=lenient), name) if case else _unit_of(plate, name)
-    return run_study(
+    network = tl.read(case, lenient=lenient) if case else None
+    unit = find_transformer(network, name) if network else _unit_of(plate, name)
+    result = run_study(
         tl.ageing,
         heat_run.applied(unit),
         LoadTable(profiles or {"load_pu": load_pu}, step, peak_pu, options),
@@ -109,6 +110,9 @@ def command(
         max_ageing_pu=max_ageing_pu,
         max_stage=max_stage,
     )
+    if network:
+        result._note_case(network, unit)
+    return result
 
 
 def _unit_of(plate: Plate, name: str | None) -> "tl.Transformer":

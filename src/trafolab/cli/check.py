@@ -87,10 +87,11 @@ def _repair_lines(repairs: Sequence["Repair"]) -> list[str]:
         ranks.append(seen[sort])
         seen[sort] += 1
     shown = sorted(sorted(range(len(repairs)), key=ranks.__getitem__)[:_MOST_REPAIRS])
-    lines = [
-        f"{row.origin}: {row.kind}: {row.subject}: {row.found.rstrip('.')}; {row.done.rstrip('.')}."
-        for row in map(repairs.__getitem__, shown)
-    ]
+    lines = []
+    for row in map(repairs.__getitem__, shown):
+        subject = "" if row.origin.endswith(row.subject) else f"{row.subject}: "
+        found, done = row.found.rstrip("."), row.done.rstrip(".")
+        lines.append(f"{row.origin}: {row.kind}: {subject}{found}; {done}.")
     if more := len(repairs) - len(shown):
         lines.append(tr("And {count:,} more; --csv, --excel and --json give them all.", count=more))
     return lines

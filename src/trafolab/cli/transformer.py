@@ -67,6 +67,8 @@ def command(
         first = find_transformer(network, name)
         first = first.replace(windings=plate.on_taps(first.windings))
     result = run_study(tl.transformer_study, first, parallel_with=second)
+    if case is not None:
+        result._note_case(network, first, *([second] if second else []))
     if hour is not None:
         result.relabelling(hour)
     result._shows_matrices, result._shows_hour = matrices, hour

@@ -1,6 +1,6 @@
 """The assumptions and omissions of a model, and the studies that they affect."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from enum import Flag, auto
 from typing import Any, NamedTuple
 
@@ -96,6 +96,18 @@ def _is_given(default: Assumption, old: Any, new: Any) -> bool:
         varied = [default.change(old, value) for value in default.values]
     except InputError:
         return False
-    before = {field: getattr(old, field) for field in old.__struct_fields__}
-    moved = [k for k, value in before.items() if any(getattr(v, k) != value for v in varied)]
-    return bool(moved) and all(getattr(new, field) != before[field] for field in moved)
+    before, after = dict(_leaves(old)), dict(_leaves(new))
+    moved = {k for record in varied for k, value in _leaves(record) if before.get(k) != value}
+    return bool(moved) and all(after.get(path) != before.get(path) for path in moved)
+
+
+def _leaves(value: Any, path: tuple[str | int, ...] = ()) -> Iterator[tuple[Any, Any]]:
+    """Yield each field with its path, also those of nested records such as windings."""
+    if hasattr(value, "__struct_fields__"):
+        for field in value.__struct_fields__:
+            yield from _leaves(getattr(value, field), (*path, field))
+    elif isinstance(value, tuple) and value and hasattr(value[0], "__struct_fields__"):
+        for number, item in enumerate(value):
+            yield from _leaves(item, (*path, number))
+    else:
+        yield path, value

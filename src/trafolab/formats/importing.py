@@ -13,6 +13,7 @@ from trafolab.errors import InputError
 from trafolab.formats.mistakes import first_of
 from trafolab.formats.problems import Problems
 from trafolab.messages import tr
+from trafolab.network.caveats import caveats_of_file, grouped
 from trafolab.network.network import Network, key_of
 from trafolab.network.repairs import DISCONNECTED, REPAIRED, Repair, repair_warnings
 
@@ -105,7 +106,7 @@ class ImportBuilder:
     def network(self, *, files: Iterable[str] = (), **settings: Any) -> Network:
         """Return the network, with `settings` such as its name. Its file is `path` unless given."""
         warnings = first_of(self.problems.lines("warning"), _MOST_WARNINGS)
-        return Network(
+        network = Network(
             self.elements,
             warnings=(*repair_warnings(self._repairs), *warnings),
             origins=self.origins,
@@ -114,3 +115,12 @@ class ImportBuilder:
             _repairs=tuple(self._repairs),
             **{"name": self.path.stem, **settings},
         )
+        self._list_warnings(network)
+        return network
+
+    def _list_warnings(self, network: Network) -> None:
+        """Add the warnings that only some studies give to the problems, for a check of the case."""
+        warned = [(c.text, e) for c, e in caveats_of_file(network) if c.is_warning and c.is_general]
+        whole = [c.text for c in self._caveats.get("", ()) if c.is_warning and c.is_general]
+        for text in (*whole, *grouped(warned, lambda element: element.label, network._place)):
+            self.problems.warn("", text)

@@ -4,7 +4,8 @@ USUAL_ORDER = (
     *("load damping", "saturation knee", "air-core reactance", "air-core difference"),
     "second-harmonic setting",
     *("top-oil rise", "hot-spot gradient", "heat-run loss"),
-    *("insulation paper", "transformer reactance", "line rating", "source strength", "core type"),
+    *("insulation paper", "transformer reactance", "line rating", "source strength"),
+    *("line zero sequence", "earthing resistance", "load curves", "core type"),
     *(
         "transformer resistance",
         "oil time constant",
@@ -27,7 +28,7 @@ USUAL_ORDER = (
         "exciting current",
     ),
     *("locked-rotor current", "motor power factor", "motor efficiency", "starting power factor"),
-    "motor pole pairs",
+    *("regulator reactance", "load model", "motor pole pairs"),
     "buried delta rating",
     *("conductor temperature", "conductor spacing", "cable return", "cable insulation"),
     *("earth return", "typical resistance", "typical reactance", "typical capacitance"),
@@ -41,3 +42,6 @@ USUAL_ORDER = (
 )
 """The kinds by how much they usually matter, which is how a conclusion lists them. A default that is
 not here, such as a script's power of a load, has no plausible range at all, and comes before these."""
+
+OF_FAULTS = ("source strength", "line zero sequence", "source zero sequence")
+"""The kinds that the conclusion of a fault, a sag or a protection study names first."""

@@ -29,6 +29,11 @@ class Basis(NamedTuple):
     more: Sequence[tuple[Element, Assumption]] = ()
     """The defaults that the study itself has filled in, which its elements no longer show."""
 
+    @property
+    def is_imported(self) -> bool:
+        """Whether an import has assumed some of the data."""
+        return any(c.is_saved for caveats in self.network._file_caveats.values() for c in caveats)
+
     def assumptions(self) -> Iterator[tuple[Element, Assumption]]:
         """Yield each default that has a range, with its element."""
         yield from self.more

@@ -9,11 +9,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 from warnings import warn
 
+from trafolab.equipment.caveats import Study
+from trafolab.equipment.parts import Element
 from trafolab.formats.output import PathLike, write_csv, writing_all
 from trafolab.formats.tables.workbook import write_workbook
 from trafolab.messages import tr
-from trafolab.network.repairs import repair_columns
-from trafolab.results.assumption_order import USUAL_ORDER
+from trafolab.network.network import Network, key_of
+from trafolab.network.repairs import Repair, repair_columns, repair_warnings
+from trafolab.results.assumption_order import OF_FAULTS, USUAL_ORDER
 from trafolab.results.basis import Basis
 from trafolab.results.checks import CHECKS, Check, Verdict, check_columns, worst_verdict
 from trafolab.results.rendering import render_conclusion
@@ -62,6 +65,8 @@ class Result:
     _basis: Basis | None = None
     """The elements that were studied, on whose defaults the result rests."""
     _sensitivity: Sensitivity | None = None
+    _case_repairs: tuple[Repair, ...] = ()
+    """Those of the case from which the studied element was taken."""
     warnings: tuple[str, ...] = ()
     assumptions: tuple[str, ...] = ()
 
@@ -84,7 +89,7 @@ class Result:
 
     @REPAIRS
     def _repairs(self) -> Columns | None:
-        repairs = self._basis.network._repairs if self._basis else ()
+        repairs = self._case_repairs or (self._basis.network._repairs if self._basis else ())
         return repair_columns(repairs) if repairs else None
 
     @property
@@ -207,6 +212,18 @@ class Result:
         for table in (*declared(Result, Table), *with_verdicts):
             table.forget(self)
 
+    def _note_case(self, network: Network, *studied: Element) -> None:
+        """Add what an import repaired, and assumed of some elements, to a study of those alone."""
+        self._case_repairs = network._repairs
+        type(self)._repairs.forget(self)
+        self.warnings += tuple(repair_warnings(network._repairs))
+        self.assumptions += tuple(
+            f"{element.label}: {caveat.text}"
+            for element in studied
+            for caveat in network._file_caveats.get(key_of(element), ())
+            if caveat.is_saved
+        )
+
     def _as_reported(self, check: Check) -> Check:
         """Return a check as `checks` has it. Any other table or sentence on its verdict needs that."""
         return self._sensitivity.revised(check) if self._sensitivity else check
@@ -218,6 +235,8 @@ class Result:
         kinds = [name for check in self._checks for name in check.assumes]
         kinds += self._basis.kinds() if self._basis else []
         rank = {kind: number for number, kind in enumerate(USUAL_ORDER)}
+        if self._basis and self._basis.study & Study.FAULTS and self._basis.is_imported:
+            rank |= {kind: number for number, kind in enumerate(OF_FAULTS, -1 - len(OF_FAULTS))}
         return sorted(dict.fromkeys(kinds), key=lambda kind: rank.get(kind, -1))
 
     def _all_findings(self) -> list[Finding]:
