@@ -10,6 +10,7 @@ import msgspec
 
 import trafolab as tl
 from trafolab.errors import InputError
+from trafolab.formats import registry
 from trafolab.formats.text import find_file
 
 _PACKAGE = Path(tl.__file__).parent
@@ -61,13 +62,15 @@ def _found(path: str, folder: str) -> str | None:
 
 
 def digest_of(path: str | Path) -> str | None:
-    """Return the digest of a file, or None for what is no readable file."""
+    """Return the digest of a file or a base, or None for what is not readable."""
     try:
+        if (format := registry.container_of(Path(path))) and format.identity:
+            return hashlib.sha256(registry.function_named(format.identity)(Path(path))).hexdigest()
         if not Path(path).is_file():
             return None
         with Path(path).open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
-    except (OSError, ValueError):
+    except (OSError, ValueError, InputError):
         return None
 
 

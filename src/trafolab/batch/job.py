@@ -1,19 +1,24 @@
 """What a worker does with one case, wherever it runs."""
 
 import json
+import math
 from importlib import import_module
 from pathlib import Path
 from typing import Any, Literal
 
 import msgspec
+import numpy as np
 
 import trafolab as tl
 from trafolab.batch.inputs import Inputs, build, digest_of
 from trafolab.equipment.loads.profile import CYCLES
 from trafolab.errors import InputError, NoSolutionError
+from trafolab.formats.registry import split_case
 from trafolab.formats.tables.ambient import is_file
 from trafolab.formats.text import watched_by
 from trafolab.messages import tr
+from trafolab.network import geography
+from trafolab.network.assembly import compile_network
 from trafolab.results.checks import Check, by_criterion
 from trafolab.results.rendering import describe
 from trafolab.results.result import Result
@@ -31,7 +36,7 @@ class Job(msgspec.Struct, frozen=True):
     """Everything that decides the result of a case, except the content of its files."""
 
     case: str
-    """An absolute path, or an example."""
+    """An absolute path, or an example. "::FEEDER" may follow the path."""
     study: str
     flags: dict[str, Any]
     """The flags that are given to the command of the study, with files as absolute paths."""
@@ -41,7 +46,7 @@ class Job(msgspec.Struct, frozen=True):
     @property
     def files(self) -> list[str]:
         """The files that the job names."""
-        paths = (self.case, *file_flags(self.flags).values())
+        paths = (split_case(self.case)[0], *file_flags(self.flags).values())
         return [str(path) for path in paths if Path(path).is_absolute()]
 
     def named_digests(self) -> dict[str, str | None]:
@@ -62,6 +67,8 @@ class Outcome(msgspec.Struct, frozen=True):
     """What the case has read; None if it must be run again in any event."""
     result: bytes = b""
     """What `--json` prints for the case."""
+    routes: bytes = b""
+    """For a map: the longitude and latitude of both ends of each line, as 32-bit floats."""
 
 
 def file_flags(flags: dict[str, Any]) -> dict[str, Any]:
@@ -120,13 +127,39 @@ def _outcome_of(job: Job, result: Result) -> Outcome:
         )
         for group in by_criterion(result._reported_checks)
     ]
+    units = found if isinstance(found := answer.get("transformers"), list) else []
+    units, routes = _located(result, units)
     return Outcome(
         "solved" if is_complete else "incomplete",
         "" if is_complete else next(iter(result.warnings), ""),
-        {name: values[name] for name in names},
+        {name: values[name] for name in names} | _declared(answer),
         len(result.warnings),
         checks,
         answer["not_checked"],
-        units if isinstance(units := answer.get("transformers"), list) else [],
+        units,
         result=(json.dumps(answer, allow_nan=False) + "\n").encode(),
+        routes=routes,
     )
+
+
+def _declared(answer: dict[str, Any]) -> dict[str, float | None]:
+    """Return what the utility declares, if a series covers just that year of the case as it was read."""
+    for row in answer.get("declared", ()):
+        is_year = "-" not in row["period"] and row["comparable"] and row["supply_kwh"] is not None
+        if is_year and math.isclose(row["supply_kwh"], answer["source_kwh"], rel_tol=1e-6):
+            return {name: row[name] for name in ("declared_supply_kwh", "declared_losses_kwh")}
+    return {}
+
+
+def _located(result: Result, units: list[dict[str, Any]]) -> tuple[list[dict[str, Any]], bytes]:
+    """Return the transformers with their longitude and latitude, and the `routes`, if the case has such."""
+    network = result._basis.network if units and result._basis else None
+    if network is None or not (points := geography.geographic_points(network)):
+        return units, b""
+    places = geography.element_points(compile_network(network), points)
+    located = []
+    for unit in units:
+        x, y = places.get(f"{unit.get('kind')}.{unit.get('name')}", (None, None))
+        located.append(unit | {"longitude": x, "latitude": y})
+    ends = [ends for _, *ends in geography.drawn_lines(network, points)]
+    return located, np.array(ends, "<f4").tobytes()

@@ -1,6 +1,7 @@
 """Runs the cases that are not finished yet, and summarises all of them."""
 
 import os
+import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -18,6 +19,7 @@ from trafolab.equipment.loads.profile import CYCLES
 from trafolab.errors import InputError, NoSolutionError
 from trafolab.examples import PREFIX
 from trafolab.formats.output import FileInUseError
+from trafolab.formats.registry import split_case
 from trafolab.formats.tables.ambient import ambient_of, column_of, is_file
 from trafolab.formats.tables.options import NoValuesError, options_among, refuse_without_table
 from trafolab.formats.tables.profile_times import Clock
@@ -139,8 +141,10 @@ def _flags_for(case: str, flags: dict[str, Any]) -> dict[str, Any]:
 
 
 def _path_for(case: str, pattern: str) -> str:
-    path = Path(case.removeprefix(PREFIX))
-    return pattern.replace("{folder}", str(path.parent)).replace("{name}", path.stem)
+    file, part = split_case(case)
+    path = Path(file.removeprefix(PREFIX))
+    name = re.sub(r"[/\\]", "_", part) if part else path.stem
+    return pattern.replace("{folder}", str(path.parent)).replace("{name}", name)
 
 
 def _run_all(

@@ -4,12 +4,14 @@ import glob
 import os
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from trafolab.batch.inputs import absolute_path
 from trafolab.batch.store import RECEIPTS
 from trafolab.errors import InputError
 from trafolab.examples import PREFIX
+from trafolab.formats import registry
 from trafolab.formats.text import read_text
 
 _NEW_CIRCUIT = re.compile(
@@ -31,31 +33,57 @@ def find_cases(arguments: Iterable[str], skipped: Path) -> dict[str, str]:
         if argument.startswith(PREFIX):
             cases.setdefault((argument, argument), argument)
             continue
-        is_pattern = bool(re.search(r"[*?[]", argument)) and not os.path.lexists(argument)
-        matches = sorted(glob.glob(argument, recursive=True)) if is_pattern else [argument]  # noqa: PTH207
+        file, part = registry.split_case(argument)
+        is_pattern = bool(re.search(r"[*?[]", file)) and not os.path.lexists(file)
+        matches = sorted(glob.glob(file, recursive=True)) if is_pattern else [file]  # noqa: PTH207
         paths = [path for match in matches for path in _cases_at(Path(match))]
         found = [(absolute_path(path), str(path)) for path in paths]
         found = [(case, name) for case, name in found if skipped not in Path(case).parents]
         if not found:
             raise InputError(
                 f"there is no case in {argument}. A case is a .toml or .json file, a .dss file "
-                "that is called Master or holds New Circuit, or an .atp file that starts with BEGIN "
-                "NEW DATA CASE."
+                "that is called Master or holds New Circuit, an .atp file that starts with BEGIN "
+                "NEW DATA CASE, or a feeder of a .gdb.zip or .gdb."
             )
         for case, name in found:
-            cases.setdefault((case, os.path.abspath(name)), name)  # noqa: PTH100  (Links stay.)
+            spelling = os.path.abspath(name)  # noqa: PTH100  (Links stay.)
+            for ending in _endings(Path(case), part):
+                cases.setdefault((case + ending, spelling), name + ending)
     return {name: case for (case, _), name in cases.items()}
 
 
+def _endings(path: Path, part: str | None) -> list[str]:
+    """Return what follows the path in the name of each case of a file: "::FEEDER", or nothing."""
+    if part is not None:
+        return [registry.SEPARATOR + part]
+    if format := registry.container_of(path):
+        with suppress(InputError):  # Its row will say why it cannot be read.
+            parts = registry.function_named(format.parts)(path)
+            return [registry.SEPARATOR + part for part in parts]
+    return [""]
+
+
+def _is_base(path: Path) -> bool:
+    """Whether a search takes it for a file or a folder of several cases. Any .zip is not one."""
+    return registry.container_of(path) is not None and not (
+        path.suffix.lower() == ".zip" and not registry.container_of(path.with_suffix(""))
+    )
+
+
 def _cases_at(path: Path) -> Iterator[Path]:
-    if not os.path.isdir(path):  # noqa: PTH112  (Path.is_dir raises on a name that is too long.)
+    if not os.path.isdir(path) or _is_base(path):  # noqa: PTH112  (Path.is_dir raises on a long name.)
         yield path
         return
     for folder, folders, names in os.walk(path, followlinks=True):
         if RECEIPTS in folders or _leads_back(Path(folder), path):  # RECEIPTS marks results.
             folders.clear()
             continue
-        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        visible = [name for name in sorted([*folders, *names]) if not name.startswith(".")]
+        bases = [name for name in visible if _is_base(Path(name))]
+        yield from (Path(folder, name) for name in bases)
+        folders[:] = sorted(
+            name for name in folders if not name.startswith(".") and name not in bases
+        )
         files = [Path(folder, name) for name in sorted(names) if not name.startswith(".")]
         yield from (file for file in files if file.suffix.lower() in (".toml", ".json"))
         scripts = [file for file in files if file.suffix.lower() == ".dss"]

@@ -19,6 +19,7 @@ from trafolab.batch.job import Job, Outcome
 from trafolab.errors import InputError
 from trafolab.examples import PREFIX
 from trafolab.formats.output import FileInUseError, check_not_input, replacing
+from trafolab.formats.registry import split_case
 from trafolab.results.tables import plain
 
 RESULTS, RECEIPTS = "results", ".receipts"
@@ -90,10 +91,10 @@ class Store:
 
 def result_name(job: Job) -> str:
     """Return the name of a case's result in the output folder. It is unique, and depends on no other case."""
-    path = Path(
-        job.case.replace(PREFIX, "example/", 1) if job.case.startswith(PREFIX) else job.case
-    )
-    words = re.sub(r"[^\w-]+", "_", f"{path.parent.name[-30:]}-{path.stem[:30]}").lstrip("-")
+    file, part = split_case(job.case)
+    path = Path(file.replace(PREFIX, "example/", 1) if file.startswith(PREFIX) else file)
+    outer, inner = (path.name.split(".")[0], part) if part else (path.parent.name, path.stem)
+    words = re.sub(r"[^\w-]+", "_", f"{outer[-30:]}-{inner[:30]}").lstrip("-")
     return f"{RESULTS}/{words}-{_digest(job.case)[:10]}.json"
 
 

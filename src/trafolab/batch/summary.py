@@ -11,6 +11,7 @@ import numpy as np
 from trafolab.batch.job import Job, Outcome
 from trafolab.batch.store import TABLES, result_name
 from trafolab.formats.output import FileInUseError, write_csv
+from trafolab.formats.registry import split_case
 from trafolab.messages import listing, tr, trn
 from trafolab.numerics import ties
 from trafolab.results.checks import SEVERITY, Check, Criterion, worst_verdict
@@ -20,6 +21,7 @@ from trafolab.results.tables import Columns, Table, Values, records_of, row_coun
 from trafolab.studies.registry import STUDIES_OF_A_CASE
 
 _SHOWN_ROWS = 10
+_DECLARED = ("source_kwh", "declared_supply_kwh", "losses_kwh", "declared_losses_kwh")
 _PAUSE_PER_WRITE = 10
 """The files are next written after this many times as long as the last write took."""
 _PENDING = Outcome("pending", "the batch has not finished it yet.")
@@ -40,14 +42,14 @@ class Batch(Result):
         result="The file of its result.",
         reason="Why it is not solved.",
         verdict="The worst verdict of its checks; undecided if it is not solved.",
-        more="The main values of the study.",
+        more="The main values of the study; for a year, also what the utility declares.",
         json=False,
     ).of("_rows")
     transformers = Table(
         "A row per transformer of each case, the worst first.",
         "kind name",
         case=_CASE,
-        more="The columns of the study's table of transformers.",
+        more="The columns of the study's table of transformers; then longitude and latitude, if known.",
         json=False,
     ).of("_units")
 
@@ -70,6 +72,13 @@ class Batch(Result):
         first = ["case", "status", *listed[:-1], "warnings", "result", "reason", *listed[-1:]]
         self._rows, self._units = _table(rows, [*first, "verdict"]), _ranked(units)
         self.converged = set(self._rows["status"]) == {"solved"}
+        if study == "flow" and any(split_case(job.case)[1] for job, _ in cases.values()):
+            self.warnings = (
+                tr(
+                    "a power flow shows only the peak hour of each feeder. For the year, with ageing, "
+                    "add --study series --ambient 25."
+                ),
+            )
 
     @Values(
         converged="Whether every case is solved.",
@@ -138,12 +147,14 @@ class Batch(Result):
             )
             order = ties.descending([SEVERITY.get(verdict, -1) for verdict in table["verdict"]])
         shown = [k for k in order if table["result"][k]][:_SHOWN_ROWS]
+        declared = range(min(row_count(table), _SHOWN_ROWS) if _DECLARED[1] in table else 0)
         aged = range(min(row_count(units), _SHOWN_ROWS // 2) if "life_lost_h" in units else 0)
         return {
             tr("Transformers that age fastest"): taken(
                 units, aged, ("case", "name", "kva", "life_lost_h")
             ),
             caption: taken(table, shown, ("case", *names, "verdict")),
+            tr("Computed and declared energy"): taken(table, declared, ("case", *_DECLARED)),
             tr("Not solved"): taken(table, unsolved[:_SHOWN_ROWS], ("case", "status", "reason")),
         }
 

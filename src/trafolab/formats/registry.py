@@ -30,6 +30,8 @@ class Format(NamedTuple):
     """`write(network, path)`, which returns a warning for each thing that the format cannot express."""
     parts: str = ""
     """For a file of several cases: `parts(path)`, which returns their names."""
+    identity: str = ""
+    """For a file too large to hash: `identity(path)`, which returns bytes that change when it does."""
     signature: bytes = b""
     """A pattern at the start of a file, which tells it from a later format with the same suffix."""
     marker: str = ""
@@ -52,6 +54,7 @@ BDGD = Format(
     (".gdb.zip", ".gdb", ".zip"),
     "formats.bdgd.reader.inspect_bdgd",
     parts="formats.bdgd.base.feeders_in",
+    identity="formats.bdgd.archive.identity_of",
     marker="a00000001.gdbtable",
 )
 FORMATS = (
@@ -111,6 +114,11 @@ def reader_of(path: Path) -> Format | None:
     return next(
         (f for f in formats if not f.signature or re.search(f.signature, _head(path))), None
     )
+
+
+def container_of(path: Path) -> Format | None:
+    """Return the format of a file or a folder whose name says that it holds several cases."""
+    return next((format for format in _by_suffix(path.name, _READ) if format.parts), None)
 
 
 def writer_of(path: Path) -> Format:

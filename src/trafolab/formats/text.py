@@ -77,8 +77,13 @@ def read_bytes(path: PathLike) -> bytes:
         hint = " If another program has it open, such as Excel, close it." if may_be_open else ""
         raise InputError(f"{found} cannot be read: {error.strerror or error}.{hint}") from error
     finally:
-        if watcher := _watcher.get():
-            watcher.read(found, content)
+        note_read(found, content)
+
+
+def note_read(path: Path, content: bytes | None) -> None:
+    """Tell the watcher of a read. For a format with an `identity`, that stands for the content."""
+    if watcher := _watcher.get():
+        watcher.read(path, content)
 
 
 def decode(data: bytes, name: str) -> str:

@@ -25,7 +25,7 @@ def plots_of(result: Result) -> list[Plot]:
     """Return the plots that the registry of studies lists for a result."""
     classes = [base.__name__ for base in type(result).__mro__]
     for study in STUDIES:
-        if study.result in classes:
+        if study.result.rpartition(".")[2] in classes:
             return list(import_module(f"trafolab.report.plots.{study.plots}").figures(result))
     return []
 

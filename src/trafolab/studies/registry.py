@@ -57,7 +57,7 @@ STUDIES = (
     Study("series", "time_series", "TimeSeries", "series", columns=_OF_SERIES),
     Study("ageing", "ageing", "Ageing", "ageing"),
     Study("compare", "compare", "Comparison", "comparison", takes_case=False),
-    Study("batch", "batch.run.run_batch", "batch.summary.Batch", "", takes_case=False),
+    Study("batch", "batch.run.run_batch", "batch.summary.Batch", "batch", takes_case=False),
 )
 """In the order of `trafolab --help`."""
 

@@ -88,6 +88,11 @@ class Archive:
             raise InputError(f"Cannot read {self.path}: {error.strerror or error}.") from None
 
 
+def identity_of(path: Path) -> bytes:
+    """Return a digest that changes when the base does, without reading its tables."""
+    return Archive(path).identity.encode()
+
+
 def _files_in_folder(path: Path) -> dict[str, Path]:
     def tables(folder: Path) -> dict[str, Path]:
         files = {file.name.lower(): file for file in folder.iterdir()}

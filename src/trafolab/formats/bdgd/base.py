@@ -16,6 +16,7 @@ from trafolab.formats.bdgd.layers import LAYERS
 from trafolab.formats.bdgd.shapes import vertices
 from trafolab.formats.bdgd.split import pieces_of
 from trafolab.formats.output import PathLike
+from trafolab.formats.text import note_read
 from trafolab.messages import listing
 
 Row = dict[str, Any]
@@ -54,17 +55,13 @@ def feeders_in(path: PathLike) -> list[str]:
     return list(_feeders(Archive(Path(path))))
 
 
-def identity_of(path: PathLike) -> str:
-    """Return a digest that changes when the base does, without reading its tables."""
-    return Archive(Path(path)).identity
-
-
 def read_feeder(path: PathLike, feeder: str | None) -> FeederData:
     """Return the rows of one feeder, with the conductors and load curves of the whole base.
 
     A row that names a transformer belongs to that transformer's feeder, whatever its CTMT says.
     """
     archive = Archive(Path(path))
+    note_read(archive.path, archive.identity.encode())
     name = _chosen(archive, feeder)
     layers = {
         layer: [row for table in tables for row in _rows(archive.path, layer, table)]

@@ -1,12 +1,13 @@
 """The transformers of a time series: which are worst, where they are, and the worst week."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from trafolab.messages import tr
-from trafolab.numerics.arrays import Indices
+from trafolab.numerics.arrays import Indices, Reals
 from trafolab.report.plots import maps, style
 from trafolab.report.plots.ageing import draw_temperatures
 from trafolab.report.plots.layout import Layout
@@ -15,7 +16,7 @@ from trafolab.results.tables import Columns
 from trafolab.standards.thermal import HOT_SPOT_LIMIT_C
 from trafolab.studies.series.result import TimeSeries
 
-_NUMBERED = 5
+NUMBERED = 5
 _WORST_COLOUR, _OVERSIZED_COLOUR = style.OTHER_COLOURS[3], style.OTHER_COLOURS[2]
 
 
@@ -43,7 +44,7 @@ def _plot_units(result: TimeSeries, ax: Axes) -> Axes:
         values = table["mean_loading_percent"].to_numpy()
     ax.set_xlabel(tr("Peak loading (%)"))
     ax.axvline(100, color=style.LIMIT_COLOUR, linestyle=":", linewidth=1, label=tr("rated load"))
-    worst, rest = np.split(view.ranking, [_NUMBERED])
+    worst, rest = np.split(view.ranking, [NUMBERED])
     size = 4 if len(view.ranking) > 50 else 6
     for rows, colour, name in (
         (rest[~is_oversized[rest]], "#999999", tr("others")),
@@ -75,16 +76,21 @@ def _plot_places(result: TimeSeries, ax: Axes) -> Axes:
     rows = ranking[np.isin(measured.coils.owners[ranking], owners)]
     buses = layout.fed_ends[np.searchsorted(owners, measured.coils.owners[rows])]
     is_over = is_overloaded(result.transformers["max_loading_percent"].to_numpy()[rows])
-    maps.mark(ax, layout, buses[_NUMBERED:][is_over[_NUMBERED:]], "o", tr("also overloaded"))
-    x, y = layout.positions[buses[:_NUMBERED]].T
-    _number(ax, result, rows[:_NUMBERED], x, y)
+    maps.mark(ax, layout, buses[NUMBERED:][is_over[NUMBERED:]], "o", tr("also overloaded"))
+    x, y = layout.positions[buses[:NUMBERED]].T
+    _number(ax, result, rows[:NUMBERED], x, y)
     return maps.map_legend(ax, columns=3)
 
 
 def _number(ax: Axes, result: TimeSeries, rows: Indices, x: np.ndarray, y: np.ndarray) -> None:
+    names = [f"{result.transformers['name'][row]:.28}" for row in rows]
+    number_worst(ax, range(1, len(rows) + 1), names, np.column_stack([x, y]))
+
+
+def number_worst(ax: Axes, ranks: Sequence[int], names: Sequence[str], places: Reals) -> None:
     """Mark the worst transformers with their rank, and name them in the legend."""
-    for rank, (row, *place) in enumerate(zip(rows, x, y, strict=True), 1):
-        name = style.plain(f"{rank}: {result.transformers['name'][row]:.28}")
+    for rank, text, place in zip(ranks, names, places, strict=True):
+        name = style.plain(f"{rank}: {text}")
         ax.plot(*place, "o", ms=12, color=_WORST_COLOUR, mec="white", zorder=12 - rank, label=name)
         look = {"ha": "center", "va": "center_baseline", "fontsize": "x-small", "weight": "bold"}
         ax.text(place[0], place[1], str(rank), look, color="white", zorder=12 - rank)

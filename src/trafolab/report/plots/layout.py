@@ -13,6 +13,7 @@ from trafolab.equipment.parts import Role
 from trafolab.equipment.phasors import SQRT3
 from trafolab.messages import tr
 from trafolab.network.circuit import Circuit
+from trafolab.network.geography import aspect_at, geographic_points
 from trafolab.network.grounding import conducting_rows, support
 from trafolab.numerics.arrays import Flags, Indices, Reals, Sparse
 
@@ -75,6 +76,12 @@ class Layout:
     def is_automatic(self) -> bool:
         """Whether most buses lack coordinates, so that the map is a one-line diagram."""
         return bool(np.isnan(self._given[1:, 0]).mean() > 0.75 or len(self._placed) < 2)
+
+    @cached_property
+    def aspect(self) -> float:
+        """The length of a unit of y over that of a unit of x: 1, unless they are degrees."""
+        points = geographic_points(self.circuit.network).values()
+        return aspect_at(float(np.mean([y for _, y in points]))) if points else 1.0
 
     @cached_property
     def positions(self) -> Reals:

@@ -28,7 +28,7 @@ def map_axes(ax: Axes | None, layout: Layout, title: str) -> Axes:
     ax.set_axis_off()
     ax.margins(0.06)
     if not layout.is_automatic:
-        ax.set_aspect("equal", adjustable="datalim")
+        ax.set_aspect(layout.aspect, adjustable="datalim")
     return ax
 
 
