@@ -17,6 +17,7 @@ import atheris
 with atheris.instrument_imports(include=["trafolab"]):
     import trafolab.cases
     import trafolab.formats.atp.read.reader
+    import trafolab.formats.bdgd.reader
     import trafolab.formats.dss.read.reader  # noqa: F401
     from tests.formats.samples import PARSERS
 
@@ -27,9 +28,11 @@ def main(name: str, *options: str) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder, corpus = Path(scratch), Path(scratch, "corpus")
         corpus.mkdir()
-        for number, seed in enumerate(parser.seeds(folder)):
+        seeds = parser.seeds(folder)
+        for number, seed in enumerate(seeds):
             (corpus / str(number)).write_bytes(seed)
-        arguments = [sys.argv[0], "-timeout=10", "-max_len=4000", *options, str(corpus)]
+        longest = max(4000, 2 * min(map(len, seeds)))
+        arguments = [sys.argv[0], "-timeout=10", f"-max_len={longest}", *options, str(corpus)]
         atheris.Setup(arguments, lambda data: parser.accepts(data, folder))
         atheris.Fuzz()
 

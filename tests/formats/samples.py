@@ -11,6 +11,7 @@ import numpy as np
 
 import trafolab as tl
 from tests.formats.atp import decks
+from tests.formats.bdgd import damage
 from tests.formats.plot_files import c_like, pisa
 from trafolab.examples import example_path
 from trafolab.formats.recordings import read_voltages
@@ -118,6 +119,12 @@ def _use_case(path: Path) -> None:
     assert set(tl.read(path.with_name("out.json")).elements) == set(network.elements)
 
 
+def _use_feeder(base: Path) -> None:
+    network, saved = tl.read(f"{base}::F1"), base.with_name("out.json")
+    tl.write(network, saved)
+    assert set(tl.read(saved).elements) == set(network.elements)
+
+
 def _use_table(path: Path) -> None:
     table = read_table(path)
     for column in range(min(table.width, 5)):
@@ -178,6 +185,8 @@ class Parser(NamedTuple):
     seeds: Callable[[Path], list[bytes]]
     """Valid files. What they refer to is put into the folder."""
     use: Callable[[Path], None]
+    trials: int = 400
+    """How many damaged files the test suite tries."""
 
     def accepts(self, data: bytes, folder: Path) -> bool:
         """Whether `data` gives a sound result. Anything but that or an `InputError` is raised."""
@@ -198,6 +207,8 @@ PARSERS = {
     "atp": Parser(".atp", _decks, _use_case),
     "toml": Parser(".toml", _native(".toml"), _use_case),
     "json": Parser(".json", _native(".json"), _use_case),
+    "bdgd": Parser(".txt", damage.row_seeds, lambda text: _use_feeder(damage.base_of(text)), 12),
+    "bdgd_zip": Parser(".gdb.zip", damage.zip_seeds, _use_feeder, 40),
     "table": Parser(".csv", _texts(*TABLES), _use_table),
     "profiles": Parser(".csv", _texts(*PROFILES), _use_profiles),
     "steel": Parser(".csv", _texts(STEEL), _use_steel),

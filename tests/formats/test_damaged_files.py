@@ -7,7 +7,6 @@ import pytest
 
 from tests.formats.samples import PARSERS
 
-TRIALS = 400
 ODD_VALUES = b"0 -1 nan inf 1e308 1e-320 1e29 1e-29 99999999999 101 0.0 -0 x [] null true".split()
 ODD_BYTES = [bytes([byte]) for byte in b"\"'([{}])=,;|~!@#.\\\0\n\r\t\xff"]
 
@@ -49,7 +48,7 @@ def test_finds(find, tmp_path):
 def test_random_damage(name, tmp_path):
     parser, dice = PARSERS[name], random.Random(name)
     seeds, outcomes = parser.seeds(tmp_path), set()
-    for _ in range(TRIALS):
+    for _ in range(parser.trials):
         data = dice.choice(seeds)
         for _ in range(dice.randint(1, 3)):
             data = damaged(data, dice)

@@ -120,7 +120,7 @@ def test_a_missing_or_unknown_feeder(folder):
 def test_without_the_extra(folder, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyogrio.raw", None)
     path = shutil.copytree(folder, tmp_path / "a.gdb")
-    assert 'pip install "trafolab[bdgd]"' in refusal(path)
+    assert "pip install '.[bdgd]'" in refusal(path)
 
 
 @pytest.mark.parametrize(

@@ -143,7 +143,8 @@ def _import_pyogrio(path: Path) -> Any:
         import pyogrio.raw
     except ImportError:
         raise InputError(
-            f'{path}: reading a BDGD needs pyogrio. Install it with: pip install "trafolab[bdgd]"'
+            f"{path}: reading a BDGD needs the extra bdgd. Install it with pip install '.[bdgd]' "
+            "in a clone of trafolab, or with pip install pyogrio."
         ) from None
     return pyogrio
 

@@ -16,7 +16,7 @@ from trafolab.numerics.arrays import Indices, Reals
 from trafolab.report.plots import style
 from trafolab.report.plots.fleet import NUMBERED, number_worst
 from trafolab.report.plots.layout import polyline
-from trafolab.results.number_formats import quantity
+from trafolab.results.number_formats import significant
 
 _MOST_DRAWN_CASES = 12
 """With more cases, their lines are left out."""
@@ -84,7 +84,7 @@ def _plot_map(result: Batch, corners: Reals | None, ax: Axes) -> Axes:
     worst = rows[(rows < NUMBERED) & np.isfinite(values[rows])]
     names = [
         f"{units['name'][k]:.20} ({str(units['case'][k]).rpartition('::')[2][-16:]}), "
-        f"{quantity(values[k], 'h' if is_life else '%')}"
+        f"{significant(values[k])} {'h' if is_life else '%'}"
         for k in worst
     ]
     number_worst(ax, (worst + 1).tolist(), names, points[worst])
