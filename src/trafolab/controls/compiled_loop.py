@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from trafolab.controls.controller import Controller, Positions
+from trafolab.controls.controller import Controller, Positions, State
 from trafolab.controls.laws import CapacitorLaw, TapLaw
-from trafolab.controls.loop import ROUGH_PU, trial_factors
+from trafolab.controls.loop import ROUGH_PU, States, trial_factors
 from trafolab.controls.loop_kernel import UNKNOWN_POSITION, Relays, Rounds, Stamps, run_steps
 from trafolab.controls.wiring import Controls
 from trafolab.numerics.arrays import Reals, starts_of
@@ -67,16 +67,19 @@ class CompiledLoop:
         self._rounds = Rounds(
             np.zeros(count),
             np.zeros(count, bool),
+            np.zeros(count, bool),
             np.full(count, -1),
             np.zeros(2 * count),
             np.zeros(count),
             np.zeros(2 * len(source), complex),
             np.zeros((WIDTH, count)),
+            np.zeros((WIDTH, count), bool),
         )
 
-    def start(self, positions: Positions, lane: int) -> None:
-        """Start from these positions, and from the solution in a lane of the block."""
-        self._rounds.positions[:] = [positions[k] for k in self._numbers]
+    def start(self, states: States, lane: int) -> None:
+        """Start from the states at the end of a step, and from the solution in a lane of the block."""
+        self._rounds.positions[:] = [states[k].position for k in self._numbers]
+        self._rounds.is_reversed[:] = [bool(states[k].memory) for k in self._numbers]
         self._rounds.has_opened[:] = False
         start_from(self._solver[0], self._solver[2], lane)
 
@@ -94,6 +97,14 @@ class CompiledLoop:
         final = np.tile(np.array(self._controls.start, object), (lane - first, 1))
         final[:, self._numbers] = self._rounds.final[first:lane]
         return list(map(tuple, final.tolist()))
+
+    def states_after(self, lane: int) -> States:
+        """Return the states of all controllers at the end of a lane that the last run has solved."""
+        states = [controller.start for controller in self._controls.controllers]
+        final = self._rounds.final[lane].tolist(), self._rounds.final_reversed[lane].tolist()
+        for k, position, is_reversed in zip(self._numbers, *final, strict=True):
+            states[k] = State(position, is_reversed or None)
+        return tuple(states)
 
     def sample_at(self, positions: Positions) -> Sample:
         """Return what the spot check reads at some positions, from whole elements and not from stamps."""

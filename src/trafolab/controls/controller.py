@@ -10,7 +10,7 @@ from trafolab.controls.laws import DEAD_VOLTS, CapacitorLaw, TapLaw
 from trafolab.equipment.controls import Timers
 from trafolab.equipment.parts import Element, Node
 from trafolab.network.circuit import Circuit
-from trafolab.numerics.arrays import Complexes, Reals
+from trafolab.numerics.arrays import Complexes, Flags, Reals
 
 Position = Any
 """What a controller sets: one number such as a tap, or a tuple of them such as (kW, kvar)."""
@@ -258,13 +258,21 @@ class Controller:
 
 
 def targets_by_law(
-    target: Callable[..., Any], law: TapLaw | CapacitorLaw, readings: Complexes, position: float
+    target: Callable[..., Any],
+    law: TapLaw | CapacitorLaw,
+    readings: Complexes,
+    position: float,
+    *modes: Flags,
 ) -> Reals:
-    """Return the `target` of a law in the steps where its relay has a supply, and `position` elsewhere."""
+    """Return the `target` of a law in the steps where its relay has a supply, and `position` elsewhere.
+
+    Each of `modes` is a further argument of `target`, with a value for each step.
+    """
     if readings.shape[1] <= _MOST_SINGLE_STEPS:
-        targets = np.array([target(law, step, position) for step in readings.T.tolist()], float)
+        steps = zip(readings.T.tolist(), *modes, strict=True)
+        targets = np.array([target(law, step, position, *mode) for step, *mode in steps], float)
     else:
-        targets = np.asarray(target(law, readings, position), float)
+        targets = np.asarray(target(law, readings, position, *modes), float)
     if (targets == position).all():
         return targets
     is_supplied = np.abs(readings[: phasor_count(law)]).max(axis=0) > DEAD_VOLTS

@@ -100,9 +100,8 @@ def _clipped(value: Values, least: float, most: float) -> Values:
 
 
 @inlined
-def relay_volts(law: TapLaw, readings: Readings) -> tuple[Values, Values, Values]:
-    """Return the voltage that the relay compares with its band, the output voltage, and whether the
-    power is reversed."""
+def relay_volts(law: TapLaw, readings: Readings, is_reversed: Values) -> tuple[Values, Values]:
+    """Return the voltage that the relay compares with its band, and the output voltage."""
     count, first = law.phases, max(law.sensed, 0)
     output, volts, amps = readings[first], readings[count + first], readings[2 * count + first]
     for k in range(1, count if law.sensed < 0 else 0):
@@ -111,13 +110,12 @@ def relay_volts(law: TapLaw, readings: Readings) -> tuple[Values, Values, Values
         output = _either(is_picked, readings[k], output)
         volts = _either(is_picked, readings[count + k], volts)
         amps = _either(is_picked, readings[2 * count + k], amps)
-    volts, amps, is_reversed = volts / law.pt_ratio, amps * -law.per_ct_amps, False
+    volts, amps = volts / law.pt_ratio, amps * -law.per_ct_amps
     seen = _compensated(volts, amps, law.drop, law.z_volts)
     if law.holds != FORWARD_ONLY:
-        is_reversed = _reverse_kw(law, readings) > law.threshold_kw
         backwards = _compensated(volts, amps, law.reverse_drop, law.reverse_z_volts)
         seen = _either(is_reversed, backwards, seen)
-    return seen, abs(output) / law.pt_ratio, is_reversed
+    return seen, abs(output) / law.pt_ratio
 
 
 @inlined
@@ -126,21 +124,25 @@ def _compensated(volts: Values, amps: Values, drop: complex, z_volts: float) -> 
 
 
 @inlined
-def _reverse_kw(law: TapLaw, readings: Readings) -> Values:
+def direction(law: TapLaw, readings: Readings) -> tuple[Values, Values]:
+    """Return whether the power puts a relay into reverse mode, and whether into forward mode.
+
+    Between its two thresholds it keeps the mode that it has.
+    """
     watts = 0.0
-    for k in range(law.phases):
+    for k in range(law.phases if law.holds != FORWARD_ONLY else 0):
         volts = readings[k]
         if law.turn:
             # From the sides of a delta to its phases: (V_ab − V_ca)/3.
             volts = (volts - readings[(k + law.turn) % 3]) / 3
         watts = watts + (volts * readings[2 * law.phases + k].conjugate()).real
-    return watts / 1e3
+    return watts > 1e3 * law.threshold_kw, watts <= -1e3 * law.threshold_kw
 
 
 @inlined
-def steps_needed(law: TapLaw, readings: Readings, position: float) -> Values:
+def steps_needed(law: TapLaw, readings: Readings, position: float, is_reversed: Values) -> Values:
     """Return the number of steps to the centre of the band, or zero within the band."""
-    seen, output, is_reversed = relay_volts(law, readings)
+    seen, output = relay_volts(law, readings, is_reversed)
     forwards = _deviation(law, seen, output, law.volts, law.band_volts) / law.volts_per_step
     if law.holds == FORWARD_ONLY:
         return forwards
@@ -163,9 +165,9 @@ def _deviation(law: TapLaw, seen: Values, output: Values, centre: float, band: f
 
 
 @inlined
-def tap_target(law: TapLaw, readings: Readings, position: float) -> Values:
+def tap_target(law: TapLaw, readings: Readings, position: float, is_reversed: Values) -> Values:
     """Return the position that a tap's relay wants, if it has a supply."""
-    needed = np.rint(steps_needed(law, readings, position))
+    needed = np.rint(steps_needed(law, readings, position, is_reversed))
     steps = _clipped(np.trunc(_FRACTION_PER_MOVE * abs(needed)), 1.0, 1.0 * law.max_steps)
     moved = _clipped(position + np.sign(needed) * steps, -law.reach, law.reach)
     return _either(needed == 0, position, moved)

@@ -53,7 +53,7 @@ class ControlLoop:
 
     def __init__(self, controls: Controls, acting: Mapping[int, Controller], step_s: float) -> None:
         self._controls, self._acting, self._step_s = controls, acting, step_s
-        self._accept(tuple(acting.get(k, c).start for k, c in enumerate(controls.controllers)))
+        self.accept(tuple(acting.get(k, c).start for k, c in enumerate(controls.controllers)))
 
     def run(self, plant: Plant, steps: int, first: int = 0, until_move: bool = False) -> int:
         """Iterate each step until no controller moves. A step that fails leaves the states unchanged.
@@ -74,7 +74,7 @@ class ControlLoop:
                     continue
                 if done:
                     plant.keep(step, done)
-                    self._accept(self._states_after(readings[:, :done]))
+                    self.accept(self._states_after(readings[:, :done]))
                     step += done
                 if targets and until_move:
                     break
@@ -83,13 +83,9 @@ class ControlLoop:
                     self._act({k: _as_position(targets[k][0][done]) for k in movers})
             except NoSolutionError as error:
                 plant.give_up(step, error)
-                self._accept(self._accepted)
+                self.accept(self.accepted)
                 step += 1
         return step
-
-    def move_to(self, positions: Positions) -> None:
-        """Begin the next step at other positions. The controllers must have no memory between steps."""
-        self._accept(tuple(map(State, positions)))
 
     def _targets(self, readings: Complexes) -> dict[int, tuple[Reals, Flags]]:
         """Return, for each controller that moves, its target in each step and whether that is a move."""
@@ -110,8 +106,9 @@ class ControlLoop:
             states[k] = controller.state_after_steps(sensed[k], states[k], self._step_s)
         return tuple(states)
 
-    def _accept(self, states: States) -> None:
-        self._states = self._accepted = states
+    def accept(self, states: States) -> None:
+        """Begin the next step in these states."""
+        self._states = self.accepted = states
         self.positions: Positions = tuple([state.position for state in states])
         self._history: list[States] = []
 

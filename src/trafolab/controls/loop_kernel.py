@@ -59,6 +59,8 @@ class Rounds(NamedTuple):
 
     positions: Reals
     has_opened: Flags
+    is_reversed: Flags
+    """Whether it ended the last step in reverse mode."""
     stamp: Indices
     """The stamp that it had last, or −1."""
     targets: Reals
@@ -69,6 +71,7 @@ class Rounds(NamedTuple):
     """The readings, and then one trial of them."""
     final: Reals
     """Lanes × controllers: the positions at the end of each step."""
+    final_reversed: Flags
 
 
 @kernel
@@ -113,6 +116,10 @@ def run_steps(
         copy_to_lane(step, control, block, lane)
         for k in range(len(rounds.positions)):
             rounds.final[lane, k], rounds.has_opened[k] = rounds.positions[k], False
+        for k in range(len(relays.taps)):
+            sensed = rounds.readings[relays.first_reading[k] :]
+            mode = _is_reversed(relays.taps[k], sensed, rounds.is_reversed[k])
+            rounds.is_reversed[k] = rounds.final_reversed[lane, k] = mode
     return span[1], DONE
 
 
@@ -175,7 +182,8 @@ def _decide(relays: Relays, rounds: Rounds, readings: Complexes, targets: Reals)
         position = targets[k] = rounds.positions[k]
         sensed = readings[relays.first_reading[k] : relays.first_reading[k + 1]]
         if k < taps:
-            target, phasors = laws.tap_target(relays.taps[k], sensed, position), len(sensed)
+            mode = _is_reversed(relays.taps[k], sensed, rounds.is_reversed[k])
+            target, phasors = laws.tap_target(relays.taps[k], sensed, position, mode), len(sensed)
             delay_s = relays.taps[k].delay_s
         else:
             law, lowered_s = relays.capacitors[k - taps], 0.0 if rounds.has_opened[k] else np.inf
@@ -186,6 +194,12 @@ def _decide(relays: Relays, rounds: Rounds, readings: Complexes, targets: Reals)
                 targets[earlier] = rounds.positions[earlier]
             targets[k], shortest_s = target, delay_s
     return bool(shortest_s < np.inf)
+
+
+@inlined
+def _is_reversed(law: laws.TapLaw, readings: Complexes, was_reversed: bool) -> bool:
+    back, forth = laws.direction(law, readings)
+    return bool(back or (was_reversed and not forth))
 
 
 @inlined

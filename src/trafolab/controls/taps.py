@@ -17,7 +17,7 @@ from trafolab.equipment.transformers.transformer import Transformer
 from trafolab.errors import InputError
 from trafolab.network.circuit import Circuit
 from trafolab.network.grounding import support
-from trafolab.numerics.arrays import Complexes, Reals
+from trafolab.numerics.arrays import Complexes, Flags, Reals
 
 _HOLDS = {"output": laws.OUTPUT, "input": laws.INPUT, "neutral": laws.NEUTRAL}
 
@@ -27,7 +27,7 @@ class TapControl(Controller):
     """The controller of a tap. Its position counts steps from mid-range, and may be fractional.
 
     Its sensors read the output voltage of each sensed phase, then each regulated voltage, then each
-    current.
+    current. Its memory is True while it is in reverse mode.
     """
 
     _KIND: ClassVar[str] = "tap"
@@ -96,16 +96,33 @@ class TapControl(Controller):
     def _has_own_parts(self) -> bool:
         return isinstance(self.device, int)
 
+    def _is_reversed(self, readings: Complexes, was_reversed: bool | None = None) -> Flags:
+        """Return whether it is in reverse mode in each of some consecutive steps."""
+        modes = np.zeros(readings.shape[1], bool)
+        if self._law.holds != laws.FORWARD_ONLY:
+            for step, (back, forth) in enumerate(
+                zip(*laws.direction(self._law, readings), strict=True)
+            ):
+                modes[step] = was_reversed = back or (bool(was_reversed) and not forth)
+        return modes
+
     def relay_volts(self, readings: Complexes) -> Reals:
         """Return the voltage that the relay compares with its band."""
-        return np.asarray(laws.relay_volts(self._law, readings)[0])
+        return np.asarray(laws.relay_volts(self._law, readings, self._is_reversed(readings))[0])
 
     def steps_needed(self, readings: Complexes, position: float) -> Reals:
         """Return the number of steps to the centre of the band, or zero within the band."""
-        return np.asarray(laws.steps_needed(self._law, readings, position))
+        modes = self._is_reversed(readings)
+        return np.asarray(laws.steps_needed(self._law, readings, position, modes))
 
     def target_position(self, readings: Complexes, state: State, step_s: float) -> Reals:
-        return targets_by_law(laws.tap_target, self._law, readings, state.position)
+        modes = self._is_reversed(readings, state.memory)
+        return targets_by_law(laws.tap_target, self._law, readings, state.position, modes)
+
+    def state_after_steps(self, readings: Complexes, state: State, step_s: float) -> State:
+        if self._law.holds == laws.FORWARD_ONLY:
+            return state
+        return State(state.position, bool(self._is_reversed(readings, state.memory)[-1]))
 
     @property
     def _longest_delay_s(self) -> float:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,8 @@ class Timer(NamedTuple):
     """The time since the last move down."""
     is_initial: bool = False
     """Whether the controller is still finding its initial position, which it does without delay."""
+    inner: Any = None
+    """The memory of the controller that it delays."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Timed(Controller):
 
     def target_position(self, readings: Complexes, state: State, step_s: float) -> Reals:
         position, timer = state.position, state.memory
-        goals = self.inner.target_position(readings, State(position), step_s)
+        goals = self.inner.target_position(readings, State(position, timer.inner), step_s)
         targets = np.full(len(goals), float(position))
         if (goals == position).all():
             return targets
@@ -57,13 +59,15 @@ class Timed(Controller):
             return State(position, timer)
         again_s = self.inner._timed_move(state.position, position)[1]
         lowered_s = 0.0 if position < state.position else timer.lowered_s
-        return State(position, Timer(again_s, lowered_s))
+        return State(position, Timer(again_s, lowered_s, inner=timer.inner))
 
     def state_after_steps(self, readings: Complexes, state: State, step_s: float) -> State:
         position, timer = state.position, state.memory
-        for goal in self.inner.target_position(readings, State(position), step_s).tolist():
+        inner = State(position, timer.inner)
+        for goal in self.inner.target_position(readings, inner, step_s).tolist():
             timer = _advanced(self._updated_timer(timer, position, goal), step_s)
-        return State(position, timer)
+        memory = self.inner.state_after_steps(readings, inner, step_s).memory
+        return State(position, Timer(timer.left_s, timer.lowered_s, inner=memory))
 
     def _hunting_remedy(self, circuit: Circuit) -> str | None:
         return self.inner._hunting_remedy(circuit)

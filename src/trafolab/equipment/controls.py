@@ -33,7 +33,8 @@ class ReverseFlow(Record, frozen=True, kw_only=True):
     """
 
     threshold_kw: NonNegative = 0.0
-    """The total reverse power of all phases above which these settings apply."""
+    """The total reverse power of all phases above which these settings apply. In a time series they
+    stay until the forward power exceeds it."""
     holds: Literal["output", "input", "neutral"] = "output"
     """What it regulates: the "output" voltage (cogeneration mode), the "input" voltage (when it is
     fed from the other side), or nothing, at the "neutral" tap position."""

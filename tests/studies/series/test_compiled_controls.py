@@ -148,3 +148,19 @@ def test_a_kernel_that_is_wrong_solves_no_step(compiled, monkeypatch):
     monkeypatch.setattr(compiled_loop, "run_steps", broken)
     assert_each_step_is_a_flow(tl.Network([*FEEDER, REGULATOR]), wave(19))
     assert compiled
+
+
+@pytest.mark.parametrize("timers", [False, True])
+@pytest.mark.parametrize("least_work", [0, np.inf])
+def test_reverse_mode_stays_until_the_forward_threshold(least_work, timers, monkeypatch):
+    monkeypatch.setattr(stepper, "_LEAST_COMPILED_WORK", least_work)
+    reverse = tl.ReverseFlow(holds="neutral", threshold_kw=100)
+    relay = tl.VoltageRelay(volts=126, pt_ratio=60, delay_s=0, tap_delay_s=0, reverse=reverse)
+    network = tl.Network([
+        SOURCE, REGULATOR.replace(relay=relay, ganged=True),
+        tl.Load(name="l", bus="out", kv=12.47, kw=1000), tl.Generator(name="g", bus="out", kv=12.47, kw=1000),
+    ])  # fmt: skip
+    supply_kw = np.array([1000, 50, -50, -500, -50, 50, 50, 500, -50] * 3)
+    series = tl.time_series(network, generation_scale=1 - supply_kw / 1000, timers=timers)
+    taps = series.positions.set_index("step")["position"].reindex(range(27)).ffill()
+    assert (taps == 0).tolist() == [False, False, False, True, True, True, True, False, False] * 3

@@ -161,3 +161,13 @@ def test_a_kernel_that_is_wrong_solves_no_step(factor, monkeypatch):
     monkeypatch.setattr(kernel, "solve_block", broken)
     series = tl.time_series(network, load_scale=scale, controls=False)
     assert series.volts == pytest.approx(right, rel=1e-6, abs=1e-4)
+
+
+def test_one_step_without_a_solution_leaves_the_others_to_the_kernel():
+    limits = tl.VoltageLimits(min_pu=0.01, low_pu=0.001)
+    source = tl.Source(name="s", bus="x", kv=0.4, z1_ohm=(0.1, 0.1))
+    network = tl.Network([source, tl.Load(name="l", bus="x", kv=0.4, kw=100, limits=limits)])
+    scale = np.linspace(0.4, 0.8, 40)
+    scale[10] = 30
+    series = tl.time_series(network, load_scale=scale)
+    assert series._run.retried == 1

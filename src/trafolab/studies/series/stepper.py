@@ -107,7 +107,7 @@ class BlockStepper:
         if (compiled := self._compiled_loop()) is None:
             return first
         if self._busy_steps <= 0:
-            compiled.start(self._loop.positions, first)
+            compiled.start(self._loop.accepted, first)
         kernel.load_multipliers(self._table, self._block)
         signals, tolerance = self._signals[:, self._offset :][:, :WIDTH], self._task.tolerance
         found = compiled.run(signals, first, len(self._table), tolerance)
@@ -121,7 +121,7 @@ class BlockStepper:
         for step, positions in enumerate(found, first):
             has_moved = self._note(step, positions)
             self._busy_steps = self._patience if has_moved else self._busy_steps - 1
-        self._loop.move_to(found[-1])
+        self._loop.accept(compiled.states_after(end - 1))
         self._store(first, end - first)
         return end
 
@@ -160,8 +160,12 @@ class BlockStepper:
             self._tried = step + 1 if self._just_acted else count
             self._solved = self._iterate(step, self._tried, self._task.tolerance)
             failed = ~self._solved & _lanes(step, self._tried)
+            before = self._base_layout, self._matrix_load_w
             if failed and self._updated_load_admittances(failed):
                 self._solved = self._iterate(step, self._tried, self._task.tolerance)
+                if not self._solved & failed:  # They did not help, and may hinder the other steps.
+                    self._use_layout(*before)
+                    self._solved = self._iterate(step, self._tried, self._task.tolerance)
         if not self._solved >> step & 1:
             self._solve_alone(self._table[step], step)
             self._solved |= 1 << step

@@ -34,7 +34,7 @@ _extreme = syntax.choice({"max": "max", "min": "min", "avg": "mean"})
 _REVERSES_FIRST = warning(
     STEADY,
     "when its flow reverses, it changes its settings before it moves a tap. OpenDSS waits for "
-    "revdelay, and so may end on another tap. With revdelay=0 the two agree.",
+    "revdelay, and so may end on another tap. With revdelay=0 it does not wait.",
 )
 _OVERRIDES_AT_ONCE = warning(
     STEADY,
