@@ -11,7 +11,8 @@ import pytest
 from dateutil.easter import easter as easter_of_dateutil
 
 import trafolab as tl
-from trafolab.formats.bdgd.base import FeederData
+from tests.support import ROOT
+from trafolab.formats.bdgd.base import FeederData, read_feeder
 from trafolab.formats.bdgd.calendar import day_types, easter, holidays
 from trafolab.formats.bdgd.customers import add_customers
 from trafolab.formats.bdgd.declared import add_declared
@@ -20,6 +21,7 @@ from trafolab.formats.bdgd.solar import solar_days
 from trafolab.formats.importing import ImportBuilder
 from trafolab.formats.problems import Problems
 
+SAMPLE = ROOT.parent / "shared" / "reference" / "importers" / "mux-2024.gdb.zip"
 PHASORS = {p: cmath.rect(0.38 / math.sqrt(3), -k * math.tau / 3) for k, p in enumerate("abc")}
 PLACES = {
     "abc": Place("x", PHASORS, "g", "t"),
@@ -190,3 +192,18 @@ def test_the_year_is_compared_with_ctmt():
     assert table["declared_losses_kwh"].iloc[-1] == 42
     assert any("7 kWh of non-technical" in text for text in result.assumptions)
     assert not imported(UCBT=[meter()], CTMT=[monthly(0.0)]).all(tl.DeclaredEnergy)
+
+
+@pytest.mark.skipif(not SAMPLE.exists(), reason="needs the sample base")
+@pytest.mark.parametrize(("feeder", "machines"), [("1_TAP2_1", 0), ("2_TAP2_1", 1)])
+def test_the_energies_of_the_sample_balance_its_declaration(feeder, machines):
+    pytest.importorskip("pyogrio")
+    network, (head,) = tl.read(f"{SAMPLE}::{feeder}"), read_feeder(SAMPLE, feeder).rows("CTMT")
+    drawn, injected = (
+        sum(sum(device.monthly_kwh) for device in network.all(kind))
+        for kind in (tl.Load, tl.Generator)
+    )
+    (declared,) = network.all(tl.DeclaredEnergy)
+    lost = declared.losses_kwh + sum(kwh for field, kwh in head.items() if field.startswith("PNT"))
+    assert drawn - injected + lost == pytest.approx(sum(declared.supply_kwh), rel=0.008)
+    assert sum(generator.inverter is None for generator in network.all(tl.Generator)) == machines
