@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import trafolab as tl
 from tests.formats.bdgd.synthetic import small_layers, write_base
 from trafolab.errors import InputError
 from trafolab.formats.bdgd import archive, geodatabase, split
@@ -139,6 +140,12 @@ def test_wrong_contents(tmp_path, change, message):
     assert message in refusal(write_base(tmp_path / "a.gdb", layers))
 
 
+def test_a_missing_layer_of_customers_is_warned_of(tmp_path):
+    (layers := small_layers()).pop("UCMT")
+    (warning,) = tl.read(f"{write_base(tmp_path / 'a.gdb', layers)}::F1").warnings
+    assert "lacks the layers UCMT" in warning
+
+
 def test_a_missing_field(tmp_path):
     layers = small_layers()
     layers["CTMT"] = [{"COD_ID": "F1", "PAC": "1", "TEN_NOM": "49", "TEN_OPE": 1.0}]
@@ -204,6 +211,17 @@ def test_the_cache_follows_the_base_and_is_bounded(tmp_path, splits, monkeypatch
     (file,) = split.cache_folder().glob("*.*")
     file.write_bytes(file.read_bytes()[:5000])
     assert read_feeder(path, "F1").year == 2024 and len(splits) == 3
+
+
+def test_a_large_base_that_is_damaged_is_read_once_until_it_is_replaced(folder, tmp_path, splits):
+    path = zipped(folder, tmp_path / "a.zip", compression=zipfile.ZIP_STORED)
+    whole = path.read_bytes()
+    path.write_bytes(whole.replace(b"F1_u1_1", b"F1_u1_2"))
+    os.utime(path, (1e9, 1e9))
+    assert refusal(path, "F1") == refusal(path, "F2") and len(splits) == 1
+    assert not list(split.cache_folder().glob("*.*"))
+    path.write_bytes(whole)
+    assert read_feeder(path, "F1").year == 2024
 
 
 def test_a_cache_that_cannot_be_written(folder, tmp_path, splits):

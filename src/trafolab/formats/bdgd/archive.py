@@ -27,6 +27,10 @@ _TABLE_FILE = re.compile(r"a[0-9a-f]{8}\.gdbtabl[ex]")
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError, OverflowError)
 
 
+class ContentsError(InputError):
+    """The base itself is at fault, so reading it again would end the same way."""
+
+
 class Archive:
     """The table files of one geodatabase, by their names in lower case."""
 
@@ -81,7 +85,7 @@ class Archive:
         try:
             yield
         except _ZIP_ERRORS as error:
-            raise InputError(
+            raise ContentsError(
                 f"{self.path}: the zip is damaged, incomplete or encrypted ({error}). Download it again."
             ) from None
         except OSError as error:

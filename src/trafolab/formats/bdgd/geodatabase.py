@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from trafolab.errors import InputError
-from trafolab.formats.bdgd.archive import Archive
+from trafolab.formats.bdgd.archive import Archive, ContentsError
 from trafolab.formats.bdgd.layers import LAYERS, OLDER_LAYERS
 from trafolab.messages import listing
 
@@ -56,7 +56,7 @@ class Geodatabase:
         spelling = {field.upper(): field for field in info["fields"]}
         optional = wanted.optional.split()
         if missing := [field for field in wanted.fields if field not in (*spelling, *optional)]:
-            raise InputError(
+            raise ContentsError(
                 f"{self.archive.path}: the layer {layer} lacks the fields {listing(missing, 8)}, "
                 "which a BDGD of version V11 has. Other versions are not supported."
             )
@@ -129,7 +129,7 @@ class Geodatabase:
             raise self._damage(what, cause.split(";")[0].rstrip(". ")) from None
 
     def _damage(self, what: str, cause: str) -> InputError:
-        return InputError(f"{self.archive.path} is damaged: {what} cannot be read ({cause}).")
+        return ContentsError(f"{self.archive.path} is damaged: {what} cannot be read ({cause}).")
 
 
 @contextmanager

@@ -19,6 +19,11 @@ def inspect_bdgd(path: Path, part: str | None, lenient: bool) -> tuple[Network |
     """Return the network of the feeder `part`, or None if it is unusable, and its problems."""
     data, problems = read_feeder(path, part), Problems(lenient=lenient)
     builder = ImportBuilder(path, problems)
+    if absent := [layer for layer in data.absent if layer != "UNSEBT"]:  # Few bases have that one.
+        template = (
+            "the base lacks the layers {names}, so any equipment or customers in them are left out"
+        )
+        builder.warn(path.name, tr(template, names=", ".join(absent)))
     try:
         add_customers(builder, data, Feeder(builder, data).build())
         add_declared(builder, data)

@@ -18,7 +18,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from trafolab.errors import InputError
-from trafolab.formats.bdgd.archive import Archive
+from trafolab.formats.bdgd.archive import Archive, ContentsError
 from trafolab.formats.bdgd.geodatabase import Geodatabase, opened
 from trafolab.formats.bdgd.layers import LAYERS, SHARED
 
@@ -30,6 +30,8 @@ EVERY_FEEDER = ""
 
 _FORMAT = 1
 _LAST_SMALL: dict[str, bytes] = {}
+_REFUSALS: dict[tuple[Path, str, int], str] = {}
+"""Why large bases were refused, so that a worker does not read one again for each feeder."""
 
 Pieces = dict[str, list[pa.Table]]
 
@@ -38,7 +40,17 @@ def pieces_of(archive: Archive, feeder: str) -> Pieces:
     """Return, for each layer that the base has, the rows of `feeder` and those of every feeder."""
     key = hashlib.sha256(f"{_FORMAT} {archive.identity} {LAYERS}".encode()).hexdigest()[:32]
     if sum(archive.sizes.values()) > IN_MEMORY_BYTES:
-        return _from_cache(archive, feeder, cache_folder() / f"{key}.sqlite")
+        copy = (
+            archive.path,
+            key,
+            archive.path.stat().st_mtime_ns,
+        )  # A new download has the same key.
+        if copy not in _REFUSALS:
+            try:
+                return _from_cache(archive, feeder, cache_folder() / f"{key}.sqlite")
+            except ContentsError as error:
+                _REFUSALS[copy] = str(error)
+        raise InputError(_REFUSALS[copy])
     with closing(sqlite3.connect(":memory:")) as store:
         if image := _LAST_SMALL.get(key):
             store.deserialize(image)
@@ -56,7 +68,12 @@ def cache_folder() -> Path:
         "win32": ("LOCALAPPDATA", "AppData/Local"),
         "darwin": ("XDG_CACHE_HOME", "Library/Caches"),
     }.get(sys.platform, ("XDG_CACHE_HOME", ".cache"))
-    return Path(os.environ.get(variable) or Path.home() / default).absolute() / "trafolab" / "bdgd"
+    try:
+        return (
+            Path(os.environ.get(variable) or Path.home() / default).absolute() / "trafolab" / "bdgd"
+        )
+    except RuntimeError:
+        raise InputError("there is no home folder for the cache; set TRAFOLAB_CACHE_DIR.") from None
 
 
 def _from_cache(archive: Archive, feeder: str, file: Path) -> Pieces:

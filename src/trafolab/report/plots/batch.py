@@ -7,7 +7,6 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, ListedColormap
-from matplotlib.ticker import MaxNLocator
 
 from trafolab.batch.summary import Batch
 from trafolab.messages import tr
@@ -16,19 +15,18 @@ from trafolab.numerics.arrays import Indices, Reals
 from trafolab.report.plots import style
 from trafolab.report.plots.fleet import NUMBERED, number_worst
 from trafolab.report.plots.layout import polyline
-from trafolab.results.number_formats import significant
 
 _MOST_DRAWN_CASES = 12
 """With more cases, their lines are left out."""
 _MOST_DOTS = 5000
 _CELLS = 70
 """With more dots, only the worst in each cell of a square grid with this many rows is drawn."""
-_LIFE_EDGES_H = 10.0 ** np.arange(-12, 13)
-_MOST_DECADES = 7
+_EDGES_PERCENT = np.arange(0, 176, 25)
+"""The last colour is that of any higher loading too, so that one wrong record does not set the scale."""
 
 
 def figures(result: Batch) -> list[style.Plot]:
-    if "longitude" not in result._units or _measure(result) is None:
+    if "longitude" not in result._units or _measure(result) is None or not len(_placed(result)):
         return []
     plots: list[style.Plot] = [partial(_plot_map, result, None)]
     points, worst = _points(result), _placed(result)[: 2 * NUMBERED]
@@ -40,9 +38,8 @@ def figures(result: Batch) -> list[style.Plot]:
 
 
 def _measure(result: Batch) -> str | None:
-    names = ("life_lost_h", "max_loading_percent", "loading_percent")
-    known = (name for name in names if name in result._units)
-    return next((n for n in known if np.isfinite(np.array(result._units[n], float)).any()), None)
+    """Return the column of the highest loading, if the study has one."""
+    return next((n for n in ("max_loading_percent", "loading_percent") if n in result._units), None)
 
 
 def _points(result: Batch) -> Reals:
@@ -57,8 +54,13 @@ def _plot_map(result: Batch, corners: Reals | None, ax: Axes) -> Axes:
     """Plot all transformers, or those between two corners, and number the worst by their rank."""
     units, measure, points, rows = result._units, _measure(result), _points(result), _placed(result)
     assert measure is not None
-    values, is_life = np.array(units[measure], float), measure == "life_lost_h"
-    title = tr("The worst transformers") if corners is None else tr("Around the worst transformers")
+    values = np.array(units[measure], float)
+    hot_spots = np.array(units.get("hot_spot_c", np.nan * values), float)
+    is_aged = np.isfinite(hot_spots).any()
+    if corners is not None:
+        title = tr("Around the worst transformers")
+    else:
+        title = tr("Transformers that age fastest") if is_aged else tr("The worst transformers")
     ax = style.axes(ax, title, tr("Longitude (°)"), tr("Latitude (°)"))
     routes = [outcome.routes for _, outcome in result._cases.values() if outcome.routes]
     if 0 < len(routes) <= _MOST_DRAWN_CASES:
@@ -68,7 +70,7 @@ def _plot_map(result: Batch, corners: Reals | None, ax: Axes) -> Axes:
         centre, reach = corners.mean(axis=0), 2 * np.ptp(corners, axis=0).max()
         rows = rows[(abs(points[rows] - centre) <= reach).all(axis=1)]
     dots = _thinned(points, rows[np.isfinite(values[rows])])
-    edges = _edges(values[np.isfinite(values)], is_life)
+    edges = _EDGES_PERCENT
     colours = colormaps["YlOrBr"](np.linspace(0.15, 1, len(edges) - 1))
     classes = np.digitize(values[dots], edges[1:-1])
     for k in np.unique(classes):
@@ -77,14 +79,14 @@ def _plot_map(result: Batch, corners: Reals | None, ax: Axes) -> Axes:
     if len(blank := _thinned(points, rows[~np.isfinite(values[rows])])):
         ax.plot(*points[blank].T, "x", ms=4, color=style.LIMIT_COLOUR, label=tr("no value"))
     scale = ScalarMappable(BoundaryNorm(edges, len(colours)), ListedColormap(colours))
-    label = tr("Life lost (h)") if is_life else tr("Peak loading (%)")
-    bar = ax.figure.colorbar(scale, ax=ax, label=label, shrink=0.8, aspect=28, format="{x:g}")
+    bar = ax.figure.colorbar(scale, ax=ax, label=tr("Peak loading (%)"), shrink=0.8, aspect=28)
+    bar.set_ticks(edges[:-1].tolist())
     if bar.solids is not None:
         bar.solids.set_rasterized(False)
     worst = rows[(rows < NUMBERED) & np.isfinite(values[rows])]
     names = [
         f"{units['name'][k]:.20} ({str(units['case'][k]).rpartition('::')[2][-16:]}), "
-        f"{significant(values[k])} {'h' if is_life else '%'}"
+        + _figure(values[k], hot_spots[k])
         for k in worst
     ]
     number_worst(ax, (worst + 1).tolist(), names, points[worst])
@@ -100,6 +102,12 @@ def _plot_map(result: Batch, corners: Reals | None, ax: Axes) -> Axes:
     return ax
 
 
+def _figure(loading_percent: float, hot_spot_c: float) -> str:
+    if np.isfinite(hot_spot_c):
+        return tr("hot spot {value:.0f} °C", value=hot_spot_c)
+    return f"{loading_percent:.0f} %"
+
+
 def _thinned(points: Reals, rows: Indices) -> Indices:
     """Return the rows, which are ranked, or of very many the first in each cell of a grid."""
     if len(rows) <= _MOST_DOTS:
@@ -107,15 +115,3 @@ def _thinned(points: Reals, rows: Indices) -> Indices:
     shown = points[rows] - points[rows].min(axis=0)
     cells = np.floor(_CELLS * shown / max(shown.max(), 1e-9))
     return rows[np.unique(cells, axis=0, return_index=True)[1]]
-
-
-def _edges(values: Reals, is_life: bool) -> Reals:
-    """Return the edges of the colours: decades of life lost, or round steps of loading."""
-    if not is_life:
-        ticks = MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(0, max(values.max(), 100))
-        return np.asarray(ticks, float)
-    low, high = np.searchsorted(_LIFE_EDGES_H[1:-1], [values.min(), values.max()])
-    edges = np.array(_LIFE_EDGES_H[low : high + 2], float)
-    if len(edges) > _MOST_DECADES + 1:
-        return np.append(0, edges[-_MOST_DECADES:])
-    return edges
