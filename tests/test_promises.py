@@ -203,6 +203,11 @@ def test_a_file_with_a_test_report_means_the_same():
     assert max(map(abs, faults.amps.values())) == pytest.approx(10e3 / math.sqrt(3) / 1.1, rel=1e-3)
 
 
+def test_stated_circuits_keep_their_meaning():
+    voltages = tl.power_flow(tl.read(RELEASES / "stated-circuits.toml")).voltages
+    assert voltages["pu"].min() == pytest.approx(1 - 0.02 * 0.025)
+
+
 def test_a_file_with_ratings_means_the_same():
     """A unit of 5 % passes 20 times its 1 kA, and a kilometre of its cable has 0.125 Ω at 20 °C."""
     network = tl.read(RELEASES / "ratings.toml")

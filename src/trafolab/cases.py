@@ -61,8 +61,9 @@ def read(case: PathLike | Mapping[str, Any], *, lenient: bool = False) -> Networ
         answer. The message gives the file and, where possible, the line.
     """
     if isinstance(case, Mapping) and {"bus", "ext_grid"} <= case.keys():
-        network: Network = registry.function_named("formats.pandapower.reader.from_live")(case)
-        return network
+        from trafolab.formats.pandapower.reader import from_live
+
+        return from_live(case, lenient, solver=_source_amps)
     if not isinstance(case, str | os.PathLike):
         raise InputError(
             f"read takes the name of a case or a pandapower network, and got {type(case).__name__}."
@@ -278,6 +279,20 @@ def locate(case: PathLike, folder: Path | None = None) -> Location:
             "feeders to choose from."
         )
     return Location(path, part, found)
+
+
+def _inspect_pandapower(
+    path: Path, part: str | None, lenient: bool
+) -> "tuple[Network | None, Problems]":
+    from trafolab.formats.pandapower.reader import inspect_pandapower
+
+    return inspect_pandapower(path, part, lenient, solver=_source_amps)
+
+
+def _source_amps(network: Network) -> dict[str, complex]:
+    from trafolab.studies.flow.study import source_amps
+
+    return source_amps(network)
 
 
 def _solve_controls(network: Network) -> Network:

@@ -18,7 +18,8 @@ with atheris.instrument_imports(include=["trafolab"]):
     import trafolab.cases
     import trafolab.formats.atp.read.reader
     import trafolab.formats.bdgd.reader
-    import trafolab.formats.dss.read.reader  # noqa: F401
+    import trafolab.formats.dss.read.reader
+    import trafolab.formats.pandapower.reader  # noqa: F401
     from tests.formats.samples import PARSERS
 
 

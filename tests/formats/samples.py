@@ -12,6 +12,7 @@ import numpy as np
 import trafolab as tl
 from tests.formats.atp import decks
 from tests.formats.bdgd import damage
+from tests.formats.pandapower import nets
 from tests.formats.plot_files import c_like, pisa
 from trafolab.examples import example_path
 from trafolab.formats.recordings import read_voltages
@@ -209,6 +210,9 @@ PARSERS = {
     "json": Parser(".json", _native(".json"), _use_case),
     "bdgd": Parser(".txt", damage.row_seeds, lambda text: _use_feeder(damage.base_of(text)), 12),
     "bdgd_zip": Parser(".gdb.zip", damage.zip_seeds, _use_feeder, 40),
+    "pandapower": Parser(
+        ".json", lambda _: [nets.as_json(nets.EVERY_TABLE).encode()], _use_case, 100
+    ),
     "table": Parser(".csv", _texts(*TABLES), _use_table),
     "profiles": Parser(".csv", _texts(*PROFILES), _use_profiles),
     "steel": Parser(".csv", _texts(STEEL), _use_steel),

@@ -14,6 +14,7 @@ from trafolab.solvers.newton import voltage_response_to
 from trafolab.solvers.solve import Method, Solution, solve
 
 MAX_ROUNDS = 60
+_FIRST_RAMP_STEP, _LEAST_RAMP_STEP, _MAX_RAMP_STEPS = 0.1, 0.002, 60
 
 
 def voltage_holders(circuit: Circuit) -> dict[int, Generator]:
@@ -49,6 +50,74 @@ def solve_with_generators(
     holders = voltage_holders(circuit)
     if not holders:
         return solve(circuit, va, method, tolerance, start, is_trial)
+    try:
+        return _regulated(circuit, holders, va, method, tolerance, start, is_trial)
+    except NoSolutionError:
+        may_ramp = not is_trial and method in ("auto", "newton")
+        if may_ramp and (solution := _ramped(circuit, holders, va, tolerance)):
+            return solution
+        raise
+
+
+def _ramped(
+    circuit: Circuit, holders: dict[int, Generator], va: Complexes, tolerance: float
+) -> Solution | None:
+    """Raise all powers from zero while the generators hold their voltages, or return None.
+
+    A transmission network may have no solution at full load with any first guess of their vars.
+    """
+    is_held = np.isin(circuit.loads.owner, list(holders))
+    state, held = _held_at_no_load(circuit, holders)
+    share, step, slope, iterations = 0.0, 0.0, 0 * va, 0
+    for _ in range(_MAX_RAMP_STEPS):
+        trial = min(share + step, 1.0)
+        guess = (held + (trial - share) * slope).imag
+        powers = np.where(is_held, trial * va.real + 1j * guess, trial * va)
+        try:
+            found = _regulated(circuit, holders, powers, "newton", tolerance, state, bool(step))
+        except NoSolutionError:
+            if (step := step / 2) < _LEAST_RAMP_STEP:
+                return None
+            continue
+        iterations += found.iterations
+        if trial == 1:
+            return found._replace(iterations=iterations)
+        if step:
+            slope = (found.va - held) / (trial - share)
+        share, held, state, step = trial, found.va, found.state, 1.5 * step or _FIRST_RAMP_STEP
+    return None
+
+
+def _held_at_no_load(
+    circuit: Circuit, holders: dict[int, Generator]
+) -> tuple[Complexes, Complexes]:
+    """Return the state and the powers of the legs if only the generators act, with reactive currents.
+
+    Without them, the charging of long lines may raise the voltages without limit.
+    """
+    loads = circuit.loads
+    held = np.flatnonzero(np.isin(loads.owner, list(holders)))
+    legs, va = circuit.legs[held], np.zeros(len(loads.owner), complex)
+    wanted = loads.volts[held] * [holders[k].voltage_pu for k in loads.owner[held]]
+    response = circuit.factors.solve(-legs.T.toarray().astype(complex))
+    idle, ohms = legs @ circuit.no_load, legs @ response
+    # Reactors in their place lower the voltages, but leave the angles nearly as they will be.
+    siemens = -0.1j * np.abs(np.linalg.pinv(ohms, rcond=1e-10).diagonal())
+    turn = np.exp(1j * np.angle(np.linalg.solve(np.eye(len(held)) - ohms * siemens, idle)))
+    amps = np.linalg.lstsq(ohms, wanted * turn - idle, rcond=1e-10)[0]
+    va[held] = 1j * (wanted * turn * amps.conj()).imag
+    return circuit.no_load + response @ amps, va
+
+
+def _regulated(
+    circuit: Circuit,
+    holders: dict[int, Generator],
+    va: Complexes,
+    method: Method,
+    tolerance: float,
+    start: Complexes | None,
+    is_trial: bool,
+) -> Solution:
     loads = circuit.loads
     members = np.array([loads.owner == k for k in holders], float)
     mean = sparse.csr_array(members / members.sum(axis=1, keepdims=True))

@@ -52,6 +52,8 @@ def as_autotransformer(unit: Transformer, *, common: int = 1) -> Transformer:
         unit._refuse(
             "convert it without taps and z0_percent, then set them on the autotransformer."
         )
+    if unit.z0_star_percent or unit.magnetising_leg:
+        unit._refuse("z0_star_percent and magnetising_leg do not carry over; remove them first.")
     if unit.tap_tests or unit.no_load_tests or unit.zero_sequence_tests or model.has_buried_delta:
         unit._refuse(
             "its tables of tests and its buried delta do not carry over; convert it without them."

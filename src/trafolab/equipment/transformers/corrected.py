@@ -26,8 +26,10 @@ def corrected(
         pairs = leakage.diagonal()[:, None] + leakage.diagonal() - 2 * leakage
         return np.asarray(mean * leakage - centred @ (pairs * (excess + excess.T)) @ centred / 2)
 
-    extra = None if zero.extra_leakage is None else scaled(zero.extra_leakage.astype(complex)).real
+    extra = None if zero.extra_leakage is None else scaled(zero.extra_leakage.astype(complex))
     magnetising = (zero.magnetising - circuit.magnetising) / mean
+    if zero.iec_magnetising is not None:
+        magnetising = zero.iec_magnetising
     return (
         EquivalentCircuit(scaled(circuit.leakage), 0j, 0j, circuit.pairs * factors),
         zero._replace(magnetising=magnetising, extra_leakage=extra),

@@ -21,6 +21,7 @@ from trafolab.equipment.transformers.readings import (
     TapReading,
     ZeroSequenceReading,
 )
+from trafolab.equipment.transformers.stated_circuit import Percents
 from trafolab.equipment.transformers.tap_impedance import TapImpedances, tap_impedances, with_change
 from trafolab.equipment.transformers.vector_group import Connection, parse_buried_delta, parse_group
 from trafolab.equipment.transformers.wiring import WiredCoil, halves, wire
@@ -28,6 +29,7 @@ from trafolab.equipment.transformers.zero_sequence import (
     Measured,
     ZeroSequence,
     missing_delta,
+    of_star,
     zero_sequence,
 )
 from trafolab.errors import InputError
@@ -53,6 +55,8 @@ class Design(NamedTuple):
     tap_tests: tuple[TapReading, ...] | None
     no_load_tests: tuple[NoLoadReading, ...] | None
     zero_sequence_tests: tuple[ZeroSequenceReading, ...] | None
+    z0_star_percent: Percents | None
+    magnetising_leg: int | None
 
     def on_principal_tap(self) -> "Design":
         return self._replace(sides=tuple((kv, 1.0, *rest) for kv, _, *rest in self.sides))  # type: ignore[misc]
@@ -83,7 +87,9 @@ def identified(design: Design) -> Identified:
     if design.no_load_tests:
         no_load = no_load_points(design.no_load_tests, plate.kva, kv, phases)
         plate = plate.replace(open_circuit_test=no_load.rated_reading)
-    circuit = equivalent_circuit(plate, kv, phases, core_at_terminals=at_terminals)
+    circuit = equivalent_circuit(
+        plate, kv, phases, core_at_terminals=at_terminals, core_leg=design.magnetising_leg
+    )
     if plate.x_percent is None and not circuit.is_realisable:
         shown = ", ".join(f"{100 * z.real:.4g} + j{100 * z.imag:.4g} %" for z in circuit.pairs)
         raise InputError(
@@ -114,6 +120,8 @@ def identified(design: Design) -> Identified:
     zero = zero_sequence(
         connections, wired, circuit, design.core, measured, at_terminals, buried is not None, base
     )
+    if design.z0_star_percent:
+        zero = of_star(design.z0_star_percent, connections, circuit, zero, design.core)
     zero = zero._replace(caveats=(*zero.caveats, *missing_delta(connections, measured, base)))
     if buried and zero.extra_leakage is None:
         assumed = Caveat(buried_delta.impedance_assumption(circuit, low))
@@ -141,7 +149,7 @@ def at_taps(found: Identified, change: Complexes) -> tuple[EquivalentCircuit, Ze
         pairs = (pairs[:, None] + pairs - 2 * change)[np.triu_indices(len(change), 1)]
     if zero.extra_leakage is not None:
         padded = np.pad(change.imag, (0, len(leakage) - len(change)))
-        reactance = passive(circuit.leakage.imag + zero.extra_leakage + padded)
+        reactance = passive(circuit.leakage.imag + zero.extra_leakage.real + padded)
         zero = zero._replace(extra_leakage=reactance - leakage.imag)
     return circuit._replace(leakage=leakage, pairs=circuit.pairs + pairs), zero
 

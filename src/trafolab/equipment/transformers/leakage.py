@@ -48,6 +48,16 @@ def leakage_per_unit(
     return np.asarray(matrix)
 
 
+def zero_sequence_weights(coils: Sequence[WiredCoil]) -> list[float]:
+    """Return the weight with which each coil's ampere-turns give its winding's line current.
+
+    The halves of a zigzag cancel in the zero sequence, so the first of each phase stands for both.
+    """
+    zigzags = {coil.winding for coil in coils if "joint" in coil.start[1] + coil.end[1]}
+    firsts = {coil[:2]: coil for coil in reversed(coils)}
+    return [(firsts[c[:2]] is c) / c.turns if c.winding in zigzags else 1.0 for c in coils]
+
+
 def zigzag_leakage(circuit: EquivalentCircuit, winding: int) -> complex:
     """Return the per-unit leakage between the halves of a zigzag: its zero-sequence impedance.
 

@@ -12,7 +12,7 @@ from trafolab.equipment.phasors import SQRT3
 from trafolab.equipment.transformers.coils import WoundCoil, coil_incidence, leakage_branches
 from trafolab.equipment.transformers.corrected import corrected
 from trafolab.equipment.transformers.design import Design, at_taps, identified
-from trafolab.equipment.transformers.leakage import leakage_per_unit
+from trafolab.equipment.transformers.leakage import leakage_per_unit, zero_sequence_weights
 from trafolab.equipment.transformers.nameplate import (
     DefaultBase,
     EquivalentCircuit,
@@ -103,8 +103,9 @@ def transformer_model(design: Design, iec_factors: tuple[float, ...] = ()) -> Tr
     turns = np.array([coil.turns for coil in coils])
     leakage = leakage_per_unit(wired, circuit, zero.leakage_factor)
     if zero.extra_leakage is not None:
-        windings = [coil.winding for coil in wired]
-        leakage = leakage + 1j / 3 * zero.extra_leakage[np.ix_(windings, windings)]
+        windings, weights = [coil.winding for coil in wired], zero_sequence_weights(wired)
+        added = zero.extra_leakage[np.ix_(windings, windings)] * np.outer(weights, weights)
+        leakage = leakage + 1j / 3 * added
     ohms = leakage * np.outer(turns, turns) / limb_va
     core = circuit.magnetising * np.eye(phases) + (zero.magnetising - circuit.magnetising) / 3
     inner_core = (design.is_saturable or bool(core.any())) and not at_terminals

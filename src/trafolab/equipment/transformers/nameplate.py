@@ -13,6 +13,7 @@ from trafolab.equipment.caveats import Caveat
 from trafolab.equipment.parts import Element
 from trafolab.equipment.phasors import SQRT3
 from trafolab.equipment.record import NonNegative, Ordinal, Positive, Record
+from trafolab.equipment.transformers.stated_circuit import with_core_in_leg
 from trafolab.equipment.unused import unused
 from trafolab.errors import InputError
 from trafolab.messages import tr
@@ -159,7 +160,12 @@ class EquivalentCircuit(NamedTuple):
 
 
 def equivalent_circuit(
-    plate: Nameplate, kv: Sequence[float], phases: int, *, core_at_terminals: bool = False
+    plate: Nameplate,
+    kv: Sequence[float],
+    phases: int,
+    *,
+    core_at_terminals: bool = False,
+    core_leg: int | None = None,
 ) -> EquivalentCircuit:
     """Return the circuit that reproduces the nameplate in open- and short-circuit tests."""
     count = len(kv)
@@ -171,6 +177,9 @@ def equivalent_circuit(
         if isinstance(plate.r_percent, tuple):
             resistance = np.diag(plate.r_percent) / 100 * _temperature_factor(plate)
         leakage = resistance + 1j * star_of_pairs(pairs.imag, count)
+    if core_leg:
+        leakage = with_core_in_leg(leakage, core_leg)
+        leakage = passive(leakage.real) + 1j * passive(leakage.imag)
     admittance, fed = _no_load_admittance(plate, kv, phases)
     no_load = admittance
     if admittance and not core_at_terminals:

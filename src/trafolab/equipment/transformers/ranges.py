@@ -61,7 +61,13 @@ def zero_sequence_ranges(is_fault: bool, unit: Transformer) -> Iterator[Assumpti
     model = unit._model()
     letters = [connection.letter for connection in model.connections]
     grounded = [k for k, connection in enumerate(model.connections) if connection.has_neutral]
-    if model.phases != 3 or unit.z0_percent is not None or not grounded or len(letters) < 2:
+    if (
+        model.phases != 3
+        or unit.z0_percent
+        or unit.z0_star_percent
+        or not grounded
+        or len(letters) < 2
+    ):
         return
     if unit.zero_sequence_tests or model.has_buried_delta:
         if is_fault and unit.core is None and not unit.zero_sequence_tests:

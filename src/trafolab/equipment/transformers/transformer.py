@@ -156,6 +156,16 @@ class Transformer(Nameplate, frozen=True, kw_only=True):
     through_fault_pu: FaultMultiple | None = None
     """The symmetrical current that each winding withstands, in multiples of its self-cooled rating.
     If not given, it is what the impedance of the unit lets through, and at most 40."""
+    z0_star_percent: (
+        Annotated[tuple[tuple[Real, Real], ...], Meta(min_length=1, max_length=MAX_WINDINGS + 1)]
+        | None
+    ) = None
+    """Instead of `z0_percent`: the zero-sequence star equivalent, as resistance and reactance on
+    `kva`. It lists the leg of each winding, and then the magnetising branch, unless that is the one
+    of the positive sequence. The leg of a zigzag is its whole zero-sequence impedance."""
+    magnetising_leg: Ordinal | None = None
+    """For three windings: puts the magnetising branch in the middle of this winding's leg of the star
+    equivalent, as pandapower does, instead of at the star point."""
 
     def _check(self) -> None:
         super()._check()
@@ -175,6 +185,12 @@ class Transformer(Nameplate, frozen=True, kw_only=True):
     def _check_tests(self) -> None:
         if self.zero_sequence_tests:
             self._one_of("zero_sequence_tests", "z0_percent")
+        for stated in ("z0_star_percent", "magnetising_leg"):
+            if getattr(self, stated):
+                for field in ("z0_percent", "zero_sequence_tests", "magnetising_winding"):
+                    self._one_of(stated, field)
+                if self.tap_tests or "+" in (self.group or ""):
+                    self._refuse(f"{stated} does not go with tap_tests or a buried delta.")
         if self.buried_delta_kva and "+" not in (self.group or ""):
             self._refuse('buried_delta_kva needs a group with a buried delta, such as "YNyn0+d".')
         if not self.no_load_tests:

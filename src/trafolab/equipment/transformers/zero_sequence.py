@@ -9,12 +9,13 @@ import numpy as np
 
 from trafolab.equipment.caveats import Caveat, Study
 from trafolab.equipment.transformers.leakage import zigzag_leakage
-from trafolab.equipment.transformers.nameplate import DefaultBase, EquivalentCircuit
+from trafolab.equipment.transformers.nameplate import DefaultBase, EquivalentCircuit, passive
 from trafolab.equipment.transformers.readings import (
     TOLERANCE_PERCENT,
     Contradiction,
     ZeroSequenceReading,
 )
+from trafolab.equipment.transformers.stated_circuit import Percents, zero_sequence_star
 from trafolab.equipment.transformers.vector_group import Connection
 from trafolab.equipment.transformers.wiring import WiredCoil
 from trafolab.equipment.transformers.zero_sequence_fit import (
@@ -25,7 +26,7 @@ from trafolab.equipment.transformers.zero_sequence_fit import (
 )
 from trafolab.errors import InputError
 from trafolab.messages import tr, tr_noop
-from trafolab.numerics.arrays import Reals
+from trafolab.numerics.arrays import Complexes, Reals
 
 THREE_LIMB_REACTANCE_PU = 1.0
 """Assumed for the path through oil and tank. Real units have roughly 0.5 to 2 pu."""
@@ -52,11 +53,14 @@ class ZeroSequence(NamedTuple):
     """Admittance, per unit."""
     leakage_factor: float
     caveats: tuple[Caveat, ...] = ()
-    extra_leakage: Reals | None = None
-    """Windings × windings: the zero-sequence reactance minus the positive-sequence reactance."""
+    extra_leakage: Reals | Complexes | None = None
+    """Windings × windings: the zero-sequence leakage minus the positive-sequence one, over j. It is
+    real, a reactance, unless the resistances differ too."""
     untested: ZeroSequenceReading | None = None
     """A test that those given leave open, with the result that the model assumes."""
     contradictions: tuple[Contradiction, ...] = ()
+    iec_magnetising: complex | None = None
+    """For a stated magnetising branch: its admittance in IEC 60909, which takes no factor."""
 
 
 class Measured(NamedTuple):
@@ -146,6 +150,25 @@ def zero_sequence(
         )
     reactance = math.sqrt(measured**2 - leakage.real**2) - leakage.imag
     return ZeroSequence(linked**2 / (1j * reactance), 1.0)
+
+
+def of_star(
+    percents: Percents,
+    connections: Sequence[Connection],
+    circuit: EquivalentCircuit,
+    by_core: ZeroSequence,
+    core: str | None,
+) -> ZeroSequence:
+    """Return the circuit of a stated star. Beside a delta, IEC 60909 neglects its magnetising branch."""
+    legs, admittance = zero_sequence_star(percents, connections)
+    legs = passive(legs.real) + 1j * passive(legs.imag)
+    extra = (legs - circuit.leakage) / 1j
+    if admittance is None:
+        return ZeroSequence(by_core.magnetising, 1.0, by_core.caveats if core else (), extra)
+    if core:
+        raise InputError("core and the magnetising branch of z0_star_percent say the same thing.")
+    has_delta = any(connection.letter == "d" for connection in connections)
+    return ZeroSequence(admittance, 1.0, (), extra, iec_magnetising=0j if has_delta else admittance)
 
 
 def missing_delta(

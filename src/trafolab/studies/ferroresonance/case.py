@@ -123,7 +123,7 @@ class Case:
             return None
         fields: dict[str, str | None] = {"group": f"YN{match[1]}{int('y' not in match[1])}"}
         if isinstance(self.unit, Transformer):
-            fields |= {"z0_percent": None, "shift_deg": None}
+            fields |= {"z0_percent": None, "z0_star_percent": None, "shift_deg": None}
         windings = [self.unit.windings[0].replace(neutral=None), *self.unit.windings[1:]]
         unit = self.unit.replace(windings=windings, **fields)
         return replace(self, network=self.network.replace(unit), unit=unit)

@@ -34,7 +34,7 @@ WRITTEN = {
     "line": f"{_LINK} code length_km length_m length_ft open_at_from open_at_to",
     "switch": f"{_LINK} closed",
     "transformer": f"""{_NAMEPLATE} windings group shift_deg core z0_percent magnetising_winding
-        tap_tests no_load_tests zero_sequence_tests buried_delta_kva
+        tap_tests no_load_tests zero_sequence_tests buried_delta_kva z0_star_percent magnetising_leg
         antifloat_ppm thermal cooling_stages constant_x_over_r""",
     "thermal": """standard cooling paper top_oil_rise_k hot_spot_gradient_k loss_ratio tau_oil_min
         tau_winding_min x y k11 k21 k22 hot_spot_eddy_percent eddy_percent stray_percent f_hl f_str

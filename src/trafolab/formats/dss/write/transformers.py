@@ -57,6 +57,9 @@ def write_transformer(script: Script, unit: Transformer) -> Written:
     model = unit._model()
     if model.zero_sequence.leakage_factor != 1 or model.zero_sequence.extra_leakage is not None:
         script.warn(unit, "its zero-sequence leakage is written as that of the positive sequence.")
+    if unit.z0_star_percent and any(side.letter == "z" for side in model.connections):
+        unit = unit.replace(z0_star_percent=None)
+        model = unit._model()
     if unit.tap_tests:
         script.warn(
             unit, "its impedance is written for the present tap, and will not follow the tap."
