@@ -92,7 +92,8 @@ def test_the_table_survives_replace_extends_and_pickling(base):
     variants = [network.replace(load.replace(kw=1)), network.replace(name="other")]
     for other in (*variants, tl.read("more.toml"), pickle.loads(pickle.dumps(network))):
         assert other.repairs.equals(table)
-    assert tl.read("example:two-bus").repairs.columns.equals(table.columns)
+    for columns in (table.columns, tl.read("example:two-bus").repairs.columns):
+        assert list(columns) == ["kind", "origin", "subject", "found", "done", "energy_kwh"]
 
 
 @pytest.mark.parametrize(

@@ -85,11 +85,12 @@ def _cases_at(path: Path) -> Iterator[Path]:
             name for name in folders if not name.startswith(".") and name not in bases
         )
         files = [Path(folder, name) for name in sorted(names) if not name.startswith(".")]
-        yield from (file for file in files if file.suffix.lower() in (".toml", ".json"))
-        scripts = [file for file in files if file.suffix.lower() == ".dss"]
+        yield from (file for file in files if file.suffix.lower() in registry.NATIVE.suffixes)
+        scripts = [file for file in files if file.suffix.lower() in registry.SCRIPT.suffixes]
         masters = [file for file in scripts if "master" in file.stem.lower()]
         yield from masters or filter(_holds_circuit, scripts)
-        yield from (file for file in files if file.suffix.lower() == ".atp" and _is_deck(file))
+        decks = (file for file in files if file.suffix.lower() in registry.DECK.suffixes)
+        yield from filter(_is_deck, decks)
 
 
 def _leads_back(folder: Path, top: Path) -> bool:

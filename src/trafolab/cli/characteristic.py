@@ -31,7 +31,9 @@ def command(
     """
     check_suffix("--save", save, ".toml", ".json")
     name = one_spelling("--name", name, "--element", element)
-    result = run_study(tl.vi_characteristic, tl.read(case, lenient=lenient), name, kv=kv or None)
+    network = tl.read(case, lenient=lenient)
+    result = run_study(tl.vi_characteristic, network, name, kv=kv or None)
+    result._note_case(network)
     if save is not None:
         tl.write(result.network, save)
     return result
