@@ -155,7 +155,7 @@ class Feeder:
             "so fault currents rest on this; give the real one in a case that extends this one",
             mva=mva,
         )
-        studies = Study.FAULTS | Study.DISTORTED | Study.READING
+        studies = Study.FAULTS | Study.DISTORTED
         self._builder.assume(text, source, studies=studies, ranges=[ranges.source_strength])
         self._places[bus], self._sections[bus] = Place(bus, star_phasors(kv), "g"), None
         return pu

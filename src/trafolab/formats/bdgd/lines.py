@@ -130,6 +130,6 @@ class Lines:
             "has neither",
             ohm_m=_EARTH_OHM_M,
         )
-        studies = Study.PHASOR | Study.TRANSIENT | Study.READING
+        studies = Study.PHASOR | Study.TRANSIENT
         row.builder.assume(text, code, studies=studies, ranges=[ranges.line_zero_sequence])
         return code.name

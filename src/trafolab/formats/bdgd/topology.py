@@ -177,8 +177,8 @@ def _shortest_path(links: Neighbours, start: str, goal: str) -> list[Branch]:
 def trace(head: str, branches: Sequence[Branch]) -> Tree:
     """Follow the closed branches from the head, and report those that have no supply.
 
-    All of the medium voltage comes first, then the transformers, and then the spans that name their
-    transformer. So a tie between two low-voltage networks falls where the base has their border.
+    All of the medium voltage comes first, then the transformers, and then the points whose spans name
+    theirs. So a tie between two low-voltage networks falls where the base has their border.
     """
     neighbours, tree = _neighbours(branches), list[Branch]()
     site_of: dict[str, str | None] = {}
@@ -192,7 +192,7 @@ def trace(head: str, branches: Sequence[Branch]) -> Tree:
             if branch.conductors == "n":
                 rank = 4
             elif branch.is_low:
-                rank = 2 if branch.row.key("UNI_TR_MT") == site else 3
+                rank = 2 if _named_site(neighbours[branch.other(point)]) == site else 3
             else:
                 rank = int(branch.kind == "transformer")
             queues[rank].append((point, branch))
@@ -210,6 +210,12 @@ def trace(head: str, branches: Sequence[Branch]) -> Tree:
     used.update(ties)
     _report_unsupplied([branch for branch in rest if branch.is_closed and branch not in used])
     return Tree(tree, ties)
+
+
+def _named_site(branches: Sequence[Branch]) -> str:
+    """Return the transformer that most of the branches at a point name."""
+    names = [branch.row.key("UNI_TR_MT") for branch in branches]
+    return names[0] if names.count(names[0]) == len(names) else Counter(names).most_common(1)[0][0]
 
 
 def _report_unsupplied(branches: Sequence[Branch]) -> None:

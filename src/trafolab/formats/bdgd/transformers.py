@@ -86,7 +86,9 @@ class Site:
                 text, element, studies=Study.FAULTS, ranges=[ranges.earthing] * is_single
             )
         if is_customers(row):
-            builder.assume(tr("no losses, since it belongs to a customer"), element)
+            builder.assume(
+                tr("no losses, and so no resistance, since it belongs to a customer"), element
+            )
         if not all(map(has_reactance, self.units or [row])):
             kinds = ["transformer reactance" if is_single else "bank reactance"]
             builder.assume(tr("a typical reactance, since it has no XHL"), element, kinds=kinds)
@@ -210,6 +212,13 @@ class Site:
         """The fields of a secondary wye."""
         return {"neutral": "n", "grounding_ohm": _EARTH} if self.branch.steps_to_low else {}
 
+    def _group(self, primary: str, secondary: str) -> str:
+        """Return the vector group of two connections, "d" or "yn". The low side lags, if at all."""
+        hour = int(primary != secondary)
+        if self.kv > self.primary_kv:
+            return f"{primary}{hour}{secondary.upper()}"
+        return f"{primary.upper()}{secondary}{hour}"
+
     def _three_phase(self, unit: Unit) -> tuple[Transformer, dict[str, complex]]:
         first = self.units[0] if self.units else self.row
         high, low = (
@@ -222,9 +231,7 @@ class Site:
             Winding(bus=self.branch.near, kv=self.primary_kv),
             self._secondary(self.kv, **self._star),
         )
-        group = "YNyn0" if "n" in high else "Dyn1"
-        if self.kv > self.primary_kv:
-            group = "ynYN0" if "n" in high else "dYN1"
+        group = self._group("yn" if "n" in high else "d", "yn")
         element = self.row.add(Transformer, group=group, windings=windings, **unit.plate._asdict())
         return element, star_phasors(self.kv)
 
@@ -293,9 +300,7 @@ class Site:
             middle = sum(phasors[phase] for phase in lows[tapped]) / 2
             phasors = {phase: phasor - middle for phase, phasor in phasors.items()}
         is_wye = len(units[0].primary) == 1
-        group = ("YNd1" if is_delta else "YNyn0") if is_wye else "Dd0" if is_delta else "Dyn1"
-        if self.kv > self.primary_kv:
-            group = group[:-1].swapcase() + group[-1]
+        group = self._group("yn" if is_wye else "d", "d" if is_delta else "yn")
         records = [
             BankUnit(
                 name=unit.primary, centre_tap="n" if k == tapped else None, **unit.plate._asdict()

@@ -369,13 +369,24 @@ def write_regulator(script: Script, regulator: Regulator, volts: Callable[[Node]
     is_closed, is_type_a = regulator.connection == "closed-delta", regulator.type == "A"
     tapped, limbs = int(is_type_a), []
     kv = max(abs(volts(unit.source) - volts(unit.common_in)) for unit in units) / 1e3 or 1.0
+    if isinstance(first := regulator._each("relay")[0], VoltageRelay) and first.bus is None:
+        # OpenDSS sizes each move from the rated voltage, and trafolab from the set point.
+        kv = first.volts * first.pt_ratio / 1e3
     kva = kv * (regulator.amps or 1000.0)
-    for unit, position in zip(units, regulator._positions, strict=True):
+    series, inputs = complex(*regulator.z_ohm), [unit.source for unit in units]
+    if series and regulator.relay and not is_type_a:
+        # In OpenDSS, the ohms on the side of a tap would change with each move of the control.
+        inner = script.internal_bus(f"{regulator.name}_input")
+        inputs = [(inner, conductor) for _, conductor in inputs]
+        ends = script.ends([(unit.source, node) for unit, node in zip(units, inputs, strict=True)])
+        script.new("Reactor", regulator, "_z", **ends, r=series.real, x=series.imag)
+        series = 0j
+    for unit, node, position in zip(units, inputs, regulator._positions, strict=True):
         common = unit.common_in if is_type_a else unit.common_out
-        source = (unit.source, common if is_closed else unit.common_in)
+        source = (node, common if is_closed else unit.common_in)
         load = (unit.load, common if is_closed else unit.common_out)
         sides = [
-            ScriptWinding(regulator.from_bus, source, "wye", kv, kva),
+            ScriptWinding(node[0], source, "wye", kv, kva),
             ScriptWinding(regulator.to_bus, load, "wye", kv, kva),
         ]
         if not is_closed and regulator.connection != "wye":
@@ -391,7 +402,7 @@ def write_regulator(script: Script, regulator: Regulator, volts: Callable[[Node]
         script.warn(regulator, "its relays sense up to the source side of the next phase.")
     for k, sides in enumerate([whole[0]] if whole else limbs):
         suffix = "" if whole or len(units) == 1 else f"_{units[k].name}"
-        ohms = complex(*regulator.z_ohm) + 1j * TINY_OHM * (not regulator.z_ohm[1])
+        ohms = series + 1j * TINY_OHM * (not series.imag)
         percent = ohms * kva / (10 * (kv * sides[tapped].tap) ** 2)
         reach = regulator.max_position * step
         data = {
