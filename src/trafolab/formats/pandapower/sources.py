@@ -220,7 +220,7 @@ def with_slack_voltages(network: Network, source_amps: SourceAmps, lenient: bool
     try:
         with np.errstate(all="ignore"):  # Absurd values end in one of the errors below.
             amps = source_amps(network.replace(*ideal))
-    except (NoSolutionError, InputError) as error:
+    except (NoSolutionError, InputError, np.linalg.LinAlgError) as error:
         if regulates and isinstance(error, NoSolutionError) and not lenient:
             raise InputError(
                 "no power flow was found in which the generators of table 'gen' hold their voltages. "
