@@ -14,6 +14,7 @@ from trafolab.studies.inrush import equivalent, study
 from trafolab.studies.inrush.energising import energising
 from trafolab.studies.inrush.residuals import Residuals
 from trafolab.studies.inrush.rms import inrush_rms
+from trafolab.studies.inrush.search import Closing
 from trafolab.studies.inrush.simulator import EnergisationSimulator, Stage
 from trafolab.studies.transients.setup import Setup
 
@@ -122,3 +123,32 @@ def test_a_network_with_more_cores_than_an_equivalent_has_unknowns_stays_whole()
     case = energising(network.replace(*units), units[0], None, [], unloaded=False)
     setup = Setup(case.network, case.probes)
     assert reduction.reduced(setup.equations, setup.condition, 90) is None
+
+
+def test_a_pass_within_the_error_of_an_equivalent_is_undecided(service):
+    network, options, right = service
+    lowest_pu = right.dips["lowest_pu"].min()
+    curve = tl.ToleranceCurve(lower=((100.0, lowest_pu - 1.5e-3),))
+    checks = tl.inrush(network, curve=curve, **options).checks
+    assert said(checks["reason"], "less than the error of the equivalent network")
+
+
+def test_only_the_currents_that_a_check_reads_must_follow_each_sample(service, monkeypatch):
+    """A ripple of 0.3 % at half the rate of steps, as in the charging current of a lateral."""
+    whole = whole_simulator(*service[:2], monkeypatch)
+    equations = reduction.reduced(whole.setup.equations, whole.setup.condition, 270)
+    small = EnergisationSimulator(whole.case, whole.setup, whole.steps, equations)
+    column, exact = (
+        int(whole.sensed[np.abs(whole.steady[whole.sensed]).argmax()]),
+        small.restarted_cycle,
+    )
+
+    def rippled():
+        samples = exact()
+        samples[:, column] += 3e-3 * abs(whole.steady[column]) * (-1) ** np.arange(len(samples))
+        return samples
+
+    monkeypatch.setattr(small, "restarted_cycle", rippled)
+    closing = Closing(0, (0.7,))
+    assert equivalent.error_of(small, whole, closing, 5) > 1
+    assert equivalent.error_of(small, whole, closing, 5, (column,)) < 1

@@ -2,14 +2,10 @@
 
 import numpy as np
 
-from trafolab.numerics.arrays import Indices, Reals, Sparse, with_data
+from trafolab.numerics.arrays import Sparse, with_data
 from trafolab.numerics.entries import Entries, sum_of
-from trafolab.numerics.factors import Factors
 from trafolab.solvers.time_domain.equations import Equations
 from trafolab.solvers.time_domain.kernel import arrays
-from trafolab.solvers.time_domain.kernel.curves import Iron
-from trafolab.solvers.time_domain.kernel.dense import DenseSolver
-from trafolab.solvers.time_domain.kernel.inverse import gains_of, inverse_of
 
 
 class Pencil:
@@ -38,15 +34,3 @@ class Pencil:
     def charges(self, coefficient: float) -> arrays.Entries:
         """Return a·E, with all its rows."""
         return self._stored._replace(value=coefficient * self._stored.value)
-
-
-def inverted_solver(
-    matrix: Sparse, row_scale: Reals, iron: Iron, storing: Indices, read: Indices
-) -> DenseSolver:
-    """As `dense_solver`, but with the inverse at any size, for a matrix whose factors are dense too."""
-    gains = gains_of(matrix, row_scale, Factors(matrix[:, : matrix.shape[0]]), storing)
-    thevenin, tangent = (
-        arrays.in_blocks(-gains[iron.unknown, : len(iron.flux)].T) for _ in range(2)
-    )
-    network = inverse_of(gains, iron.unknown, storing, read)
-    return DenseSolver(network, thevenin, tangent, np.array([-1], np.intp))

@@ -18,7 +18,7 @@ from trafolab.solvers.time_domain.kernel.newton import newton_solver
 from trafolab.solvers.time_domain.kernel.steps import StepMatrices, StepSettings
 from trafolab.solvers.time_domain.kernel.waves import Waves
 from trafolab.solvers.time_domain.lines import samples_of, set_samples
-from trafolab.solvers.time_domain.pencil import Pencil, inverted_solver
+from trafolab.solvers.time_domain.pencil import Pencil
 
 MOST_PASSES = 12
 """The most passes between network and iron within one step. Two are usually enough."""
@@ -227,9 +227,10 @@ class Stepper:
     def _factored(self, coefficient: float) -> StepMatrices:
         pencil = self._pencil = self._pencil or Pencil(self.equations, self.static)
         matrix, row_scale = pencil.matrix(coefficient), self.equations.row_scale
-        of_few_paths = inverted_solver if self.equations.is_dense else dense_solver
         solver = (
-            of_few_paths(matrix, row_scale, self.iron, pencil.storing, pencil.read)
+            dense_solver(
+                matrix, row_scale, self.iron, pencil.storing, pencil.read, self.equations.is_dense
+            )
             if len(self.iron.flux) <= MOST_DENSE_PATHS
             else newton_solver(matrix, row_scale, self.iron)
         )

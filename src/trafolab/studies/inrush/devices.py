@@ -1,8 +1,9 @@
 """Finds the protective devices that an inrush reaches, and follows the closings that are worst for them."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cache, partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -28,11 +29,13 @@ from trafolab.network.differential_zones import protected_units
 from trafolab.network.network import Network, key_of
 from trafolab.numerics import ties
 from trafolab.numerics.arrays import Reals
+from trafolab.results.checks import Check
 from trafolab.results.tables import Columns
 from trafolab.studies.faults.differential_ranges import setting_ranges
 from trafolab.studies.inrush.decay import cycles_to_follow, has_decayed
 from trafolab.studies.inrush.differential import DIFFERENTIAL, DifferentialSensor
 from trafolab.studies.inrush.energising import Energising
+from trafolab.studies.inrush.margins import Margins
 from trafolab.studies.inrush.overcurrent import METHODS, OvercurrentSensor
 from trafolab.studies.inrush.relay import RESTRAINT
 from trafolab.studies.inrush.remedies import Sequenced
@@ -66,6 +69,8 @@ class Devices:
         self._network, self._case, self.sensed = network, case, SensorProbes()
         self._relays: list[DifferentialSensor] = []
         self._unchecked: list[Reading] = []
+        self.unread: tuple[int, ...] = ()
+        """The columns of the devices that the inrush does not reach."""
         closed, zones = {key_of(c.unit): c.unit for c in case.closed}, protected_units(network)
         for relay, unit in ((r, closed[key_of(u)]) for r, u in zones if key_of(u) in closed):
             if wiring := compensation(unit):
@@ -98,7 +103,6 @@ class Devices:
         Returns the simulator to go on with, which need not read the other devices.
         """
         self._simulator, case = simulator, self._case
-        self._steady = simulator.wave(simulator.steady[simulator.sensed], 0, simulator.steps)
         self._overcurrent = self._placed
         if not self._placed:
             return simulator
@@ -119,7 +123,8 @@ class Devices:
         self._overcurrent = list(filter(carries, self._placed))
         read = [k for sensor in self._overcurrent for k in sensor.columns]
         read += [k for relay in self._relays for k in relay.columns]
-        self._simulator = simulator.without_signals(np.delete(simulator.sensed, read))
+        unread = np.delete(simulator.sensed, read)
+        self._simulator, self.unread = simulator.without_signals(unread), tuple(unread.tolist())
         return self._simulator
 
     @property
@@ -134,12 +139,8 @@ class Devices:
         """Return the heights of all devices, from the samples after a closing."""
         if not (sensors := self.sensors):
             return np.zeros(0)
-        cycles = self._in_cycles(samples[:, self._simulator.sensed])
+        cycles = _in_cycles(samples[:, self._simulator.sensed], self._simulator.steps)
         return np.concatenate([sensor.heights(cycles) for sensor in sensors])
-
-    def _in_cycles(self, samples: Reals) -> Reals:
-        steps = self._simulator.steps
-        return samples[: len(samples) // steps * steps].reshape(-1, steps, samples.shape[1])
 
     def results(
         self,
@@ -147,6 +148,7 @@ class Devices:
         remedies: Mapping[str, Sequence[Sequenced]],
         duration_s: float | None,
         doubt: str,
+        margins: Margins,
         is_asked: bool,
     ) -> DeviceResults:
         """Judge the devices in their worst closings, and in the worst of those of each remedy.
@@ -159,12 +161,16 @@ class Devices:
         for remedy, closings in {NO_REMEDY: worst, **remedies}.items():
             if remedy != NO_REMEDY:
                 closings = self._worst_of(closings)
-            runs = [self._follow(closing, duration_s) for closing in closings if self.sensors]
-            found = [
-                reading._replace(check=reading.check.doubted(doubt or setting_doubt))
-                for sensor, setting_doubt in zip(self.sensors, doubts, strict=True)
-                for reading in sensor.judge(runs)
-            ]
+            follow = cache(partial(self._runs, closings, duration_s))
+            runs, found = follow(self._simulator), []
+            for sensor, setting_doubt in zip(self.sensors, doubts, strict=True):
+                own = sensor.judge(runs)
+                checks = [reading.check.doubted(doubt or setting_doubt) for reading in own]
+                narrow = margins.of_devices(checks, partial(_judged, sensor, follow))
+                found += [
+                    reading._replace(check=check.doubted(reason))
+                    for reading, check, reason in zip(own, checks, narrow, strict=True)
+                ]
             readings[remedy] = [*found, *self._unchecked]
             if remedy == NO_REMEDY:
                 tables = [relay.table(runs) for relay in self._relays]
@@ -187,9 +193,25 @@ class Devices:
         heights = np.array([self.gauge(self._simulator.run(*closing, 2)) for closing in closings])
         return [closings[k] for k in dict.fromkeys(map(ties.largest, heights.T))]
 
-    def _follow(self, closing: Sequenced, duration_s: float | None) -> Run:
+    def _runs(
+        self,
+        closings: Sequence[Sequenced],
+        duration_s: float | None,
+        simulator: EnergisationSimulator,
+    ) -> list[Run]:
+        """Follow some closings with the simulator of the study, or with one of a shorter step."""
+        runs, k = [], simulator.steps // self._simulator.steps
+        for stages, pattern in closings if self.sensors else ():
+            closing = Sequenced([stage._replace(step=k * stage.step) for stage in stages], pattern)
+            runs.append(self._follow(simulator, closing, duration_s))
+        return runs
+
+    def _follow(
+        self, simulator: EnergisationSimulator, closing: Sequenced, duration_s: float | None
+    ) -> Run:
         """Run a closing for a duration, or else until it has decayed and can operate no device."""
-        simulator, stages = self._simulator, closing.stages
+        stages = closing.stages
+        steady = simulator.wave(simulator.steady[simulator.sensed], 0, simulator.steps)
         count = len(stages) - 1 + cycles_to_follow(simulator, duration_s)
         pieces, envelope, step = [], [], stages[0].step
         for samples in islice(simulator.pieces(*closing), count):
@@ -199,11 +221,11 @@ class Devices:
             if (
                 duration_s is None
                 and has_decayed(simulator, envelope)
-                and all(sensor.is_over(pieces[-1], self._steady) for sensor in self.sensors)
+                and all(sensor.is_over(pieces[-1], steady) for sensor in self.sensors)
             ):
                 break
         before = np.roll(simulator.before[:, simulator.sensed], -stages[0].step - 1, axis=0)
-        return Run(before, self._in_cycles(np.vstack(pieces)), self._steady, simulator.step_s)
+        return Run(before, _in_cycles(np.vstack(pieces), simulator.steps), steady, simulator.step_s)
 
     def _omissions(self, is_asked: bool) -> Iterator[str]:
         if not self._count + len(self._network.all(DifferentialRelay)) and not is_asked:
@@ -243,3 +265,17 @@ class Devices:
             if text := relay._assumed_text(Settings._fields):
                 methods.append(f"{relay.label}: {text}")
         return Notes(warnings, (*assumed, *methods))
+
+
+def _in_cycles(samples: Reals, steps: int) -> Reals:
+    return samples[: len(samples) // steps * steps].reshape(-1, steps, samples.shape[1])
+
+
+def _judged(
+    sensor: Sensor,
+    follow: Callable[[EnergisationSimulator], list[Run]],
+    simulator: EnergisationSimulator,
+    gain: float,
+) -> list[Check]:
+    runs = [run._replace(cycles=gain * run.cycles) for run in follow(simulator)]
+    return [reading.check for reading in sensor.judge(runs)]

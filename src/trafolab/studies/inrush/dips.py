@@ -1,6 +1,7 @@
 """The voltage dip that an inrush causes at a bus, checked against a tolerance curve."""
 
 import math
+from functools import cache, partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from trafolab.results.curve_checks import curve_check
 from trafolab.standards.tolerance_curves import EventLimits, ToleranceCurve
 from trafolab.studies.faults.sag_types import fit_sags
 from trafolab.studies.inrush.decay import LEAST_S
+from trafolab.studies.inrush.margins import Margins
 from trafolab.studies.inrush.search import Closing
 from trafolab.studies.inrush.simulator import EnergisationSimulator
 
@@ -74,9 +76,13 @@ def deepest_dip(
     closing: Closing,
     cycles: int,
     curve: ToleranceCurve,
-    least_cycles: int = 0,
+    margins: Margins,
+    resonant_cycles: int = 0,
 ) -> Dip:
-    """Simulate a closing until the bus is back within all limits, or for at most `cycles`, and check it."""
+    """Simulate a closing until the bus is back within all limits, or for at most `cycles`, and check it.
+
+    In a network that resonates, it runs for at least `resonant_cycles`.
+    """
     columns, steps, step_s = simulator.volts(bus), simulator.steps, simulator.step_s
     base, pieces = simulator.case.bases[bus], []
     recovered_volts = base * max(SAG_PU, *(pu for _, pu in curve.lower))
@@ -87,14 +93,25 @@ def deepest_dip(
             math.inf
         )
         if has_recovered and len(pieces) >= max(
-            LEAST_S * simulator.case.network.frequency_hz, least_cycles
+            LEAST_S * simulator.case.network.frequency_hz, resonant_cycles
         ):
             break
-    before = np.roll(simulator.before[:, columns], -closing.step - 1, axis=0)
-    before_pu = float(sliding_rms(before, steps).min() / base)
+    before_pu = float(sliding_rms(simulator.before[:, columns], steps).min() / base)
     was_live = before_pu > LEAST_LIVE_PU
-    volts = np.vstack([before, *pieces] if was_live else pieces)
-    pu = sliding_rms(volts, steps) / base
+
+    def with_past(each: EnergisationSimulator) -> Reals:
+        """Return the voltages of the closing, from this simulator or from one of a shorter step."""
+        step = closing.step * each.steps // steps
+        again = (samples[:, columns] for samples in each.cycles(step, closing.pattern))
+        after = pieces if each is simulator else list(islice(again, len(pieces)))
+        before = np.roll(each.before[:, columns], -step - 1, axis=0)
+        return np.vstack([before, *after] if was_live else after)
+
+    @cache
+    def rms_pu(each: EnergisationSimulator) -> Reals:
+        return sliding_rms(with_past(each), each.steps) / base
+
+    volts, pu = with_past(simulator), rms_pu(simulator)
     lowest, phases = pu.min(axis=1), [simulator.setup.signals[k].phase for k in columns]
     kind: tuple[str | None, str | None] = None, None
     if set(PHASES) <= set(phases) and before_pu - pu.min() >= _LEAST_DIP_PU:
@@ -107,8 +124,26 @@ def deepest_dip(
     live = np.where(is_live, pu, np.nan)
     low, high = np.fmin.reduce(live, axis=1), np.fmax.reduce(live, axis=1)
     is_over = curve.lowest_pu(math.inf) <= low[-1] and high[-1] <= curve.highest_pu(math.inf)
-    checks = curve_check(DIP_VOLTAGE, bus, np.sort(low), curve, step_s)
-    checks += curve_check(SWELL_VOLTAGE, bus, np.sort(high)[::-1], curve, step_s)
+
+    def checked(criterion: Criterion) -> list[Check]:
+        sign = -1 if criterion.is_maximum else 1
+        judge = partial(curve_check, criterion, bus, curve=curve, step_s=step_s)
+        if not is_live.all() or not is_over:
+            return judge(sign * np.sort(sign * (high if criterion.is_maximum else low)))
+
+        def levels(each: EnergisationSimulator) -> Reals:
+            return np.asarray(sign * np.sort((sign * rms_pu(each)).min(axis=1)))
+
+        def fails(found: Reals) -> bool:
+            return any(check.verdict == "fail" for check in judge(sign * np.sort(sign * found)))
+
+        steady_pu = sign * (sign * np.abs(simulator.steady[columns])).min() / (math.sqrt(2) * base)
+        return [
+            check.doubted(margins.of_voltage(check, levels, steady_pu, fails, resonant_cycles > 0))
+            for check in judge(levels(simulator))
+        ]
+
+    checks = checked(DIP_VOLTAGE) + checked(SWELL_VOLTAGE)
     if not (is_live.all() and is_over):
         template = (
             "The voltage at bus {bus} has not recovered when the run ends."

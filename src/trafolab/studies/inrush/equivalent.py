@@ -14,10 +14,14 @@ from trafolab.solvers.time_domain.reduction import ReducedEquations, reduced
 from trafolab.studies.inrush.search import Closing
 from trafolab.studies.inrush.simulator import EnergisationSimulator
 
-_RMS_TOLERANCE, _SAMPLE_TOLERANCE, _VOLTAGE_SAMPLE_TOLERANCE = 2e-4, 1e-3, 1e-2
+_RMS_TOLERANCE, _SAMPLE_TOLERANCE, _UNREAD_SAMPLE_TOLERANCE = 2e-4, 1e-3, 1e-2
 """The most by which a signal of the equivalent may differ from the whole network's, per unit of its
-peak. The checks read a voltage by its rms; its samples ring at frequencies that no step follows."""
-_BANDS = 0.5, 1.5
+peak. No check reads the samples of a voltage, or of a current outside the path of the inrush. They
+ring at frequencies that no step follows."""
+CURRENT_ERROR, VOLTAGE_ERROR = 1e-2, 2e-3
+"""What a check allows for an equivalent, as a share of a device's limit and in pu of an rms voltage.
+It is ten times the tolerances, which count against the highest peak and skip the middle cycles."""
+_BANDS = 0.5, 1.5, 4.5
 """The highest frequency of each equivalent that is tried, as a multiple of the rate of steps. The
 trapezoidal rule folds all higher frequencies below half of that rate."""
 _LEAST_PEAK = 1e-2
@@ -31,6 +35,8 @@ class Decisive(NamedTuple):
 
     closing: Closing
     cycles: int
+    unread: tuple[int, ...] = ()
+    """The columns of the currents that no check reads."""
 
 
 def on_equivalent(
@@ -39,16 +45,21 @@ def on_equivalent(
 ) -> Answer:
     """Return the answer of `work` on an equivalent, if the network has one that proves right in the
     decisive closings. Otherwise return its answer on the whole network."""
-    setup = whole.setup
+    setup, known = whole.setup, list[Decisive]()
+
+    def holds(small: EnergisationSimulator) -> bool:
+        return not small.warnings and all(error_of(small, whole, *each) <= 1 for each in known)
+
     for band in () if whole.warnings else _BANDS:
         if not (equations := reduced(setup.equations, setup.condition, band * whole.steps)):
             break
         with suppress(NoSolutionError):
             small = EnergisationSimulator(whole.case, setup, whole.steps, equations)
-            answer, decisive = work(small)
-            errors = (error_of(small, whole, *each) for each in dict.fromkeys(decisive))
-            if not small.warnings and all(error <= 1 for error in errors):
-                return answer
+            if holds(small):  # In the closings of the last try, which is quicker than the work.
+                answer, decisive = work(small)
+                known = list(dict.fromkeys(decisive))
+                if holds(small):
+                    return answer
     return work(whole)[0]
 
 
@@ -64,7 +75,11 @@ def equivalent_notes(simulator: EnergisationSimulator) -> list[str]:
 
 
 def error_of(
-    small: EnergisationSimulator, whole: EnergisationSimulator, closing: Closing, cycles: int
+    small: EnergisationSimulator,
+    whole: EnergisationSimulator,
+    closing: Closing,
+    cycles: int,
+    unread: tuple[int, ...] = (),
 ) -> float:
     """Return the largest error of any signal over its tolerance, in the first and the last cycle of a
     closing and in the steady state after it.
@@ -82,7 +97,8 @@ def error_of(
     steady = tuple(each.wave(each.steady, 0, each.steps) for each in (small, whole))
     ours, right = np.swapaxes([first, last, steady], 0, 1)
     is_voltage = [signal.quantity == "voltage" for signal in whole.setup.signals]
-    tolerances = np.where(is_voltage, _VOLTAGE_SAMPLE_TOLERANCE, _SAMPLE_TOLERANCE)
+    tolerances = np.where(is_voltage, _UNREAD_SAMPLE_TOLERANCE, _SAMPLE_TOLERANCE)
+    tolerances[list(unread)] = _UNREAD_SAMPLE_TOLERANCE
     of_rms = np.sqrt(np.mean(ours**2, axis=1)) - np.sqrt(np.mean(right**2, axis=1))
     errors = np.vstack([*(ours - right) / tolerances, of_rms / _RMS_TOLERANCE])
     return float((np.abs(errors) / _peaks(whole, np.vstack([whole.before, *right]))).max())

@@ -67,7 +67,7 @@ class Search:
         starts = sorted({*self.worst_of_each, self._highest(list(self.tried))}, key=self._rank)
         # The extremes of several cores are only some of their combinations, so each starts a climb.
         is_group = isinstance(residuals, GroupResiduals)
-        tops = list(map(self._climb, starts if is_group else starts[:_CLIMBS]))
+        tops = list(map(self.climb, starts if is_group else starts[:_CLIMBS]))
         self.worst = min(tops, key=self._rank)
         if is_group:
             found = (pattern for _, top in tops for pattern in (top, opposite(top)))
@@ -89,7 +89,7 @@ class Search:
         opposed = [Closing(*pair) for pair in product(self._grid[::3], self._residuals.opposed)]
         for closings in (list(self.tried), opposed):
             for start in sorted(closings, key=risk, reverse=True)[: 2 * _CLIMBS]:
-                self._climb(start, risk)
+                self.climb(start, risk)
 
     def least_restrained(self, relay: Relay) -> Closing:
         """Return the closing with the lowest second harmonic above the pickup of a relay."""
@@ -105,7 +105,7 @@ class Search:
         for k in range(len(self._read(self.worst).heights)):
             closings = [*found, *self.tried]
             start = closings[ties.largest([height(k, closing) for closing in closings])]
-            found.append(self._climb(start, partial(height, k)))
+            found.append(self.climb(start, partial(height, k)))
         return list(dict.fromkeys(found))
 
     def deepest(self, bus: int) -> Closing:
@@ -142,7 +142,7 @@ class Search:
             self._report(len(self.tried))
         return self.tried[closing]
 
-    def _climb(self, closing: Closing, height: Callable[[Closing], float] | None = None) -> Closing:
+    def climb(self, closing: Closing, height: Callable[[Closing], float] | None = None) -> Closing:
         """Move to the highest neighbour in angle or flux while the peak, or another `height`, rises, in
         ever smaller moves."""
         steps, height = self._simulator.steps, height or self.peak

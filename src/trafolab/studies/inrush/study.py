@@ -4,9 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
-from trafolab.errors import InputError, NoSolutionError, first_argument_checked
+from trafolab.errors import InputError, first_argument_checked
 from trafolab.formats.output import PathLike
 from trafolab.messages import listing, tr
 from trafolab.network.caveats import Notes
@@ -24,16 +22,18 @@ from trafolab.studies.inrush.dips import deepest_dip
 from trafolab.studies.inrush.energising import Energising, energising
 from trafolab.studies.inrush.equivalent import Decisive, equivalent_notes, on_equivalent
 from trafolab.studies.inrush.group import GroupResiduals
+from trafolab.studies.inrush.margins import Margins, line_relay_doubt
 from trafolab.studies.inrush.relay import (
     DEFAULT_PICKUP_PU,
     DEFAULT_RESTRAINT_PERCENT,
+    RESTRAINT,
     Relay,
     given_settings,
 )
 from trafolab.studies.inrush.remedies import Sequenced, remedy_table
 from trafolab.studies.inrush.residuals import DEFAULT_RESIDUAL_PU, Residuals
 from trafolab.studies.inrush.result import Inrush
-from trafolab.studies.inrush.search import RANDOM_CLOSINGS, Closing, Search
+from trafolab.studies.inrush.search import RANDOM_CLOSINGS, Search
 from trafolab.studies.inrush.simulator import ANGLES, STEPS_PER_CYCLE, EnergisationSimulator
 from trafolab.studies.inrush.swells import with_swells
 from trafolab.studies.inrush.switch import switched_on
@@ -42,7 +42,6 @@ from trafolab.studies.transients.step_check import step_doubt
 from trafolab.studies.transients.study import step_count
 
 _LEAST_DURATION_S = 0.1
-_MOST_STEP_ERROR = 0.02
 _CLOSINGS_OF_CLIMBS = 120
 
 
@@ -197,25 +196,34 @@ class _Study:
             worst = [Sequenced([simulator.all_at(k)], p) for k, p in closings]
             decay = decay_of(simulator, search.worst, self.duration_s)
             extrapolated, cycles = extrapolation_notes(simulator.closed), len(decay.envelope)
+            margins = Margins(simulator, search.worst)
             dips = [
-                deepest_dip(simulator, bus, search.deepest(k), cycles, limits)
+                deepest_dip(simulator, bus, search.deepest(k), cycles, limits, margins)
                 for k, bus in enumerate(case.buses)
             ]
-            dips = with_swells(simulator, search, dips, cycles, limits)
+            dips = with_swells(simulator, search, dips, cycles, limits, margins)
             remedies, remedied = remedy_table(simulator, search, self.resistor_ohm)
-            step_warnings = _step_warnings(simulator, search.worst)
+            step_warnings = margins.step_warnings()
             doubt = _model_doubt(simulator) or step_doubt(step_warnings, simulator.steps)
-            judged = devices.results(worst, remedied, self.duration_s, doubt, self.is_asked)
+            judged = devices.results(
+                worst, remedied, self.duration_s, doubt, margins, self.is_asked
+            )
+            narrow = (
+                line_relay_doubt(search, decay, simulator, relay, margins) if self.is_asked else ""
+            )
         notes = _notes(simulator, residuals, step_warnings, extrapolated)
         result = Inrush(
             simulator, search, decay, dips, relay, remedies, notes, judged, self.is_asked
         )
         flux = (tr("residual flux"),) if self.residual_flux_pu == DEFAULT_RESIDUAL_PU else ()
         checks = (check._replace(assumes=(*check.assumes, *flux)) for check in result._checks)
-        result._checks = [check.doubted(doubt) for check in checks]
+        result._checks = [
+            check.doubted(doubt).doubted(narrow if check.criterion is RESTRAINT else "")
+            for check in checks
+        ]
         closings += [closing for dip in dips for closing in dip.closings]
         closings += [search.least_restrained(relay)] if self.is_asked else []
-        return result, [Decisive(closing, cycles) for closing in closings]
+        return result, [Decisive(closing, cycles, devices.unread) for closing in closings]
 
 
 def _check_choice(case: Energising, name: str | None, winding: int | None) -> None:
@@ -254,29 +262,6 @@ def _model_doubt(simulator: EnergisationSimulator) -> str:
     if simulator.case.switch is None and simulator.case.notes.warnings:
         return tr("The default air-core reactance is not valid for so small a leakage reactance.")
     return ""
-
-
-def _step_warnings(simulator: EnergisationSimulator, worst: Closing) -> list[str]:
-    """Run the worst closing again at half the step, if a capacitance may ring."""
-    if not simulator.setup.equations.has_capacitance:
-        return []
-    try:
-        finer = EnergisationSimulator(
-            simulator.case, simulator.setup, 2 * simulator.steps, simulator.equations
-        )
-        coarse, fine = (
-            np.abs(each.run([each.all_at(k * worst.step)], worst.pattern, 3)[:, each.amps]).max()
-            for k, each in ((1, simulator), (2, finer))
-        )
-    except NoSolutionError as error:
-        return [tr("The worst closing could not be checked at half the step: {error}", error=error)]
-    if abs(coarse / fine - 1) <= _MOST_STEP_ERROR:
-        return []
-    template = (
-        "At half the step of {us:.3g} µs, the worst peak is {amps:.4g} A. A capacitance rings faster "
-        "than the step can follow: shorten it until this warning goes."
-    )
-    return [tr(template, us=1e6 * simulator.step_s, amps=fine)]
 
 
 def _notes(

@@ -53,16 +53,22 @@ class DenseSolver(NamedTuple):
 
 
 def dense_solver(
-    matrix: Sparse, row_scale: Reals, iron: Iron, storing: Indices, read: Indices
+    matrix: Sparse,
+    row_scale: Reals,
+    iron: Iron,
+    storing: Indices,
+    read: Indices,
+    is_dense: bool = False,
 ) -> DenseSolver:
     """Factor the equations matrix·z = row_scale·history of one step.
 
     Only the equations `storing` have a history, and only the unknowns `read` count in every step.
+    A matrix that `is_dense` is inverted at any size, since its factors are dense too.
     """
     (size, width), count = matrix.shape, len(iron.flux)
     factors = Factors(matrix[:, :size])
     network: Inverse | Substitution
-    if len(storing) + width - size <= MOST_INVERTED_INPUTS:
+    if is_dense or len(storing) + width - size <= MOST_INVERTED_INPUTS:
         gains = gains_of(matrix, row_scale, factors, storing)
         network = inverse_of(gains, iron.unknown, storing, read)
     else:
