@@ -168,3 +168,9 @@ def test_the_bus_of_a_written_core_has_its_own_base(tmp_path):
     voltages = tl.power_flow(tl.read(tmp_path / "case.dss")).voltages
     core = voltages[voltages["bus"].str.endswith("_core")]
     assert core["pu"].tolist() == pytest.approx([1, 1, 1], abs=2e-3)
+
+
+def test_the_bus_of_a_written_core_is_not_faulted(tmp_path):
+    source = tl.Source(name="s", bus="hv", kv=KV[0], short_circuit_mva=100)
+    tl.write(tl.Network([source, transformer("Dyn1", kv=KV, **CORE)]), tmp_path / "case.dss")
+    assert set(tl.fault_scan(tl.read(tmp_path / "case.dss")).faults["bus"]) == {"hv", "lv"}

@@ -24,6 +24,8 @@ from trafolab.formats.dss.read.elements.transformers import HEAT_RUN, SMALLEST_T
 from trafolab.formats.dss.write.script import TINY_OHM, Script
 from trafolab.network.network import key_of
 
+_INNER_NODES = ("11", "12", "13")
+"""The nodes of a bus inside a transformer. They are not phases, so no study checks or faults them."""
 _NO_CORE_PU = 1e12
 """Represents the infinite impedance of a core that draws no current."""
 _MOST_SEQUENCE_RATIO = 3e4
@@ -68,7 +70,7 @@ def write_transformer(script: Script, unit: Transformer) -> Written:
     if model.has_buried_delta:
         bus = script.internal_bus(f"{unit.name}_delta")
         corners = [unit._node((len(unit.windings), str(k)), model) for k in range(3)]
-        names = dict(zip(corners, ((bus, GROUND), (bus, "b"), (bus, "c")), strict=True))
+        names = dict(zip(corners, ((bus, end) for end in (GROUND, *_INNER_NODES[1:])), strict=True))
         for coils in limbs:
             coils[-1] = coils[-1]._replace(
                 bus=bus, nodes=tuple(map(names.__getitem__, coils[-1].nodes))
@@ -200,7 +202,7 @@ def _core(
         return {"percent_noloadloss": 100 * positive.real, "percent_imag": -100 * positive.imag}
     bus, volts = script.internal_bus(f"{unit.name}_core"), 1e3
     script.internal_kv[bus] = 3**0.5 * volts / 1e3
-    nodes = [(bus, "abc"[limb]) for limb in range(model.phases)]
+    nodes = [(bus, _INNER_NODES[limb]) for limb in range(model.phases)]
     for coils, node in zip(limbs, nodes, strict=True):
         coils.append(ScriptWinding(bus, (node, (bus, GROUND)), "wye", volts / 1e3, coils[0].kva))
     base = volts**2 * model.phases / (1e3 * unit.kva)
