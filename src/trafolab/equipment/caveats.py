@@ -73,6 +73,9 @@ class Caveat(NamedTuple):
         return bool(self.studies & ~(Study.HARMONICS | Study.SPECTRA))
 
 
+UNKNOWN_LOAD = "transformer load"
+"""In `assumed`, marks a transformer whose load is not all in the model, so no check of it passes."""
+
 AFTER_THE_END = Caveat(
     "after the end time of the deck, so it acts only in a longer run",
     Study.TRANSIENT | Study.READING,

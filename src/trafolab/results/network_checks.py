@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from trafolab.equipment.caveats import UNKNOWN_LOAD
+from trafolab.equipment.record import kind_of
 from trafolab.messages import listing, tr, trn
 from trafolab.network.bases import base_volts
 from trafolab.network.caveats import caveats_of_file
@@ -107,7 +109,7 @@ def withheld(checks: Sequence[Check], circuit: Circuit) -> list[Check]:
     """Withdraw the passes that the state of a network, or a gap in its file, does not support.
 
     With part of the load cut off, every voltage and loading is better than it will be. And a loading
-    means nothing against a rating that a script has left at its default.
+    means nothing against a rating that a script has left at its default, or without its load.
     """
     lost = (
         next((check.reason for check in unmeasured_checks(circuit, LOW_VOLTAGE)), "")
@@ -117,6 +119,18 @@ def withheld(checks: Sequence[Check], circuit: Circuit) -> list[Check]:
     unrated = [e.label for c, e in caveats_of_file(circuit.network) if _NO_RATING in c.assumed]
     template = "The rating of {names} is not stated, and OpenDSS's default was taken."
     reason = tr(template, names=listing(unrated, most=2)) if unrated else ""
+    unloaded = [
+        f"{kind_of(type(e))} {e.name}"
+        for c, e in caveats_of_file(circuit.network)
+        if UNKNOWN_LOAD in c.assumed
+    ]
+    if unloaded and any(check.criterion == TRANSFORMER_LOADING for check in checks):
+        template = "The loading of {names} is not assessed, because the data leave out some load."
+        unknown = tr(template, names=listing(unloaded, most=2))
+        checks = [
+            *(c for c in checks if c.verdict != "pass" or c.subject.split(",")[0] not in unloaded),
+            *(TRANSFORMER_LOADING.undecided(label, unknown) for label in unloaded),
+        ]
     return [
         check.doubted(lost or (reason if check.criterion.name not in _OF_THE_NETWORK else ""))
         for check in checks

@@ -62,7 +62,8 @@ def test_a_row_follows_its_transformer_and_otherwise_its_own_feeder(tmp_path, mo
     orphan |= {"CTMT": None}
     path = write_base(tmp_path / "a.gdb", layers)
     first, second = (
-        [row["COD_ID"] for row in read_feeder(path, name).rows("UCBT_tab")] for name in ("F1", "F2")
+        sorted(row["COD_ID"] for row in read_feeder(path, name).rows("UCBT_tab"))
+        for name in ("F1", "F2")
     )
     assert first == ["F1_c1_1", "F1_c2_1", "F1_c2_2"]
     assert second == ["F1_c1_2", "F2_c1_1", "F2_c1_2", "F2_c2_1", "F2_c2_2"]

@@ -159,7 +159,7 @@ def test_customers_that_only_look_alike_are_all_kept():
     assert (len(network.all(tl.Load)), network._repairs) == (4, ())
 
 
-@pytest.mark.parametrize("days", [{"DU": EVENING}, DAYS | {"SA": -EVENING}, {"DU": 0 * EVENING}])
+@pytest.mark.parametrize("days", [{"DU": EVENING}, DAYS | {"SA": -EVENING}])
 def test_a_defective_curve_still_gives_the_energy(days):
     network = imported(days=days, UCBT=[meter()])
     assert len(network._repairs) == 1

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import repeat
 from pathlib import Path
@@ -14,7 +15,7 @@ from trafolab.formats.bdgd.archive import Archive
 from trafolab.formats.bdgd.geodatabase import opened
 from trafolab.formats.bdgd.layers import LAYERS
 from trafolab.formats.bdgd.shapes import vertices
-from trafolab.formats.bdgd.split import pieces_of
+from trafolab.formats.bdgd.split import UNPLACED, pieces_of
 from trafolab.formats.output import PathLike
 from trafolab.formats.text import note_read
 from trafolab.messages import listing
@@ -32,6 +33,8 @@ class FeederData:
     year: int
     layers: dict[str, list[Row]]
     """The rows of each layer that the base has, by its name in `LAYERS`."""
+    unplaced: Sequence[Row] = ()
+    """For each layer with rows that belong to no feeder of the base, their `strays.summary`."""
 
     def rows(self, layer: str) -> list[Row]:
         """Return the rows of a layer, named with or without "_tab"; none if the base lacks it.
@@ -58,21 +61,23 @@ def feeders_in(path: PathLike) -> list[str]:
 def read_feeder(path: PathLike, feeder: str | None) -> FeederData:
     """Return the rows of one feeder, with the conductors and load curves of the whole base.
 
-    A row that names a transformer belongs to that transformer's feeder, whatever its CTMT says.
+    A row whose CTMT and transformer disagree, or name no feeder, belongs where it is connected.
     """
     archive = Archive(Path(path))
     note_read(archive.path, archive.identity.encode())
     name = _chosen(archive, feeder)
+    pieces = pieces_of(archive, name)
+    unplaced = [row for table in pieces.pop(UNPLACED, ()) for row in table.to_pylist()]
     layers = {
         layer: [row for table in tables for row in _rows(archive.path, layer, table)]
-        for layer, tables in pieces_of(archive, name).items()
+        for layer, tables in pieces.items()
     }
     for layer, rows in layers.items():
         owner = LAYERS[layer].owner
         if owner and "CTMT" not in LAYERS[layer].fields:  # Two feeders may use one owner's code.
-            codes = {row["COD_ID"] for row in layers.get(owner[1], ())}
-            rows[:] = [row for row in rows if row[owner[0]] in codes]
-    return FeederData(name, _year(archive.path, layers["BASE"]), layers)
+            codes = {str(row["COD_ID"]).lower() for row in layers.get(owner[1], ())}
+            rows[:] = [row for row in rows if str(row[owner[0]]).lower() in codes]
+    return FeederData(name, _year(archive.path, layers["BASE"]), layers, unplaced)
 
 
 def _feeders(archive: Archive) -> list[str]:

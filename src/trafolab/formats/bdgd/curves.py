@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,11 @@ class Curves:
         curves = (self._typical(name, days) for name, days in found.items())
         self.by_name = {curve.name: curve for curve in curves if curve}
         """The usable curves of the base, by COD_ID."""
+
+    @cached_property
+    def most_peaked(self) -> Curve:
+        """The curve of the base with the lowest load factor."""
+        return min(self.by_name.values(), key=lambda curve: round(curve.full_load_h.sum(), 6))
 
     def solar(self, latitude_deg: float) -> Curve:
         return self._curve("solar", solar_days(latitude_deg), self.months)

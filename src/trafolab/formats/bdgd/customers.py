@@ -12,10 +12,12 @@ from trafolab.equipment.loads.load import Generator, Load, PowerDevice
 from trafolab.equipment.voltage_response import VoltageLimits
 from trafolab.formats.bdgd.base import FeederData
 from trafolab.formats.bdgd.curves import Curve, Curves
+from trafolab.formats.bdgd.doubts import doubt_loadings
 from trafolab.formats.bdgd.meters import LONGEST_MONTH_H, Meter, Meters
 from trafolab.formats.bdgd.places import Places
 from trafolab.formats.importing import ImportBuilder
-from trafolab.messages import tr, trn
+from trafolab.formats.problems import AbandonedError
+from trafolab.messages import tr, tr_noop, trn
 from trafolab.numerics import ties
 from trafolab.numerics.arrays import Reals
 
@@ -47,8 +49,9 @@ def add_customers(builder: ImportBuilder, data: FeederData, places: Places) -> N
     """Add the loads and generators, with their profiles and the assumptions about them."""
     curves = Curves(builder, data.year, data.rows("CRVCRG"))
     meters = Meters(builder, data, places)
-    loads = [d for layer in ("UCMT", "UCBT", "PIP") for d in _loads(meters, layer, curves)]
+    loads = list(_loads(builder, meters, curves))
     devices = [*loads, *_generators(builder, data, meters, curves)]
+    doubt_loadings(builder, data, [d.meter for d in loads], curves.flat.full_load_h, _LOAD["pf"])
     if meters.idle:
         one = "{count:,} customer or generator without energy in any month is left out"
         many = "{count:,} customers and generators without energy in any month are left out"
@@ -73,17 +76,41 @@ def add_customers(builder: ImportBuilder, data: FeederData, places: Places) -> N
     _state_conventions(builder, curves, day, hour)
 
 
-def _loads(meters: Meters, layer: str, curves: Curves) -> Iterator[_Device]:
-    found = [(m, curves.by_name.get(m.row.get("TIP_CC") or "")) for m in meters.of(layer)]
-    counts = Counter(curve for _, curve in found if curve)
-    usual = counts.most_common(1)[0][0] if counts else curves.flat
+def _loads(builder: ImportBuilder, meters: Meters, curves: Curves) -> Iterator[_Device]:
+    found = [
+        (meter, curves.by_name.get(meter.row.get("TIP_CC") or ""))
+        for meter in meters.of("UCMT", "UCBT", "PIP")
+    ]
+    if found and not curves.by_name:
+        text = tr(
+            "it has no valid load curve, so the peaks of the customers are unknown, and constant "
+            "loads would understate every loading and voltage drop. Add the curves that TIP_CC names "
+            "to a copy of the base."
+        )
+        builder.refuse(f"{builder.path.name}: CRVCRG", text)
+        raise AbandonedError
+    ranked = Counter((meter.layer, curve) for meter, curve in found if curve).most_common()
+    usual = {layer: curve for (layer, curve), _ in reversed(ranked)}
+    if found and not ranked:
+        text = tr("no customer names a curve of CRVCRG, so the peaks of the feeder are a guess")
+        builder.warn(builder.path.name, text)
     for meter, curve in found:
         if curve is None:
+            if curve := usual.get(meter.layer):
+                done = tr_noop("it follows {name}, the commonest curve of its layer")
+            elif ranked:
+                curve, done = (
+                    ranked[0][0][1],
+                    tr_noop("it follows {name}, the commonest of the feeder"),
+                )
+            else:
+                curve = curves.most_peaked
+                done = tr_noop("it follows {name}, the most peaked curve and so the cautious one")
             template = "its load curve '{name}' is missing from CRVCRG, or has no valid values"
-            done = tr("it follows {name}, the commonest curve of its layer", name=usual.name)
-            why = tr(template, name=meter.row.get("TIP_CC") or "")
-            meter.repair(why, done if counts else tr("constant power within each month"))
-        yield _Device(Load, meter, curve or usual, _LOAD)
+            meter.repair(
+                tr(template, name=meter.row.get("TIP_CC") or ""), tr(done, name=curve.name)
+            )
+        yield _Device(Load, meter, curve, _LOAD)
 
 
 def _generators(
@@ -111,7 +138,8 @@ def _generators(
 def _generator(meter: Meter, solar: Curve, flat: Curve) -> _Device:
     """Return a solar inverter, or a machine of constant power if it is evidently not solar.
 
-    At low voltage, too much energy for the rating more likely means that the rating is wrong.
+    At low voltage, or if it is registered as solar (UFV), too much energy for the rating more likely
+    means that the rating is wrong.
     """
     given = meter.row.get("POT_INST")
     rated = float(given) if given and 0 < given < 1e7 else 0.0
@@ -119,7 +147,7 @@ def _generator(meter: Meter, solar: Curve, flat: Curve) -> _Device:
     code, reason = str(meter.row.get("CEG_GD") or "")[:3].upper(), ""
     if code in _OTHER_PLANTS:
         reason = tr("it is registered as {code}, which is not solar", code=code)
-    elif meter.layer == "UGMT" and share > _MOST_SOLAR_SHARE:
+    elif code != "UFV" and meter.layer == "UGMT" and share > _MOST_SOLAR_SHARE:
         template = "it runs at {percent:.0f} % of its {kw:g} kW for a month, so it is not solar"
         reason = tr(template, percent=100 * share, kw=rated)
     if reason:

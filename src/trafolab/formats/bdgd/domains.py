@@ -75,8 +75,15 @@ REGULATOR_KINDS = {kind: kind for kind in ("M", "B", "T", "DA", "DF")}
 IS_CLOSED = {"F": True, "A": False}
 """P_N_OPE, the normal position of a switch."""
 
-FUSE_CUTOUTS, RECLOSING_CUTOUT, BREAKER = ("22", "27"), "27", "29"
-TRIPPING_SWITCHES = (BREAKER, "32", "35")
-"""TIP_UNID of breakers, reclosers and sectionalisers."""
+OWNERS = ("PD", "CS", "CO", "OD", "G", "T", "A", "O")
+"""POS: the utility, a customer, and (from memory) other companies."""
+
+SWITCH_KINDS = {str(code) for code in (*range(15, 37), *range(45, 51), 53)}
+"""TIP_UNID of switches. This and the next lists follow a public transcription of the domain."""
+FUSE_CUTOUTS, RECLOSING_CUTOUT = ("22", "23", "24", "25", "27", "46"), "27"
+BREAKERS = ("29", "30", "53")
+TRIPPING_SWITCHES = (*BREAKERS, "32", "35", "36", "45")
+"""TIP_UNID of breakers, reclosers, sectionalisers and network protectors."""
+SHUNT_CAPACITOR, SERIES_CAPACITOR = "10", "11"
 SOLID_LINKS = ("LAM", "DIR", "SC")
 """CAP_ELO where there is no fuse: a blade, and (our reading) a direct connection or no cutout."""

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from trafolab.equipment.bus import Bus
 from trafolab.equipment.caveats import Study
+from trafolab.equipment.lines.line import Switch
 from trafolab.equipment.sources.source import Source
 from trafolab.formats.bdgd import ranges, topology
 from trafolab.formats.bdgd.base import FeederData
@@ -17,13 +18,8 @@ from trafolab.formats.bdgd.regulators import add_regulator
 from trafolab.formats.bdgd.rows import Row, fitted, phases_of
 from trafolab.formats.bdgd.switches import add_switch
 from trafolab.formats.bdgd.topology import Branch
-from trafolab.formats.bdgd.transformers import (
-    HIGHEST_LOW_KV,
-    Site,
-    primary_phases,
-    secondary_kv,
-    star_phasors,
-)
+from trafolab.formats.bdgd.transformers import Site, primary_phases, star_phasors
+from trafolab.formats.bdgd.voltages import HIGHEST_LOW_KV, stated_kv, supplies_by_site
 from trafolab.formats.importing import ImportBuilder
 from trafolab.messages import tr, tr_noop
 
@@ -42,17 +38,25 @@ _CONVENTIONS = (
 )
 
 
+def _through_capacitors(rows: list[Row], branches: list[Branch], head: str) -> list[Branch]:
+    """Return a branch for each capacitor that has the network at both of its points."""
+    points = {end for b in branches if not b.is_low for end in (b.near, b.far)} | {head}
+    found = (Branch(row, "capacitor", row.text("PAC_1"), row.text("PAC_2"), "") for row in rows)
+    return [b for b in found if len({b.near, b.far} & points - {""}) == 2]
+
+
 class Feeder:
     """Adds everything but the customers and generators."""
 
     def __init__(self, builder: ImportBuilder, data: FeederData) -> None:
         self._builder, self._data = builder, data
         self._units = self._grouped("EQTRMT", "UNI_TR_MT")
+        self._supplies = supplies_by_site(data)
         self._regulators = self._grouped("EQRE", "UN_RE")
         self._aliases = {
-            third: site.key("PAC_2")
+            third: site.text("PAC_2")
             for site in self._rows("UNTRMT")
-            if (third := site.text("PAC_3")) and site.key("PAC_2") and third != site.key("PAC_1")
+            if (third := site.text("PAC_3")) and site.text("PAC_2") and third != site.key("PAC_1")
         }
         """The second half of a secondary may have a point of its own, which is the same bus."""
         self._places: dict[str, Place] = {}
@@ -65,6 +69,8 @@ class Feeder:
         """Add the elements, and return the places that have supply."""
         feeder = self._rows("CTMT")[0]
         branches = topology.without_defects(self._branches())
+        capacitors = self._rows("UNCRMT")
+        branches += _through_capacitors(capacitors, branches, feeder.text("PAC_INI"))
         head = topology.source_point(feeder, branches)
         topology.open_bypasses(branches)
         tree = topology.trace(head, branches)
@@ -77,15 +83,19 @@ class Feeder:
             elif branch.kind in ("transformer", "regulator"):
                 branch.row.repair(tr("what supplies it is left out"), tr("left out"))
         for branch in tree.ties:
-            if branch.near in self._places and branch.far in self._places:
+            if branch.kind != "capacitor" and {branch.near, branch.far} <= self._places.keys():
                 self._add_tie(branch)
         for bus, (x, y) in bus_points(tree.branches).items():
             if bus in self._places:
                 self._builder.make(Bus, feeder.origin, name=bus, x=x, y=y)
         places = {a: self._places[p] for a, p in self._aliases.items() if p in self._places}
         places |= self._places
-        for row in self._rows("UNCRMT"):
-            add_capacitor(row, places)
+        in_line = {branch.row for branch in tree.branches if branch.kind == "capacitor"}
+        for row in capacitors:
+            add_capacitor(row, places, is_in_line=row in in_line)
+            ends = [point for point in map(row.text, ("PAC_1", "PAC_2")) if point]
+            if place := next(filter(None, map(places.get, ends)), None):
+                places = dict.fromkeys(ends, place) | places
         for text in _CONVENTIONS:
             self._builder.assume(tr(text))
         return places
@@ -107,7 +117,7 @@ class Feeder:
 
     def _branches(self) -> Iterator[Branch]:
         def ends(row: Row) -> tuple[str, str]:
-            first, second = row.key("PAC_1"), row.key("PAC_2")
+            first, second = row.text("PAC_1"), row.text("PAC_2")
             return self._aliases.get(first, first), self._aliases.get(second, second)
 
         for layer in ("SSDMT", "SSDBT", "RAMLIG"):
@@ -133,7 +143,7 @@ class Feeder:
                     tr("PAC_2 is blank, or the same as PAC_1"),
                     tr("a secondary that supplies nothing"),
                 )
-            is_low = secondary_kv(row, units) <= HIGHEST_LOW_KV
+            is_low = stated_kv(row, units) <= HIGHEST_LOW_KV
             yield Branch(
                 row, "transformer", near, far, primary_phases(row, units), steps_to_low=is_low
             )
@@ -166,9 +176,20 @@ class Feeder:
         place: Place | None
         self._sections[far] = branch
         if branch.kind == "transformer":
-            place = Site(branch, self._units[name], supply).add()
+            place = Site(branch, self._units[name], supply, self._supplies[name]).add()
         elif branch.kind == "regulator":
             add_regulator(branch, self._regulators[name], supply, source_pu)
+            place = supply._replace(bus=far)
+        elif branch.kind == "capacitor":
+            self._sections[far], self._switched[far] = (
+                self._sections[branch.near],
+                self._joint(branch.near),
+            )
+            ends = {"from_bus": branch.near, "to_bus": far}
+            branch.row.add(Switch, name=f"UNCRMT_{name}", **ends, conductors=supply.phases)
+            branch.row.repair(
+                tr("the feeder continues from its other PAC"), tr("its two points are joined")
+            )
             place = supply._replace(bus=far)
         else:
             self._sections[far] = self._sections[branch.near]
@@ -255,7 +276,7 @@ class Feeder:
         ):
             found = tr("it shares its secondary with {name}", name=other.row.name)
             row.repair(found, tr("kept in parallel"))
-            Site(branch, self._units[row.name], near).add()
+            Site(branch, self._units[row.name], near, self._supplies[other.row.name]).add()
         else:
             row.repair(tr("both its sides have supply without it"), tr("left out"))
 

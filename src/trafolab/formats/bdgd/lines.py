@@ -1,9 +1,10 @@
 """Spans and service drops, and the line codes of their conductors."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
+from statistics import median
 
 from trafolab.equipment.caveats import Study
 from trafolab.equipment.lines.line import Line, LineCode
@@ -18,6 +19,10 @@ _EARTH_OHM_M = 100.0
 _ALUMINIUM_OHM_MM2_PER_KM = 28.3
 _TYPICAL_X_OHM_PER_KM = 0.35
 _SHORTEST_M = 1.0
+_LEAST_OHM_PER_KM = 0.01
+"""No conductor has less, so a smaller R1 or X1 is in ohms per metre."""
+_LEAST_MEDIAN_M = 0.5
+"""A layer whose median span is shorter has its lengths in kilometres."""
 _METRES_PER_DEGREE = 111_195.0
 
 
@@ -43,6 +48,40 @@ def _length_m(points: Sequence[Point]) -> float:
     )
 
 
+def _per_km(conductor: Row, field: str) -> float:
+    if not 0 < (ohms := conductor.number(field)) < _LEAST_OHM_PER_KM:
+        return ohms
+    found = tr("{field} = {ohms:g} Ω/km is less than any conductor has", field=field, ohms=ohms)
+    conductor.repair(found, tr("read as Ω/m, which is the cautious reading"))
+    return round(1e3 * ohms, 9)
+
+
+def _layers_in_km(branches: Sequence[Branch]) -> set[str]:
+    spans, found = defaultdict[str, list[Row]](list), set()
+    for branch in branches:
+        if branch.kind == "span" and branch.row.number("COMP"):
+            spans[branch.row.layer].append(branch.row)
+    for layer, rows in spans.items():
+        # Drops may be token lengths, so they follow the low-voltage spans.
+        judged = spans.get("SSDBT", rows) if layer == "RAMLIG" else rows
+        if (
+            max(median(row.number("COMP") for row in some) for some in (rows, judged))
+            < _LEAST_MEDIAN_M
+        ):
+            found.add(layer)
+            builder, text = (
+                rows[0].builder,
+                tr("COMP is under {metres:g} m in most of its spans", metres=_LEAST_MEDIAN_M),
+            )
+            builder.repair(
+                f"{builder.path.name}: {layer}",
+                layer,
+                text,
+                tr("read as km, which is the cautious reading"),
+            )
+    return found
+
+
 class Lines:
     """Adds the spans of a feeder, and a line code for each conductor that they use."""
 
@@ -50,11 +89,12 @@ class Lines:
         self._rows = {row.name: row for row in conductors}
         self._codes: dict[tuple[str, bool], str] = {}
         self._ohms: dict[str, complex] = {}
+        self._in_km = _layers_in_km(branches)
         self._uses = Counter((b.row.layer, b.row.key("TIP_CND")) for b in branches)
 
     def add(self, branch: Branch, conductors: str) -> None:
         row = branch.row
-        if not (metres := row.number("COMP")):
+        if not (metres := row.number("COMP") * (1e3 if row.layer in self._in_km else 1)):
             metres = round(_length_m(row.points), 2) or _SHORTEST_M
             row.repair(tr("COMP is blank or zero"), tr("a length of {metres:g} m", metres=metres))
         key = self._conductor(row), not branch.is_low and "n" in branch.conductors
@@ -75,7 +115,7 @@ class Lines:
         if name not in self._ohms:
             row = self._rows[name]
             cap = REGULATORY_OHM_PER_KM.get(row.text("R_REGUL").upper(), math.inf)
-            r, x = min(row.number("R1") or cap, cap), row.number("X1") or _TYPICAL_X_OHM_PER_KM
+            r, x = min(_per_km(row, "R1") or cap, cap), _per_km(row, "X1") or _TYPICAL_X_OHM_PER_KM
             self._ohms[name] = complex(r, x) if r < math.inf else 0j
         return self._ohms[name]
 
@@ -108,6 +148,7 @@ class Lines:
         row, positive = self._rows[name], self._impedance(name)
         amps = row.number("CNOM") or row.number("CMAX") or None
         if (name, not has_earthed_neutral) not in self._codes:
+            row.is_unknown("R_REGUL", REGULATORY_OHM_PER_KM, tr("R1 is not capped"))
             if not row.number("R1"):
                 done = tr("{ohms:g} Ω/km, from R_REGUL", ohms=positive.real)
                 row.repair(tr("R1 is blank or zero"), done)

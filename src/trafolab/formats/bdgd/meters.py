@@ -8,6 +8,7 @@ from typing import Any
 
 from trafolab.formats.bdgd.base import FeederData
 from trafolab.formats.bdgd.places import Place, Places
+from trafolab.formats.bdgd.voltages import HIGHEST_LOW_KV
 from trafolab.formats.importing import ImportBuilder
 from trafolab.messages import tr, tr_noop
 
@@ -39,6 +40,8 @@ class Meter:
     """Its energy in each month."""
     connection: dict[str, Any] = field(default_factory=dict)
     """The fields of its record that say how it is connected."""
+    transformer: str | None = None
+    """The site that supplies it."""
 
     @property
     def name(self) -> str:
@@ -70,6 +73,8 @@ class Meters:
     def __init__(self, builder: ImportBuilder, data: FeederData, places: Places) -> None:
         self._builder, self._data, self._places = builder, data, places
         self._kva = {row["COD_ID"]: row.get("POT_NOM") for row in data.rows("UNTRMT")}
+        self._secondaries = {place.transformer: place for place in reversed(list(places.values()))}
+        self._site_at = {row.get("PAC_1"): row["COD_ID"] for row in data.rows("UNTRMT")}
         self._moved: Counter[str | None] = Counter()
         self.idle = 0
         """How many have supply and no energy in any month."""
@@ -92,11 +97,13 @@ class Meters:
                     yield meter
 
     def _is_usable(self, meter: Meter, given: list[Any]) -> bool:
-        pac = meter.row.get("PAC")
+        pac = None if meter.row.get("PAC") == "0" else meter.row.get("PAC")
         if (place := self._places.get(str(pac))) is None or not place.phases:
             why = tr("its connection point {pac} has no supply", pac=pac)
             meter.disconnect(why if pac else tr("it has no connection point"))
             return False
+        place = self._supply(meter, place)
+        meter.transformer = place.transformer
         if wrong := sum(value is None or value < 0 for value in given):
             meter.kwh = [max(kwh, 0.0) for kwh in meter.kwh]
             found = tr("its energy is missing or negative in {count} of the months", count=wrong)
@@ -106,10 +113,28 @@ class Meters:
         if not any(meter.kwh):
             self.idle += 1
             return False
-        if meter.row.get("SIT_ATIV") == "DS":
+        if str(meter.row.get("SIT_ATIV")).upper() == "DS":
             meter.repair(tr("it is marked inactive, but has energy"), tr("kept with its energy"))
         meter.connection = _connection(place, self._phases(meter, place))
         return True
+
+    def _supply(self, meter: Meter, place: Place) -> Place:
+        """Return its place, or its transformer's secondary if it cannot be at that voltage."""
+        named = meter.row.get("UNI_TR_MT")
+        if place.transformer:
+            if named not in (None, "0", place.transformer):
+                found = tr("it names transformer {name}, which does not supply its PAC", name=named)
+                meter.repair(found, tr("supplied by {name}", name=place.transformer))
+        elif (
+            not meter.layer.endswith("MT") and place.kv_to_neutral(place.phases[0]) > HIGHEST_LOW_KV
+        ):
+            found = tr("it is of low voltage, but its PAC is at medium voltage")
+            for site in (named, self._site_at.get(place.bus)):
+                if site and site in self._secondaries:
+                    meter.repair(found, tr("moved to the secondary of {name}", name=site))
+                    return self._secondaries[site]
+            meter.repair(found, tr("kept there, since it names no transformer that has supply"))
+        return place
 
     def _limit_energy(self, meter: Meter, place: Place) -> bool:
         """Replace the months that its supply cannot have carried. Return whether any others remain."""

@@ -7,6 +7,8 @@ from trafolab.formats.bdgd.customers import add_customers
 from trafolab.formats.bdgd.declared import add_declared
 from trafolab.formats.bdgd.feeder import Feeder
 from trafolab.formats.bdgd.lines import FREQUENCY_HZ
+from trafolab.formats.bdgd.membership import join_banks, report_strays
+from trafolab.formats.bdgd.spelling import match_references
 from trafolab.formats.importing import ImportBuilder
 from trafolab.formats.problems import AbandonedError, Problems
 from trafolab.messages import tr
@@ -25,6 +27,9 @@ def inspect_bdgd(path: Path, part: str | None, lenient: bool) -> tuple[Network |
         )
         builder.warn(path.name, tr(template, names=", ".join(absent)))
     try:
+        match_references(builder, data)
+        report_strays(builder, data)
+        join_banks(builder, data)
         add_customers(builder, data, Feeder(builder, data).build())
         add_declared(builder, data)
     except AbandonedError:

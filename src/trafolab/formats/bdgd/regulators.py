@@ -23,6 +23,14 @@ _LARGEST_COIL_KVA = 1000
 def add_regulator(branch: Branch, units: Sequence[Row], supply: Place, source_pu: float) -> None:
     """Add a bank as one regulator. Any phase that it does not regulate passes through a switch."""
     row, builder = branch.row, branch.row.builder
+    ends = {"from_bus": branch.near, "to_bus": branch.far}
+    if row.is_out_of_service:
+        row.repair(
+            tr("SIT_ATIV marks it as out of service"), tr("bypassed, so it regulates nothing")
+        )
+        row.add(Switch, **ends, conductors=supply.phases)
+        return
+    row.is_unknown("SIT_ATIV", ["AT"], tr("in service"))
     if branch.is_reversed:
         row.repair(tr("PAC_1 does not face the source"), tr("it regulates the side of PAC_1"))
     connection, conductors, is_ganged = _wiring(row, units, supply.phases)
@@ -39,7 +47,6 @@ def add_regulator(branch: Branch, units: Sequence[Row], supply: Place, source_pu
     amps, ohms = _rating(units, kv, phase_kv, 3 if is_ganged else 1)
     if units and not amps:
         row.repair(tr("POT_NOM is blank in EQRE"), tr("an ideal regulator without a rating"))
-    ends = {"from_bus": branch.near, "to_bus": branch.far}
     regulator = row.add(
         Regulator,
         **ends,
@@ -65,9 +72,9 @@ def add_regulator(branch: Branch, units: Sequence[Row], supply: Place, source_pu
 
 def _wiring(row: Row, units: Sequence[Row], supplied: str) -> tuple[str, str, bool]:
     """Return the connection of a bank, its conductors, and whether it is one three-phase unit."""
-    kind = row.code("TIP_REGU", REGULATOR_KINDS)
     coils = {phases_of(unit.conductors("LIG_FAS_P")) for unit in units} - {""}
     if not coils:
+        kind = row.code("TIP_REGU", REGULATOR_KINDS)
         phases = phases_of(row.conductors("FAS_CON")) or supplied
         coils = {"DF": {"ab", "bc", "ac"}, "DA": {"ab", "bc"}, "T": {"abc"}}.get(
             kind or "", {*phases}

@@ -1,7 +1,7 @@
 """One row of a layer, with checked access to its fields."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import Any, TypeVar
 
 from trafolab.equipment.parts import Element
@@ -41,6 +41,17 @@ class Row:
         text = _as_text(self._fields.get(field))
         return "" if text == "0" else text
 
+    @property
+    def is_out_of_service(self) -> bool:
+        return self.text("SIT_ATIV").upper() == "DS"
+
+    def is_unknown(self, field: str, domain: Container[str], done: str) -> bool:
+        """Report an unknown code that has a safe reading, with what is `done` about it."""
+        if not (code := self.text(field)) or code.upper() in domain:
+            return False
+        self.repair(tr("{field} = '{code}' is not a known code", field=field, code=code[:40]), done)
+        return True
+
     def number(self, field: str) -> float:
         """Return a quantity, or 0 if it is blank, negative or not finite."""
         number = float(self._fields.get(field) or 0)
@@ -58,7 +69,7 @@ class Row:
 
     def conductors(self, field: str) -> str:
         """Return a code of phases as conductors, such as "can", or "" if it is blank."""
-        return "" if self._fields.get(field) == "XX" else self.code(field, CONDUCTORS) or ""
+        return "" if self._fields.get(field) in ("XX", "xx") else self.code(field, CONDUCTORS) or ""
 
     def add(self, kind: type[Kind], /, **fields: Any) -> Kind:
         """Add a record that comes from this row, by default under its name."""
@@ -67,8 +78,8 @@ class Row:
         except InputError as error:
             raise self.error(str(error)) from None
 
-    def repair(self, found: str, done: str) -> None:
-        self.builder.repair(self.origin, f"{self.layer} {self.name}", found, done)
+    def repair(self, found: str, done: str, kwh: float | None = None) -> None:
+        self.builder.repair(self.origin, f"{self.layer} {self.name}", found, done, kwh)
 
     def error(self, text: str) -> AbandonedError:
         """Record a mistake in this row, and return the exception that ends the reading."""

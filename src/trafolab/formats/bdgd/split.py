@@ -21,14 +21,17 @@ from trafolab.errors import InputError
 from trafolab.formats.bdgd.archive import Archive, ContentsError
 from trafolab.formats.bdgd.geodatabase import Geodatabase, opened
 from trafolab.formats.bdgd.layers import LAYERS, SHARED
+from trafolab.formats.bdgd.strays import Strays, summary
 
 IN_MEMORY_BYTES = 30 * 10**6
 """The size of the tables, unpacked, up to which no file is kept."""
 CACHE_BYTES = 5 * 10**9
 """Beyond this size, the bases that were used longest ago leave the cache."""
 EVERY_FEEDER = ""
+UNPLACED = "unplaced"
+"""Stands in for a layer, and counts the rows that belong to no feeder."""
 
-_FORMAT = 1
+_FORMAT = 2
 _LAST_SMALL: dict[str, bytes] = {}
 _REFUSALS: dict[tuple[Path, str, int], str] = {}
 """Why large bases were refused, so that a worker does not read one again for each feeder."""
@@ -146,7 +149,7 @@ def _select(store: sqlite3.Connection, feeder: str) -> Pieces:
     for layer, data, digest in store.execute(query, (feeder, EVERY_FEEDER)):
         if digest != hashlib.sha256(data).digest():
             raise sqlite3.DatabaseError("a piece has changed")
-        pieces[layer].append(pa.ipc.open_stream(data).read_all())
+        pieces.setdefault(layer, []).append(pa.ipc.open_stream(data).read_all())
     return pieces
 
 
@@ -157,7 +160,7 @@ def _split(archive: Archive, store: sqlite3.Connection) -> None:
         store.executemany(
             "INSERT INTO layers VALUES (?)", [[name] for name in LAYERS if base.has(name)]
         )
-        for feeder, layer, table in _by_feeder(base):
+        for feeder, layer, table in _by_feeder(base, _stored(store)):
             sink = pa.BufferOutputStream()
             options = pa.ipc.IpcWriteOptions(compression="zstd", use_threads=False)
             with pa.ipc.new_stream(sink, table.schema, options=options) as writer:
@@ -169,46 +172,77 @@ def _split(archive: Archive, store: sqlite3.Connection) -> None:
     store.commit()
 
 
-def _by_feeder(base: Geodatabase) -> Iterator[tuple[str, str, pa.Table]]:
+def _stored(store: sqlite3.Connection) -> Iterator[tuple[str, pa.Table]]:
+    """Yield the pieces that single feeders have when the first is asked for."""
+    query = "SELECT feeder, data FROM pieces WHERE feeder != ? ORDER BY rowid"
+    for feeder, data in store.execute(query, (EVERY_FEEDER,)):
+        yield feeder, pa.ipc.open_stream(data).read_all()
+
+
+def _by_feeder(
+    base: Geodatabase, stored: Iterator[tuple[str, pa.Table]]
+) -> Iterator[tuple[str, str, pa.Table]]:
+    """Yield the pieces. `stored` gives back those yielded so far, and is read only if needed."""
     owners: dict[str, dict[str, str]] = {
         layer.owner[1]: {} for layer in LAYERS.values() if layer.owner
     }
+    known: dict[str, str] = {}
+    strays = Strays()
     for name, layer in LAYERS.items():
         for table in base.tables(name):
             if name in ("BASE", *SHARED):
                 yield EVERY_FEEDER, name, table
                 continue
-            feeders = table["COD_ID"] if name == "CTMT" else None
-            if "CTMT" in table.column_names:
-                feeders = table["CTMT"]
+            if name == "CTMT":
+                _note_owners(known, table["COD_ID"], table["COD_ID"])
+            stated = owned = pa.nulls(len(table), pa.string())
+            if (field := "COD_ID" if name == "CTMT" else "CTMT") in table.column_names:
+                stated = _mapped(table[field], known)
+                stated = pc.if_else(pc.equal(stated, EVERY_FEEDER), None, stated)
             if name in owners:
-                _note_owners(owners[name], table)
+                _note_owners(owners[name], table["COD_ID"], stated)
             if layer.owner and layer.owner[0] in table.column_names:
-                feeders = _through_owner(table[layer.owner[0]], owners[layer.owner[1]], feeders)
+                owned = _mapped(table[layer.owner[0]], owners[layer.owner[1]])
+            feeders = pc.coalesce(owned, stated)
+            if "CTMT" in table.column_names:
+                owned = pc.if_else(pc.equal(owned, EVERY_FEEDER), None, owned)
+                feeders = pc.coalesce(owned, stated)
+                is_stray = pc.fill_null(pc.not_equal(feeders, pc.coalesce(stated, owned)), True)
+                if pc.any(is_stray).as_py():
+                    strays.add(name, *(part.filter(is_stray) for part in (table, owned, stated)))
+                    feeders = pc.if_else(is_stray, None, feeders)
             for feeder, rows in _groups(table, feeders):
                 yield feeder, name, rows
+    unplaced: dict[str, list[pa.Table]] = {}
+    for name, table, feeders in strays.placed(stored):
+        for feeder, rows in _groups(table, feeders):
+            yield feeder, name, rows
+        if feeders.null_count:
+            unplaced.setdefault(name, []).append(table.filter(feeders.is_null()))
+    for name, tables in unplaced.items():
+        yield EVERY_FEEDER, UNPLACED, summary(name, pa.concat_tables(tables))
 
 
-def _note_owners(feeder_of: dict[str, str], table: pa.Table) -> None:
-    for code, feeder in zip(table["COD_ID"].to_pylist(), table["CTMT"].to_pylist(), strict=True):
-        if code and feeder and feeder_of.setdefault(code, feeder) != feeder:
-            feeder_of[code] = EVERY_FEEDER
+def _note_owners(feeder_of: dict[str, str], codes: pa.ChunkedArray, feeders: pa.Array) -> None:
+    """Note each owner's feeder. The units of one that has none, or several, go to every feeder."""
+    for code, feeder in zip(codes.to_pylist(), feeders.to_pylist(), strict=True):
+        for key in (code, f" {code.lower()}") if code else ():  # No code begins with a space.
+            if feeder_of.setdefault(key, feeder or EVERY_FEEDER) != feeder:
+                feeder_of[key] = EVERY_FEEDER
 
 
-def _through_owner(
-    codes: pa.ChunkedArray, feeder_of: dict[str, str], stated: pa.ChunkedArray | None
-) -> pa.Array:
-    """Return the feeder of each row's owner, or else the one that the row states."""
+def _mapped(codes: pa.ChunkedArray, feeder_of: dict[str, str]) -> pa.Array:
+    """Return the feeder of each code, in whichever case it is written, or null."""
     encoded = codes.combine_chunks().dictionary_encode()
-    found = [feeder_of.get(code) for code in encoded.dictionary.to_pylist()]
-    if stated is None:
-        return pa.array(found, pa.string()).take(encoded.indices)
-    known = pa.array([feeder or None for feeder in found], pa.string())
-    return pc.coalesce(known.take(encoded.indices), stated.combine_chunks())
+    found = [
+        feeder_of.get(code, feeder_of.get(f" {code.lower()}"))
+        for code in encoded.dictionary.to_pylist()
+    ]
+    return pa.array(found, pa.string()).take(encoded.indices)
 
 
 def _groups(table: pa.Table, feeders: pa.Array) -> Iterator[tuple[str, pa.Table]]:
-    """Yield the rows of each feeder, in their order. Rows of no feeder are dropped."""
+    """Yield the rows of each feeder, in their order. Rows of no feeder are skipped."""
     encoded = (
         pa.chunked_array(getattr(feeders, "chunks", [feeders])).combine_chunks().dictionary_encode()
     )

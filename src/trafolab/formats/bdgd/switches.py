@@ -11,6 +11,7 @@ from trafolab.formats.bdgd.domains import (
     FUSE_CUTOUTS,
     RECLOSING_CUTOUT,
     SOLID_LINKS,
+    SWITCH_KINDS,
     TRIPPING_SWITCHES,
 )
 from trafolab.formats.bdgd.rows import Row
@@ -34,6 +35,8 @@ def add_switch(branch: Branch, conductors: str) -> None:
         row.builder.note(Caveat(text, Study.PROTECTION, is_warning=True), switch)
         return
     fuse = add_fuse(row, switch, is_expected=kind in FUSE_CUTOUTS)
+    done = tr("a fuse, since it has a link") if fuse else tr("a switch that never trips")
+    row.is_unknown("TIP_UNID", SWITCH_KINDS, done)
     if fuse and kind == RECLOSING_CUTOUT:
         text = tr("one link of a reclosing cutout, which does not reclose here")
         row.builder.assume(text, fuse, studies=Study.PROTECTION)
@@ -50,9 +53,10 @@ def add_fuse(row: Row, element: Element, *, is_expected: bool) -> Fuse | None:
     # A leading zero marks a fraction of an ampere: 05H is the 0.5 A link.
     link = re.sub(r"^0(\d)H$", r"0.\1H", code)
     if parse_link(link) is None:
-        if not is_expected:
-            return None
         found = tr("CAP_ELO = '{code}' names no fuse link", code=code[:40])
+        if not is_expected:
+            row.repair(found, tr("no fuse, since it is not a cutout"))
+            return None
         row.repair(found, tr("a fuse of unknown link, whose checks are undecided"))
         link = UNKNOWN_LINK
     return row.add(Fuse, element=key_of(element), link=link)

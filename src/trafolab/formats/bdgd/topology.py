@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from trafolab.formats.bdgd.domains import BREAKER
+from trafolab.formats.bdgd.domains import BREAKERS
 from trafolab.formats.bdgd.rows import Row, phases_of
 from trafolab.messages import tr, trn
 
@@ -15,7 +15,7 @@ class Branch:
     """A row that joins two connection points. `trace` turns it so that `near` faces the source."""
 
     row: Row
-    kind: Literal["span", "switch", "transformer", "regulator"]
+    kind: Literal["span", "switch", "transformer", "regulator", "capacitor"]
     near: str
     far: str
     conductors: str
@@ -104,7 +104,7 @@ def _islands(branches: Sequence[Branch]) -> Iterator[list[Branch]]:
 
 def source_point(feeder: Row, branches: Sequence[Branch]) -> str:
     """Return PAC_INI, or else the one point that can be the head of the feeder."""
-    declared = feeder.key("PAC_INI")
+    declared = feeder.text("PAC_INI")
     medium = [branch for branch in branches if not branch.is_low]
     touching = [branch for branch in medium if declared in (branch.near, branch.far)]
     if any(branch.is_closed for branch in touching):
@@ -122,7 +122,7 @@ def source_point(feeder: Row, branches: Sequence[Branch]) -> str:
         raise feeder.error(tr("the feeder has no medium-voltage spans."))
     largest = max(_islands(links), key=len)
     degree = Counter(end for branch in medium for end in (branch.near, branch.far))
-    breakers = [branch for branch in largest if branch.row.text("TIP_UNID") == BREAKER]
+    breakers = [branch for branch in largest if branch.row.text("TIP_UNID") in BREAKERS]
     at_breakers = [end for b in breakers for end in (b.near, b.far) if degree[end] == 1]
     firsts, seconds = {b.near for b in largest}, {b.far for b in largest}
     sites = {branch.near for branch in medium if branch.kind == "transformer"}
@@ -194,7 +194,7 @@ def trace(head: str, branches: Sequence[Branch]) -> Tree:
             elif branch.is_low:
                 rank = 2 if _named_site(neighbours[branch.other(point)]) == site else 3
             else:
-                rank = int(branch.kind == "transformer")
+                rank = int(branch.kind in ("transformer", "capacitor"))
             queues[rank].append((point, branch))
 
     reach(head, None)

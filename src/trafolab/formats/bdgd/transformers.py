@@ -9,12 +9,13 @@ from trafolab.equipment.compensation import Reactor
 from trafolab.equipment.phasors import BALANCED, SQRT3
 from trafolab.equipment.transformers.bank import Bank, BankUnit
 from trafolab.equipment.transformers.transformer import Transformer, Winding
-from trafolab.formats.bdgd import ranges
-from trafolab.formats.bdgd.domains import KV, TRANSFORMER_KINDS
+from trafolab.formats.bdgd import ranges, voltages
+from trafolab.formats.bdgd.domains import KV, OWNERS, TRANSFORMER_KINDS
 from trafolab.formats.bdgd.nameplates import (
     Plate,
     has_reactance,
     in_parallel,
+    installed,
     is_customers,
     read_plates,
 )
@@ -24,9 +25,10 @@ from trafolab.formats.bdgd.switches import add_fuse
 from trafolab.formats.bdgd.topology import Branch
 from trafolab.messages import tr
 
-HIGHEST_LOW_KV = 1.0
 _EARTH = (ranges.EARTH_OHM, 0.0)
 _DELTA = ("ab", "bc", "ac")
+_DELTA_KV = (0.23, 0.24, 0.254)
+"""The voltages of four-wire deltas, which no wye has."""
 
 
 class Unit(NamedTuple):
@@ -42,36 +44,42 @@ def star_phasors(kv: float, phases: str = "abc") -> dict[str, complex]:
     return {p: kv / SQRT3 * complex(BALANCED["abc".index(p)]) for p in phases_of(phases)}
 
 
-def secondary_kv(site: Row, units: Sequence[Row]) -> float:
-    """Return the line voltage of the secondary, from TEN_LIN_SE or else TEN_SEC; 0 if neither has it."""
-    kv = site.number("TEN_LIN_SE")
-    if kv >= 100:  # In volts.
-        return kv / 1e3
-    return kv or next(filter(None, (unit.code("TEN_SEC", KV) for unit in units)), 0.0)
+def _stated_primaries(site: Row, units: Sequence[Row]) -> list[str]:
+    """Return the phases of the primary by EQTRMT and by UNTRMT, where they give any."""
+    of_units = "".join(unit.conductors("LIG_FAS_P") for unit in units)
+    return list(filter(None, map(phases_of, (of_units, site.conductors("FAS_CON_P")))))
 
 
 def primary_phases(site: Row, units: Sequence[Row]) -> str:
-    """Return the phases that a site takes."""
-    if site.code("TIP_TRAFO", TRANSFORMER_KINDS) in ("T", "DF"):
-        return "abc"
-    declared = phases_of("".join(unit.conductors("LIG_FAS_P") for unit in units))
-    return declared or phases_of(site.conductors("FAS_CON_P"))
+    """Return the phases that must reach a site. A three-phase kind needs all unless a field says less."""
+    stated = _stated_primaries(site, units)
+    if site.code("TIP_TRAFO", TRANSFORMER_KINDS) in ("T", "DF") and len(units) < 2:
+        return min(stated, key=len, default="abc")
+    return stated[0] if stated else ""
 
 
 class Site:
     """Builds the element of one row of UNTRMT, and says what it supplies."""
 
-    def __init__(self, branch: Branch, units: Sequence[Row], supply: Place) -> None:
-        self.branch, self.row, self.units, self.supply = branch, branch.row, units, supply
+    def __init__(
+        self, branch: Branch, units: Sequence[Row], supply: Place, customers: voltages.Supplies
+    ) -> None:
+        self.branch, self.row, self.supply, self.customers = branch, branch.row, supply, customers
+        self.units = installed(self.row, units)
         self.kind = self.row.code("TIP_TRAFO", TRANSFORMER_KINDS)
         self.primary_kv = round(SQRT3 * supply.kv_to_neutral(supply.phases[0]), 6)
-        self.kv, self.tap = self._voltages()
 
     def add(self) -> Place | None:
         """Add the element and its fuse, and return its secondary; None if it cannot be connected."""
         row, builder, units = self.row, self.row.builder, self._wired_units()
         if units is None:
             return None
+        self.kv, self.tap = self._voltages(units)
+        row.is_unknown("POS", OWNERS, tr("its losses are counted, as for the utility's own"))
+        if row.number("MRT") and (len(units) > 1 or len(units[0].primary) > 1):
+            row.repair(
+                tr("MRT marks an earth return, but it is on several phases"), tr("no earth return")
+            )
         element: Transformer | Bank
         if len(units) > 1:
             element, phasors = self._bank(units)
@@ -92,36 +100,31 @@ class Site:
         if not all(map(has_reactance, self.units or [row])):
             kinds = ["transformer reactance" if is_single else "bank reactance"]
             builder.assume(tr("a typical reactance, since it has no XHL"), element, kinds=kinds)
-        if row.text("SIT_ATIV") == "DS":
+        if row.is_out_of_service:
             row.repair(tr("SIT_ATIV marks it as out of service"), tr("kept, since it is connected"))
         add_fuse(row, element, is_expected=True)
         if self.branch.steps_to_low:
             return Place(self.branch.far, phasors, "n", row.name)
         return Place(self.branch.far, phasors, "g")
 
-    def _voltages(self) -> tuple[float, float]:
+    def _voltages(self, units: Sequence[Unit]) -> tuple[float, float]:
         """Return the line voltage of the side away from the source, and its tap."""
-        row, kv, tap = self.row, secondary_kv(self.row, self.units), self.row.number("TAP")
-        if not kv:
-            raise row.error(tr("TEN_LIN_SE is blank or zero, and so is TEN_SEC in EQTRMT."))
-        if kv != (stated := row.number("TEN_LIN_SE")):
-            found = tr("TEN_LIN_SE = {value:g} is not a voltage in kV", value=stated)
-            row.repair(found, tr("a secondary of {kv:g} kV", kv=kv))
+        row, tap = self.row, self.row.number("TAP")
+        if len(units) > 1 or len(units[0].primary) == 3:
+            ratio = 2 if len(units) > 1 and self._is_delta(units) else SQRT3
+        else:
+            ratio = 2 if self.kind == "MT" or len(units[0].secondary) > 1 else 1
+        kv = voltages.secondary_kv(row, self.units, ratio, self.customers)
         if not 0.8 <= tap <= 1.2:
             row.repair(tr("TAP = {tap:g} is not between 0.8 and 1.2", tap=tap), tr("a tap of 1"))
             tap = 1.0
-        highs = [high for unit in self.units if (high := unit.code("TEN_PRI", KV))]
         if self.branch.is_reversed:
             row.repair(tr("PAC_1 does not face the source"), tr("supplied from PAC_2"))
-            if highs and _is_near(kv, self.primary_kv):
-                return highs[0], 1 / tap
-        lows = [low for unit in self.units if (low := unit.code("TEN_SEC", KV))]
-        for field, stated_kv, used in (("TEN_PRI", highs, self.primary_kv), ("TEN_SEC", lows, kv)):
-            for value in stated_kv:
-                if not any(_is_near(value * ratio, used) for ratio in (1, SQRT3, 2)):
-                    found = tr("{field} gives {kv:g} kV in EQTRMT", field=field, kv=value)
-                    row.repair(found, tr("the {kv:g} kV of its network", kv=used))
-                    break
+            if voltages.is_near(kv, self.primary_kv):
+                for high in filter(None, (unit.code("TEN_PRI", KV) for unit in self.units)):
+                    return voltages.line_kv(high), 1 / tap
+        voltages.report_other_voltages(row, self.units, "TEN_PRI", self.primary_kv)
+        voltages.report_other_voltages(row, self.units, "TEN_SEC", kv)
         return kv, tap
 
     # Wiring
@@ -142,6 +145,8 @@ class Site:
             if self.kind == "B" and len(first) == 3 and "n" in first and len(low) == 2:
                 pairs = zip(units.pop().primary, low, strict=True)
                 units += [Unit(high, phase, False, plate.share(2)) for high, phase in pairs]
+        if len(units) == 1 and self.kind in ("T", "DF") and (fewer := self._on_fewer(units[0])):
+            return fewer
         if len(units) == 1 and self.kind in ("DA", "DF"):
             count, (phases, *_, plate) = 2 if self.kind == "DA" else 3, units[0]
             row.repair(
@@ -152,6 +157,35 @@ class Site:
             pairs = zip(highs, _DELTA, strict=False)
             return [Unit(high, low, low == "ab", plate.share(count)) for high, low in pairs]
         return units
+
+    def _on_fewer(self, unit: Unit) -> list[Unit]:
+        """Return what a three-phase kind can be on one or two phases; nothing if it has three."""
+        stated, supplied = _stated_primaries(self.row, self.units), self.supply.phases
+        phases = max(stated, key=len, default="abc")
+        if len(supplied) < 3:
+            phases = supplied
+        elif len(phases) != 2:
+            return []
+        template = "TIP_TRAFO is {kind}, but its primary has only {phases}"
+        found = tr(template, kind=self.kind, phases=phases.upper())
+        if len(phases) == 1:
+            self.kind = "MT"
+            self.row.repair(
+                found, tr("a centre-tapped unit, since adding phases would hide unbalance")
+            )
+            return [Unit(phases, "ab", True, unit.plate)]
+        self.kind = "DA"
+        self.row.repair(found, tr("an open delta, since adding a phase would hide unbalance"))
+        pairs = zip(phases, _DELTA, strict=False)
+        return [Unit(high, low, low == "ab", unit.plate.share(2)) for high, low in pairs]
+
+    def _is_delta(self, units: Sequence[Unit]) -> bool:
+        """Whether the secondaries of a bank make a delta."""
+        sizes = {len(unit.secondary) for unit in units}
+        if sizes == {1}:
+            is_delta_kv = voltages.stated_kv(self.row, self.units) in _DELTA_KV
+            return self.kind == "DA" or (self.kind == "DF" and is_delta_kv)
+        return self.kind in ("DA", "DF") or len(sizes) == 1
 
     def _wired_units(self) -> list[Unit] | None:
         """Return the units on the phases of the supply, with those in parallel as one."""
@@ -237,7 +271,7 @@ class Site:
 
     def _single_phase(self, unit: Unit) -> tuple[Transformer, dict[str, complex]]:
         row, is_between = self.row, len(unit.primary) == 2
-        has_electrode = row.text("MRT") == "1" and not is_between
+        has_electrode = row.number("MRT") > 0 and not is_between
         primary = Winding(
             bus=self.branch.near,
             kv=self.primary_kv if is_between else self.primary_kv / SQRT3,
@@ -280,7 +314,7 @@ class Site:
 
     def _bank(self, units: Sequence[Unit]) -> tuple[Bank, dict[str, complex]]:
         row, lows = self.row, [unit.secondary for unit in units]
-        is_delta = self.kind in ("DA", "DF") if len(set(map(len, lows))) > 1 else len(lows[0]) != 1
+        is_delta = self._is_delta(units)
         places = _DELTA if is_delta else tuple("abc")
         if len(set(lows) & set(places)) < len(units):
             spare = [place for place in places if place not in lows]
@@ -329,7 +363,3 @@ class Site:
         if is_wye and is_delta and len(units) == 3:
             row.builder.assume(tr("a primary star point that is earthed"), bank)
         return bank, phasors
-
-
-def _is_near(kv: float, other: float) -> bool:
-    return abs(kv / other - 1) < 0.1
