@@ -63,7 +63,7 @@ def read(case: PathLike | Mapping[str, Any], *, lenient: bool = False) -> Networ
     if isinstance(case, Mapping) and {"bus", "ext_grid"} <= case.keys():
         from trafolab.formats.pandapower.reader import from_live
 
-        return from_live(case, lenient, solver=_source_amps)
+        return from_live(case, lenient)
     if not isinstance(case, str | os.PathLike):
         raise InputError(
             f"read takes the name of a case or a pandapower network, and got {type(case).__name__}."
@@ -279,20 +279,6 @@ def locate(case: PathLike, folder: Path | None = None) -> Location:
             "feeders to choose from."
         )
     return Location(path, part, found)
-
-
-def _inspect_pandapower(
-    path: Path, part: str | None, lenient: bool
-) -> "tuple[Network | None, Problems]":
-    from trafolab.formats.pandapower.reader import inspect_pandapower
-
-    return inspect_pandapower(path, part, lenient, solver=_source_amps)
-
-
-def _source_amps(network: Network) -> dict[str, complex]:
-    from trafolab.studies.flow.study import source_amps
-
-    return source_amps(network)
 
 
 def _solve_controls(network: Network) -> Network:

@@ -92,6 +92,7 @@ line = partial(tl.Line, name="second", from_bus="near", to_bus="far", code="code
 sequences = partial(tl.LineCode, name="code", z1_ohm=(0.3, 0.4), z0_ohm=(0.6, 1.3))
 matrix = ((0.4,), (0.1, 0.4), (0.1, 0.1, 0.4), (0.1, 0.1, 0.1, 0.4))
 matrices = partial(tl.LineCode, name="code", r_ohm=matrix, x_ohm=matrix, keep=3)
+case(studies.iec60909, line(length_km=4, end_temperature_c=160), sequences())
 case(flow, line(length_km=4, amps=100), sequences(c1_nf=300, c0_nf=200, amps=200))
 case(flow, line(length_m=4000))
 case(flow, line(length_ft=9000))

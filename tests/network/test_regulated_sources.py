@@ -45,3 +45,44 @@ def test_other_disturbances_are_those_of_the_ordinary_source():
         )
 
     assert figures(HELD) == pytest.approx(figures(PLAIN), rel=1e-5)
+
+
+@pytest.mark.parametrize("method", ["nodal", "newton", "sweep"])
+@pytest.mark.parametrize("angles", [(0, -120, 120), (0, 120, -120)])
+def test_only_the_sequence_of_its_emf_is_held(method, angles):
+    source = HELD.replace(z0_ohm=(1, 9), angle_deg=angles)
+    resistor = tl.Reactor(name="r", bus="x", conductors="a", r_ohm=30)
+    flow = tl.power_flow(tl.Network([source, resistor]), method=method)
+    assert volts_of(flow)["x", "a"] == pytest.approx(VOLTS * 90 / (90 + OHMS + 1 + 9j))
+
+
+def test_an_unbalanced_flow_is_the_state_before_a_disturbance():
+    network = tl.Network([HELD, tl.Reactor(name="r", bus="x", conductors="a", r_ohm=30)])
+    amps = abs(volts_of(tl.power_flow(network))["x", "a"]) / 30
+    assert tl.transient(network).signals["rms"]["i_s_a"] == pytest.approx(amps, rel=1e-4)
+
+
+def test_a_warm_start_follows_the_regulation():
+    network = tl.Network([HELD, LOAD.replace(kw=(900, 100, 0), kvar=(0, 0, 0))])
+    for source in (HELD, PLAIN, HELD.replace(z0_ohm=(2, 12)), HELD.replace(pu=1)):
+        network = network.replace(source)
+        cold = volts_of(tl.power_flow(tl.Network(list(network.elements))))
+        assert volts_of(tl.power_flow(network)) == pytest.approx(cold)
+
+
+@pytest.mark.parametrize("other", [HELD, HELD.replace(pu=1), HELD.replace(z1_ohm=None)])
+def test_two_sources_cannot_hold_one_bus(other):
+    tie = tl.Switch(name="k", from_bus="x", to_bus="y", closed=False)
+    network = tl.Network([HELD, LOAD, other.replace(name="t", bus="y"), tie])
+    assert tl.power_flow(network).source_kw == pytest.approx(2000)
+    with pytest.raises(tl.NoSolutionError, match="Set regulated to false"):
+        tl.power_flow(network.replace(tie.replace(closed=True)))
+
+
+def test_spice_gets_the_whole_impedance(tmp_path):
+    def cards(source):
+        warnings = tl.write(tl.Network([source, LOAD]), tmp_path / "case.cir")
+        assert ("without regulation" in str(warnings)) == source.regulated
+        return [line for line in (tmp_path / "case.cir").read_text().split("\n") if line[:1] != "*"]
+
+    assert cards(HELD) == cards(HELD.replace(regulated=False))

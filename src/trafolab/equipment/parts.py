@@ -194,9 +194,8 @@ class IecRules(Protocol):
     def is_minimum(self) -> bool:
         """Whether the model is for the minimum currents."""
 
-    @property
-    def resistance_factor(self) -> float:
-        """What the resistance of lines is multiplied by."""
+    def resistance_factor(self, end_temperature_c: float | None) -> float:
+        """Return what the resistance of a line is multiplied by."""
 
     @property
     def reference_deg(self) -> float:
@@ -361,6 +360,11 @@ class Element(Record, frozen=True, kw_only=True):
     def _rated_amps(self, setting: Setting) -> Mapping[str, float]:
         """Return the line current that is 100 % loading, by bus."""
         return {}
+
+    @property
+    def _assumes_end_temperature(self) -> bool:
+        """Whether the minimum currents of IEC 60909 heat it to the temperature of the study."""
+        return False
 
     def _rated_coils(self) -> Sequence[RatedCoil]:
         """Return the coils whose currents set its loading, instead of its line currents."""

@@ -192,7 +192,12 @@ RULES: dict[str, tuple[Rule, ...]] = {
     "Load": (_SHARES,),
     "Motor": (
         Rule("kv", _outside(0, 40), _KV.hint),
-        Rule("load_percent", lambda size: size <= 1.5, _PER_CENT, lambda motor: not motor.circuit),
+        Rule(
+            "load_percent",
+            lambda size: 1e-6 < size <= 1.5,
+            _PER_CENT,
+            lambda motor: not motor.circuit,
+        ),
     ),
     "VoltageLimits": (Rule("min_pu low_pu cutoff_pu", _outside(0, 5), _PER_UNIT),),
     "Generator": (

@@ -46,7 +46,7 @@ DECK = Format("ATP", (".atp",), "cases._inspect_deck", "cases._write_deck")
 PANDAPOWER = Format(
     "pandapower",
     (".json",),
-    "cases._inspect_pandapower",
+    "formats.pandapower.reader.inspect_pandapower",
     signature=rb'"_class"\s*:\s*"pandapowerNet"|"_module"\s*:\s*"panda(power|s)\b|^\W*"_object"'
     rb"|^\W*gAAAA",  # An encrypted file starts so.
 )

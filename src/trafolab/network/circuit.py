@@ -15,6 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from trafolab.equipment.parts import Element, Part, Role, Setting
+from trafolab.equipment.sources.source import Source
 from trafolab.errors import NoSolutionError
 from trafolab.messages import listing
 from trafolab.network import grounding as structure
@@ -296,7 +297,7 @@ class Circuit:
     @cached_property
     def matrix(self) -> Sparse:
         matrix = self.pattern.matrix(self.branches, self.leg_shunt)
-        if len(self.branches.ideal) and self.ideal_loops.shape[1]:
+        if len(self.branches.stiff) and self.ideal_loops.shape[1]:
             loops = self.stamp.stiff_amps[self.branches.is_stiff].T @ self.ideal_loops
             matrix = matrix - loops @ loops.T
         if self.grounding.references.shape[0]:
@@ -430,9 +431,23 @@ class Circuit:
         """
         table = self.branches
         stiff, ideal = table.stiff, table.ideal
+        # A regulated source is ideal in one sequence only.
+        sources = {k: self.elements[k] for k in self.network._places_of(Source)}
+        regulated = [k for k, s in sources.items() if isinstance(s, Source) and s.regulated]
+        is_held = np.zeros(len(stiff))
+        if regulated:
+            is_held[np.isin(table.owner[stiff], regulated)] = 1
+            is_held[ideal] = 0
+            ideal = np.union1d(ideal, np.flatnonzero(is_held))
         if not len(ideal):
             return sparse.csr_array((len(stiff), 0))
         loops = selection(ideal, len(stiff)).T @ null_space(table.incidence[stiff[ideal]].T)
+        if regulated and (held := abs(loops).T @ is_held > 0).any():
+            members = table.owner[stiff[structure.support(sparse.csr_array(loops)[:, held])]]
+            raise NoSolutionError(
+                f"{self.names_of(members)}: a regulated source is short-circuited, or in parallel with "
+                "another source that holds the same bus. Set regulated to false."
+            )
         emf = table.drive[stiff]
         driven = np.abs(loops.T @ emf) > 1e-9 * (abs(loops).T @ np.abs(emf))
         if driven.any():

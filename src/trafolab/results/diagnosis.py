@@ -9,6 +9,7 @@ import numpy as np
 from trafolab.equipment.arrester import Arrester
 from trafolab.equipment.bus import Bus
 from trafolab.equipment.controls import TapChanger
+from trafolab.equipment.loads.load import Generator
 from trafolab.equipment.motors.motor import Motor
 from trafolab.equipment.motors.suspect_data import suspect_data
 from trafolab.equipment.phasors import SQRT3
@@ -200,12 +201,18 @@ def _rating_warnings(circuit: Circuit) -> list[str]:
     usual *= np.where(is_phase[loads.start] & is_phase[loads.end], SQRT3, 1)
     misfit &= _is_far(ratio)
     is_wrong_kv = _is_far(usual / loads.volts)
+    supply_advice = f"{tr(_SUPPLY_KV)} {open_conductors(circuit.network)}".strip()
+    if (ratio[misfit] > 1).all() and any(g.voltage_pu for g in circuit.network.all(Generator)):
+        supply_advice = tr(
+            "That is without the generators that hold a voltage. If they absorb the charging of long "
+            "lines, it is to be expected. Otherwise look at the ratios and taps of what supplies it."
+        )
     template = "{names}: the voltage is {ratio:.2f} times the rated one even without load. {advice}"
     return [
         tr(template, names=circuit.names_of(loads.owner[legs]), ratio=ratio[legs][0], advice=advice)
         for legs, advice in (
             (misfit & is_wrong_kv, tr(_LOAD_KV)),
-            (misfit & ~is_wrong_kv, f"{tr(_SUPPLY_KV)} {open_conductors(circuit.network)}".strip()),
+            (misfit & ~is_wrong_kv, supply_advice),
         )
         if legs.any()
     ]

@@ -126,7 +126,14 @@ def _regulated(
     others = np.where(members.any(axis=0), va.real, va)
 
     def solved(var: Reals, state: Complexes | None) -> Solution:
-        return solve(circuit, others - 1j * (mean.T @ var), method, tolerance / 10, state, is_trial)
+        powers = others - 1j * (mean.T @ var)
+        try:
+            return solve(circuit, powers, method, tolerance / 10, state, is_trial)
+        except NoSolutionError as error:
+            raise NoSolutionError(
+                f"{error} That is with a guess of the reactive power of the generators that hold a "
+                "voltage, so a transmission network may have a solution that this solver does not find."
+            ) from None
 
     var = np.clip(-members @ va.imag, lowest, highest)
     try:

@@ -39,7 +39,7 @@ REGULATORS = {  # TIP_REGU, and LIG_FAS_P of each unit of 138 kVA.
 
 
 @pytest.fixture(scope="module")
-def network(tmp_path_factory):
+def feeder(tmp_path_factory):
     """Every site and regulator is on the bus of the source, and has no customers."""
     layers = small_layers(["F"], sites=1)
     (site,), (unit,) = layers["UNTRMT"], layers["EQTRMT"]
@@ -60,6 +60,12 @@ def network(tmp_path_factory):
     bank = {"COD_ID": "c", "CTMT": "F", "PAC_1": "loose", "PAC_2": "F_m0", "FAS_CON": "ABC"}
     layers["UNCRMT"].append({**bank, "POT_NOM": "6"})
     return tl.read(f"{write_base(tmp_path_factory.mktemp('units') / 'base.gdb', layers)}::F")
+
+
+@pytest.fixture(scope="module")
+def network(feeder):
+    """The same on an ideal source, whose voltages stay balanced."""
+    return feeder.replace(feeder.all(tl.Source)[0].replace(short_circuit_mva=None))
 
 
 def across(volts, bus, pair):
@@ -135,8 +141,8 @@ def test_a_resistor_on_one_unit(network, site, secondary, primary, kv):
     ("site", "kv", "units"),
     [("three", 0.38, 1), ("twins", 0.38, 2), ("closed", 0.24, 3), ("closed_wye", 0.24, 3)],
 )
-def test_a_three_phase_fault_has_the_source_and_the_unit_in_series(network, site, kv, units):
-    lone = tl.Network([e for e in network.elements if not isinstance(e, tl.Load | tl.Capacitor)])
+def test_a_three_phase_fault_has_the_source_and_the_unit_in_series(feeder, site, kv, units):
+    lone = tl.Network([e for e in feeder.elements if not isinstance(e, tl.Load | tl.Capacitor)])
     volts = 1e3 * kv * TAP
     unit = complex(LOAD_LOSS_W / 25e3, X_PERCENT / 100) / (25e3 * units)
     source = complex(1, 10) / math.hypot(1, 10) / 200e6

@@ -243,6 +243,7 @@ def test_random_unbalanced_networks(seed, tmp_path):
         pp.create_asymmetric_sgen(net, case.pick(buses), mw, 0, mw / 2, 0, 0, -mw / 4, scaling=0.8)
         pp.create_load(net, case.pick(buses), mw, mw / 4)
         pp.create_sgen(net, case.pick(buses), mw, 0, type="wye")
+        pp.create_shunt(net, case.pick(buses), -2 * mw, mw / 10)
     assert distance(net, saved_and_read(net, tmp_path), balanced=False) < 1e-4
 
 
@@ -267,3 +268,95 @@ def test_short_circuit_data_carry_over(seed, tmp_path):
         amps = table[table["kind"] == kind].set_index("bus")["amps"][[names[bus] for bus in buses]]
         expected = 1e3 * net.res_bus_sc.ikss_ka[buses].to_numpy()
         assert amps.to_numpy() == pytest.approx(expected, rel=1e-3 if kind == "slg" else 1e-6)
+
+
+def feeder():
+    """A weak grid, a line and a transformer, with a load at each voltage."""
+    net = pp.create_empty_network()
+    for kv in (20, 20, 0.4):
+        pp.create_bus(net, kv)
+    ratios = {
+        f"{k}_{case}": v
+        for k, v in (("rx", 0.1), ("x0x", 2), ("r0x0", 0.2))
+        for case in ("max", "min")
+    }
+    pp.create_ext_grid(net, 0, 1.02, s_sc_max_mva=30, s_sc_min_mva=20, **ratios)
+    pp.create_line_from_parameters(
+        net, 0, 1, 3, 0.2, 0.1, 200, 0.3, r0_ohm_per_km=0.6, x0_ohm_per_km=0.4, c0_nf_per_km=100,
+        endtemp_degree=160,
+    )  # fmt: skip
+    pp.create_transformer_from_parameters(
+        net, 1, 2, 0.63, 20, 0.4, 1, 6, 1, 0.3, 150, vector_group="Dyn", vk0_percent=6, vkr0_percent=1,
+        mag0_percent=1e8, mag0_rx=0, si0_hv_partial=0.9,
+    )  # fmt: skip
+    pp.create_load(net, 1, 3, 1.5)
+    pp.create_load(net, 2, 0.15, 0.05)
+    return net
+
+
+def test_a_series_is_a_runpp_at_each_step():
+    net, scales = feeder(), [0.1, 1, 2]
+    series = tl.time_series(tl.read(net), load_scale=scales)
+    for scale, lowest in zip(scales, series.steps["min_pu"], strict=True):
+        net.load["scaling"] = scale
+        pp.runpp(net, numba=False)
+        assert lowest == pytest.approx(net.res_bus.vm_pu.min(), abs=1e-6)
+
+
+def test_an_unbalanced_load_meets_the_impedance_of_the_grid():
+    pp.create_asymmetric_load(net := feeder(), 1, 0.5)
+    assert distance(net, tl.read(net), balanced=False) < 1e-6
+
+
+def test_runpp_3ph_takes_a_third_of_the_earthing_impedance():
+    pp.create_asymmetric_load(net := feeder(), 2, 0.04, 0.01)
+    net.trafo["xn_ohm"] = 0.01
+    network = tl.read(net)
+    net.trafo["xn_ohm"] = 0.03
+    assert distance(net, network, balanced=False) < 1e-6
+
+
+@pytest.mark.parametrize(("case", "column"), [("max", "amps"), ("min", "min_amps")])
+def test_earth_faults_behind_derated_parallel_units(case, column):
+    net = feeder()
+    net.trafo[["parallel", "df", "xn_ohm"]] = 2, 0.5, 0.05
+    net.trafo[["shift_degree", "mag0_percent"]] = 0.0, 100.0
+    faults = tl.fault_scan(tl.read(net), standard="iec60909", lv_tolerance_percent=10).faults
+    for kind, fault in (("3ph", "3ph"), ("slg", "1ph")):
+        shortcircuit.calc_sc(net, fault=fault, case=case, lv_tol_percent=10)
+        amps = faults[faults["kind"] == kind].set_index("bus")[column][["0", "1", "2"]].to_numpy()
+        assert amps == pytest.approx(1e3 * net.res_bus_sc.ikss_ka.to_numpy(), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("side", "option", "in_service", "has_core"),
+    [
+        ("star", "hv", True, False),
+        (None, "mv", True, False),
+        ("mv", "hv", False, False),
+        ("star", "star", True, True),
+        ("lv", "hv", False, True),
+    ],
+)
+def test_the_loss_side_of_three_windings(side, option, in_service, has_core):
+    net = feeder()
+    buses = pp.create_bus(net, 10, in_service=in_service), pp.create_bus(net, 6)
+    pp.create_transformer3w_from_parameters(
+        net, 1, *buses, 20, 10, 6, 4, 3, 2, 8, 8, 8, 0.5, 0.5, 0.5, 30, 2
+    )
+    net.trafo3w["loss_side"] = side
+    pp.set_user_pf_options(net, trafo3w_losses=option)
+    network = tl.read(net)
+    assert distance(net, network) < 1e-6
+    assert ("have no effect" in str(network.warnings)) != has_core
+
+
+def test_infinite_limits_and_numpy_options(tmp_path):
+    net = feeder()
+    pp.create_switch(net, 1, pp.create_bus(net, 20), "b", in_ka=np.inf)
+    pp.create_gen(net, 1, 1, 1.05, min_q_mvar=-np.inf, max_q_mvar=0.1)
+    net.line["max_i_ka"] = net.ext_grid["s_sc_max_mva"] = np.inf
+    pp.set_user_pf_options(net, enforce_q_lims=np.True_, delta_q=np.float64(0.5))
+    assert tl.read(net).elements == saved_and_read(net, tmp_path).elements
+    network, net.gen["min_q_mvar"] = tl.read(net), -1e3  # runpp needs finite limits.
+    assert distance(net, network) < 1e-6

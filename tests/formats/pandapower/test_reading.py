@@ -98,6 +98,139 @@ def test_a_grid_holds_its_voltage_and_has_its_fault_level(read):
     assert faults["amps"]["grid", "3ph"] == pytest.approx(1000 / math.sqrt(3))
 
 
+def test_a_weak_grid_holds_its_voltage_at_any_load(read):
+    network = read(ext_grid=[{"bus": 0, "vm_pu": 1.02, "s_sc_max_mva": 0.2}])
+    series, ideal = (
+        tl.time_series(case, load_scale=[0.1, 1, 1.5]).steps["min_pu"].to_numpy()
+        for case in (network, read(ext_grid=[{"bus": 0, "vm_pu": 1.02}]))
+    )
+    assert series == pytest.approx(ideal)
+
+
+def test_a_network_without_a_solution_opens(read):
+    network = read(load=[{"bus": 2, "p_mw": 90}], gen=[{"bus": 1, "p_mw": 1, "vm_pu": 1}])
+    with pytest.raises(tl.NoSolutionError, match="a solution that this solver does not find"):
+        tl.power_flow(network)
+
+
+def test_a_generator_that_absorbs_the_charging_is_named_as_a_cause(read):
+    cable = {"from_bus": 0, "to_bus": 1, **LINE, "x_ohm_per_km": 50, "c_nf_per_km": 15_000}
+    network = read(line=[cable], gen=[{"bus": 1, "p_mw": 0, "vm_pu": 1}])
+    assert "without the generators that hold a voltage" in str(tl.power_flow(network).warnings)
+
+
+def iec_amps(network, kind="3ph"):
+    faults = tl.fault_scan(network, standard="iec60909").faults.set_index(["bus", "kind"])
+    return faults["amps"]["lv", kind]
+
+
+def test_parallel_units_share_one_earthing_impedance(read):
+    unit = TRAFO | ZERO | {"vector_group": "Dyn", "xn_ohm": 0.05, "rn_ohm": 0.02}
+    pair, double = read(trafo=[unit | {"parallel": 2}]), read(trafo=[unit | {"sn_mva": 0.8}])
+    assert iec_amps(pair, "slg") == pytest.approx(iec_amps(double, "slg"))
+
+
+def test_derating_changes_no_fault_current(read):
+    assert iec_amps(read(trafo=[TRAFO | {"df": 0.5}])) == pytest.approx(iec_amps(read()))
+
+
+def test_a_dyn_unit_without_its_shift_has_the_same_earth_fault(read):
+    unit = TRAFO | ZERO | {"vector_group": "Dyn"}
+    real, substitute = (
+        tl.fault_scan(read(trafo=[unit | {"shift_degree": shift}]), standard="iec60909")
+        for shift in (150, 0)
+    )
+    assert substitute.faults["amps"].tolist() == pytest.approx(real.faults["amps"].tolist())
+    limits = [scan.checks["limit"].dropna().tolist() for scan in (real, substitute)]
+    assert limits[0] and limits[1] == pytest.approx(limits[0])
+    assert "modelled as Dzn0" in str(substitute.warnings)
+
+
+def test_each_line_has_its_end_temperature(read):
+    def scan(*lines):
+        rows = [{"from_bus": 0, "to_bus": 1, **LINE, **line} for line in lines]
+        return tl.fault_scan(read(line=rows), kinds="3ph", standard="iec60909")
+
+    hot = scan({"endtemp_degree": 270}, {"endtemp_degree": 20})
+    same = scan({"endtemp_degree": 20, "r_ohm_per_km": 0.4}, {"endtemp_degree": 20})
+    assert hot.faults["min_amps"].tolist() == pytest.approx(same.faults["min_amps"].tolist())
+    assert "line_temperature_c" not in str(hot.assumptions)
+    assert "line_temperature_c" in str(scan({"endtemp_degree": 270}, {}).assumptions)
+
+
+@pytest.mark.parametrize(
+    ("study", "changed", "message"),
+    [
+        (tl.fault_scan, {"trafo": [TRAFO | ZERO]}, "impedance from 4 % to 2.38 %"),
+        (tl.fault_scan, {"trafo": [TRAFO | {"xn_ohm": 1}]}, "in the neutral at bus 'lv'"),
+        (
+            tl.fault_scan,
+            {"trafo": [TRAFO | {"xn_ohm": 1, "shift_degree": 0}]},
+            "'mv', and its other",
+        ),
+        (
+            tl.power_flow,
+            {"trafo": [TRAFO | {"df": 0.7}]},
+            "280 kVA, which is df = 0.7 times its 400",
+        ),
+        (
+            tl.power_flow,
+            {"trafo": [TRAFO | {"max_loading_percent": 60}]},
+            "max_loading_percent are not",
+        ),
+        (
+            tl.power_flow,
+            {"bus": [bus | {"min_vm_pu": 0.99} for bus in FEEDER["bus"]]},
+            "min_vm_pu are not",
+        ),
+    ],
+)
+def test_results_say_what_became_of_a_column(read, study, changed, message):
+    result = study(read(**changed))
+    assert message in " ".join((*result.warnings, *result.assumptions))
+
+
+def test_an_empty_power_is_a_repair_and_an_idle_motor_is_plausible(read):
+    (repair,) = read(load=[{"bus": 2, "p_mw": 0.1, "q_mvar": None}])._repairs
+    assert (repair.found, repair.done) == ("q_mvar is empty", "set to 0")
+    idle = read(motor=[{"bus": 2, "pn_mech_mw": 0.02, "cos_phi": 0.8, "scaling": 0}])
+    assert "load_percent" not in str(tl.power_flow(idle).warnings)
+
+
+def test_an_inverter_that_draws_power_still_feeds_a_fault(read):
+    inverter = {"bus": 2, "p_mw": -0.01, "sn_mva": 0.2, "k": 1.2}
+    network = read(sgen=[inverter])
+    assert iec_amps(network) - iec_amps(read()) == pytest.approx(1.2 * 500 / math.sqrt(3))
+    assert phasor(network, "lv") == pytest.approx(
+        phasor(read(load=[*FEEDER["load"], inverter | {"p_mw": 0.01}]), "lv")
+    )
+
+
+@pytest.mark.parametrize(
+    ("changed", "message"),
+    [
+        ({"trafo": [TRAFO | {"power_station_unit": True}]}, "which pandapower leaves out"),
+        ({"gen": [{"bus": 2, "p_mw": 0, "power_station_trafo": 0}]}, "applies K_T too"),
+        ({"trafo": [TRAFO | {"xn_ohm": 0.1}]}, "takes a third"),
+        ({"storage": [{"bus": 2, "p_mw": 0.01}]}, "storage 0: its power is included here"),
+        ({"settings": {"user_pf_options": {"ac": False}}}, "although ac is off"),
+    ],
+)
+def test_differences_from_pandapower_are_warned_of(read, changed, message):
+    assert message in str(read(asymmetric_load=EVERY_TABLE["asymmetric_load"], **changed).warnings)
+
+
+def test_a_clock_hour_that_contradicts_the_shift_is_a_repair(read):
+    def repairs(two, three):
+        units = {"trafo": [TRAFO | {"vector_group": two}]}
+        units["trafo3w"] = [THREE_WINDINGS | {"vector_group": three}]
+        return [repair.found for repair in read(bus=EVERY_TABLE["bus"][:5], **units)._repairs]
+
+    assert not repairs("Dyn5", "YNyn0d5")
+    first, second = repairs("Dyn11", "YNyn0d11")
+    assert "Dyn11 contradicts shift_degree = 150" in first and "shift_lv_degree = 150" in second
+
+
 def test_the_core_of_three_windings_lies_in_the_middle_of_a_leg(read):
     network = read(bus=EVERY_TABLE["bus"][:5], trafo3w=[THREE_WINDINGS | {"hv_bus": 0}])
     pair, core = (
@@ -124,8 +257,9 @@ def test_names_coordinates_ratings_and_frequency(read):
         ("1", None),
         ("bus 2", None),
     ]
-    assert (network.frequency_hz, network.all(tl.Line)[0].amps) == (60, 300)
-    assert network.all(tl.LineCode)[0].z1_ohm == (0.1, 0.05)
+    assert (network.frequency_hz, network.all(tl.Line)[0].amps) == (60, 150)
+    assert network.all(tl.LineCode)[0].z1_ohm == (0.2, 0.1)
+    assert [line.name for line in network.all(tl.Line)] == ["line 0", "line 0 #2"]
     assert [(t.name, t.windings[0].kva) for t in network.all(tl.Transformer)] == [
         ("T", 320),
         ("T #2", 320),
@@ -170,6 +304,18 @@ def test_every_table_is_saved_and_needs_neither_pandas_nor_the_modules_it_names(
         ({"trafo": [TRAFO | {"tap_dependent_impedance": True}]}, "tap_dependent_impedance"),
         ({"switch": [{"bus": 2, "element": 0, "et": "l", "closed": False}]}, "no line 0 at bus 2"),
         ({"settings": {"user_pf_options": {"distributed_slack": True}}}, "distributed_slack"),
+        ({"trafo": [TRAFO | {"parallel": 100}] * 203}, "adds 20,097 lines and transformers"),
+        (
+            {
+                "settings": {
+                    "bus_geodata": {
+                        "_class": "GeoDataFrame",
+                        "_object": {"features": [{"id": math.inf}]},
+                    }
+                }
+            },
+            "table 'bus_geodata' is damaged: an index is not finite",
+        ),
         ({"settings": {"version": "1.6.1"}}, "pandapower 1.6.1, and versions before 2.0"),
         ({"settings": {"format_version": "3.9.0"}}, "format version 3.9.0"),
         (
@@ -189,6 +335,16 @@ def test_a_generator_holds_its_voltage_unless_limits_are_enforced(read):
     limited = read({"user_pf_options": {"enforce_q_lims": True}}, gen=gen)
     fixed = read(sgen=[{"bus": 2, "p_mw": 0.1, "q_mvar": 0.05}])
     assert phasor(limited, "lv") == pytest.approx(phasor(fixed, "lv"))
+
+
+def test_delta_q_widens_the_limits_and_options_may_be_numpy_values(read):
+    options = {
+        "enforce_q_lims": {"_module": "numpy", "_class": "bool", "_object": "true"},
+        "delta_q": {"_module": "numpy", "_class": "float64", "_object": "0.25"},
+    }
+    gen = [{"bus": 2, "p_mw": 0.1, "min_q_mvar": -0.5, "max_q_mvar": 0.25}]
+    (unit,) = read({"user_pf_options": options}, gen=gen).all(tl.Generator)
+    assert (unit.min_kvar, unit.max_kvar) == (-750, 500)
 
 
 def test_what_changes_nothing_is_not_refused(read):

@@ -4,9 +4,10 @@ import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
+from msgspec import Meta
 
 from trafolab.equipment.bus import check_ratings
 from trafolab.equipment.caveats import Caveat, Study
@@ -230,6 +231,9 @@ class Line(Link, frozen=True, kw_only=True):
     model: Literal["pi", "distributed"] = "pi"
     """One π section, or distributed constants: the exact long-line equations in phasor studies, and
     travelling waves (the constant-parameter Bergeron model) in the time domain."""
+    end_temperature_c: Annotated[float, Meta(ge=20, le=400)] | None = None
+    """Its temperature at the end of a fault, for the minimum currents of IEC 60909. If not given, it
+    is the `line_temperature_c` of the study."""
 
     _is_line = True
 
@@ -297,6 +301,10 @@ class Line(Link, frozen=True, kw_only=True):
             parts += Part(nodes[: len(starts)], shunt, km), Part(nodes[len(starts) :], shunt, km)
         return parts
 
+    @property
+    def _assumes_end_temperature(self) -> bool:
+        return self.end_temperature_c is None
+
     def _iec60909(self, rules: IecRules) -> IecModel:
         """Of its capacitance, only that of the zero sequence is kept."""
         parts = list(
@@ -309,7 +317,9 @@ class Line(Link, frozen=True, kw_only=True):
             if part.branches.role is Role.STRAY:
                 matrix = common @ matrix @ common
             elif part.branches.is_impedance:
-                matrix = rules.resistance_factor * matrix.real + 1j * matrix.imag
+                matrix = (
+                    rules.resistance_factor(self.end_temperature_c) * matrix.real + 1j * matrix.imag
+                )
             parts[k] = part._replace(branches=replace(part.branches, matrix=matrix))
         return IecModel(parts)
 
@@ -317,7 +327,7 @@ class Line(Link, frozen=True, kw_only=True):
         is_open = self.open_at_from or self.open_at_to
         if is_open or self.from_bus == self.to_bus or self.model != "pi":
             return None
-        key = type(self), self.code, self.conductors, self.to_conductors
+        key = type(self), self.code, self.conductors, self.to_conductors, self.end_temperature_c
         return key, (self.from_bus, self.to_bus), self._length_km, ()
 
     def _caveats(self) -> Iterable[Caveat]:

@@ -86,8 +86,9 @@ class Source(PhasorSource, frozen=True, kw_only=True):
     dc_volts: Real | tuple[Real, ...] = 0.0
     """A dc voltage in series, for all conductors or for each. Phasor results do not include it."""
     regulated: bool = False
-    """Whether it holds its bus at `pu` whatever the load, as a substation's tap changer does. Its
-    impedance then acts only in faults, sags, motor starts, harmonics and transients."""
+    """Whether it holds the positive-sequence voltage of its bus at `pu` whatever the load, as a
+    substation's tap changer does. Its positive-sequence impedance then acts only in faults, sags,
+    motor starts, harmonics and transients. Unless it has three conductors, it holds each of them."""
 
     _is_source = True
 
@@ -122,14 +123,25 @@ class Source(PhasorSource, frozen=True, kw_only=True):
             return phase_matrix(positive, zero, count)
         return FROM_SEQUENCE @ np.diag([zero, positive, complex(*self.z2_ohm)]) @ TO_SEQUENCE
 
+    def _steady_ohms(self) -> Complexes:
+        """Return its impedance in a power flow. Regulation cancels that of the sequence of its emf."""
+        ohms = self._ohms()
+        if not self.regulated:
+            return ohms
+        if len(ohms) != 3:
+            return 0 * ohms
+        held = self._balanced(0)
+        return np.asarray(ohms - np.outer(ohms @ held, held.conj()) / 3)
+
     def _parts(self, setting: Setting) -> Sequence[Part]:
         emf = self._phase_volts * self._phasors(self.pu)
-        ohms, dc = self._ohms() * (not self.regulated), self._dc(self.dc_volts)
+        ohms, dc = self._steady_ohms(), self._dc(self.dc_volts)
         return [between(self._pairs(), ohms, Role.SOURCE, is_impedance=True, drive=emf, dc=dc)]
 
     def _behind_impedance(self, amps: Complexes) -> Self:
         """Return the source without regulation that has the same terminal voltage at these currents."""
-        emf = self._phasors(self.pu) + self._ohms() @ amps / self._phase_volts
+        drop = (self._ohms() - self._steady_ohms()) @ amps
+        emf = self._phasors(self.pu) + drop / self._phase_volts
         angles = np.angle(emf, deg=True).tolist()
         return self.replace(regulated=False, pu=np.abs(emf).tolist(), angle_deg=angles)
 
@@ -193,7 +205,7 @@ class Source(PhasorSource, frozen=True, kw_only=True):
         if self.short_circuit_mva is not None and self.z0_ohm is None:
             yield Caveat(tr("zero-sequence impedance equal to the positive-sequence one"))
         if self.regulated:
-            text = tr("it holds its bus at its set voltage, whatever the load")
+            text = tr("it holds the positive-sequence voltage of its bus, whatever the load")
             yield Caveat(text, Study.FLOW | Study.SERIES)
         if np.any(self.dc_volts):
             yield from _dc_caveats()

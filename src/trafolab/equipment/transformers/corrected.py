@@ -26,7 +26,8 @@ def corrected(
         pairs = leakage.diagonal()[:, None] + leakage.diagonal() - 2 * leakage
         return np.asarray(mean * leakage - centred @ (pairs * (excess + excess.T)) @ centred / 2)
 
-    extra = None if zero.extra_leakage is None else scaled(zero.extra_leakage.astype(complex))
+    stated = zero.extra_leakage if zero.iec_extra_leakage is None else zero.iec_extra_leakage
+    extra = None if stated is None else scaled(stated.astype(complex))
     magnetising = (zero.magnetising - circuit.magnetising) / mean
     if zero.iec_magnetising is not None:
         magnetising = zero.iec_magnetising

@@ -162,7 +162,8 @@ class Transformer(Nameplate, frozen=True, kw_only=True):
     ) = None
     """Instead of `z0_percent`: the zero-sequence star equivalent, as resistance and reactance on
     `kva`. It lists the leg of each winding, and then the magnetising branch, unless that is the one
-    of the positive sequence. The leg of a zigzag is its whole zero-sequence impedance."""
+    of the positive sequence. The leg of a zigzag is its whole zero-sequence impedance, unless it
+    faces a delta and the magnetising branch is given: then the three combine as for a wye."""
     magnetising_leg: Ordinal | None = None
     """For three windings: puts the magnetising branch in the middle of this winding's leg of the star
     equivalent, as pandapower does, instead of at the star point."""
@@ -316,7 +317,8 @@ class Transformer(Nameplate, frozen=True, kw_only=True):
         """Return the reactance of each pair of windings on the principal tap, per unit of its rating."""
         pairs = transformer_model(self._design().on_principal_tap()).circuit.pairs
         ratings = list(map(min, combinations(self._winding_kva, 2)))
-        if self.pair_kva and not any(winding.kva for winding in self.windings):
+        # The two windings of one pair may be derated from the base of their impedance.
+        if self.pair_kva and (len(ratings) == 1 or not any(w.kva for w in self.windings)):
             ratings = list(self.pair_kva)
         return [float(z.imag) * kva / self.kva for z, kva in zip(pairs, ratings, strict=False)]
 

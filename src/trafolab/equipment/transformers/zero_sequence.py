@@ -61,6 +61,8 @@ class ZeroSequence(NamedTuple):
     contradictions: tuple[Contradiction, ...] = ()
     iec_magnetising: complex | None = None
     """For a stated magnetising branch: its admittance in IEC 60909, which takes no factor."""
+    iec_extra_leakage: Complexes | None = None
+    """For a zigzag whose `extra_leakage` includes a magnetising branch: the same without it."""
 
 
 class Measured(NamedTuple):
@@ -167,7 +169,21 @@ def of_star(
         return ZeroSequence(by_core.magnetising, 1.0, by_core.caveats if core else (), extra)
     if core:
         raise InputError("core and the magnetising branch of z0_star_percent say the same thing.")
-    has_delta = any(connection.letter == "d" for connection in connections)
+    letters = [connection.letter for connection in connections]
+    if sorted(letters) == ["d", "z"]:
+        # The coils of a zigzag link no zero-sequence flux, so its leg takes the whole circuit.
+        delta, zigzag = letters.index("d"), letters.index("z")
+        place, own, beyond = (
+            np.diag(np.arange(2) == zigzag),
+            legs[zigzag, zigzag],
+            legs[delta, delta],
+        )
+        extra, without = (
+            (place * (own + z) - circuit.leakage) / 1j
+            for z in (beyond / (1 + beyond * admittance), beyond)
+        )
+        return ZeroSequence(by_core.magnetising, 1.0, (), extra, iec_extra_leakage=without)
+    has_delta = "d" in letters
     return ZeroSequence(admittance, 1.0, (), extra, iec_magnetising=0j if has_delta else admittance)
 
 

@@ -162,10 +162,11 @@ class Feeder:
         )
         text = tr(
             "a short-circuit power of {mva:g} MVA, solidly earthed. A BDGD has no source impedance, "
-            "so fault currents rest on this; give the real one in a case that extends this one",
+            "so fault currents and the unbalance of its bus rest on this; give the real one in a case "
+            "that extends this one",
             mva=mva,
         )
-        studies = Study.FAULTS | Study.DISTORTED
+        studies = Study.PHASOR | Study.TRANSIENT
         self._builder.assume(text, source, studies=studies, ranges=[ranges.source_strength])
         self._places[bus], self._sections[bus] = Place(bus, star_phasors(kv), "g"), None
         return pu

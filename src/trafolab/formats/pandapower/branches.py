@@ -78,7 +78,7 @@ def _add_coupler(case: Translation, row: Row, closed: bool) -> None:
 
 
 class Lines:
-    """Adds a line. Lines with the same constants share one code."""
+    """Adds a line for each parallel circuit. Lines with the same constants share one code."""
 
     def __init__(self) -> None:
         self._codes: dict[tuple[Any, ...], str] = {}
@@ -88,38 +88,35 @@ class Lines:
         if not any(place.in_service for place in places):
             return
         _check_voltages(*places)
-        count, km = row.positive("parallel", 1), row.number("length_km")
+        count, km = case.copies(row), row.number("length_km")
         siemens, opened = 1e-6 * row.number("g_us_per_km", 0) * km * count, {}
         for k, (end, field) in enumerate(zip(_ENDS, ("open_at_from", "open_at_to"), strict=True)):
             if siemens or not places[k].in_service:
                 places[k] = case.terminal(row, "l", end)
             elif case.opening(row, "l", end):
                 opened[field] = "abc"
-        amps = 1e3 * row.number("max_i_ka", 0) * row.number("df", 1) * count or None
+        amps = 1e3 * row.number("max_i_ka", 0) * row.number("df", 1) or None
         start, finish = (place.name for place in places)
-        code = self._code(case, row, count)
-        case.make(
-            Line, row, from_bus=start, to_bus=finish, code=code, length_km=km, amps=amps, **opened
-        )
+        fields = {"code": self._code(case, row), "length_km": km, "amps": amps, **opened}
+        fields["end_temperature_c"] = _end_temperature(case, row)
+        for _ in range(count):
+            case.make(Line, row, from_bus=start, to_bus=finish, **fields)
         if not opened:
             case.link(row, start, finish)
         for place, end in zip(places, _ENDS, strict=True) if siemens else ():
             add_admittance(case, row, place, siemens / 2, f"leakage at {end}")
 
-    def _code(self, case: Translation, row: Row, count: float) -> str:
-        z1 = row.number("r_ohm_per_km") / count, row.number("x_ohm_per_km") / count
+    def _code(self, case: Translation, row: Row) -> str:
+        z1 = row.number("r_ohm_per_km"), row.number("x_ohm_per_km")
         r0, x0 = row.optional("r0_ohm_per_km"), row.optional("x0_ohm_per_km")
-        c1, c0 = row.number("c_nf_per_km", 0) * count, row.optional("c0_nf_per_km")
-        key = row.text("std_type"), count, z1, r0, x0, c1, c0
+        c1, c0 = row.number("c_nf_per_km", 0), row.optional("c0_nf_per_km")
+        key = row.text("std_type"), z1, r0, x0, c1, c0
         if key not in self._codes:
             if not (r0 or x0):  # Converters write zeros for data that they lack.
                 r0 = x0 = None
             given = zip((r0, x0), z1, strict=True)
-            z0 = [
-                ranges.LINE_ZERO_RATIO * one if zero is None else zero / count
-                for zero, one in given
-            ]
-            name = (key[0] or case.name_of(row)) + (f" x{count:g}" if count != 1 else "")
+            z0 = [ranges.LINE_ZERO_RATIO * one if zero is None else zero for zero, one in given]
+            name = key[0] or case.name_of(row)
             code = case.builder.make(
                 LineCode,
                 case.origin(row),
@@ -127,7 +124,7 @@ class Lines:
                 z1_ohm=z1,
                 z0_ohm=z0,
                 c1_nf=c1,
-                c0_nf=c0 and c0 * count,
+                c0_nf=c0,
             )
             if r0 is None or x0 is None:
                 text = tr(
@@ -143,6 +140,14 @@ class Lines:
                 case.builder.assume(text, code, studies=_NETWORK)
             self._codes[key] = code.name
         return self._codes[key]
+
+
+def _end_temperature(case: Translation, row: Row) -> float | None:
+    celsius = row.optional("endtemp_degree")
+    if celsius is None or 20 <= celsius <= 400:
+        return celsius
+    case.warn(row, tr("endtemp_degree is not between 20 and 400, so it is left out."))
+    return None
 
 
 def _series_pu(row: Row, zero: str = "") -> complex:

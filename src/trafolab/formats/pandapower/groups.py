@@ -32,6 +32,14 @@ def stated_letters(row: Row, count: int) -> list[str] | None:
     return letters
 
 
+def contradicted_hours(row: Row, shifts_deg: Sequence[float]) -> bool:
+    """Whether a clock hour in `vector_group` differs from the shift of that winding."""
+    found = _WINDING.finditer(row.text("vector_group").lower())
+    hours = (match[0].removeprefix(match[1]) for match in found)
+    pairs = zip(hours, shifts_deg, strict=False)
+    return any(hour and int(hour) % 12 != hour_of(shift) for hour, shift in pairs)
+
+
 def hour_of(lag_deg: float) -> int | None:
     """Return the clock hour of a phase shift, if it is a whole one."""
     hours = lag_deg / 30
@@ -124,7 +132,7 @@ def two_winding_star(
         upper, lower = (z0, 0j) if high == "yn" else (0j, z0)
         z0 += core or 0
     elif (high, low) == ("d", "yn") and core:
-        z0 = lower + upper * core / (upper + core)
+        return [upper, lower, core]
     elif (high, low) == ("yn", "d"):
         core = None
     if wound != letters and "d" in wound:

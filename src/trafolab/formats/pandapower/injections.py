@@ -22,8 +22,8 @@ _NETWORK = Study.PHASOR | Study.TRANSIENT
 _NEARLY_ONE = 1 - 1e-15
 
 
-def _kva(row: Row, p: str = "p_mw", q: str = "q_mvar") -> complex:
-    return 1e3 * row.number("scaling", 1) * complex(row.number(p), row.number(q, 0))
+def _kva(case: Translation, row: Row, p: str = "p_mw", q: str = "q_mvar") -> complex:
+    return 1e3 * case.filled(row, "scaling", 1) * complex(row.number(p), case.filled(row, q, 0))
 
 
 def _wiring(case: Translation, row: Row, place: Place) -> dict[str, Any]:
@@ -65,7 +65,7 @@ def add_load(case: Translation, row: Row) -> None:
     if (place := case.place(row)).in_service:
         shares = _zip_shares(case, row)
         _add_load(
-            case, row, place, _kva(row), model="zip" if shares else "power", zip_shares=shares
+            case, row, place, _kva(case, row), model="zip" if shares else "power", zip_shares=shares
         )
 
 
@@ -84,35 +84,49 @@ def warn_of_mixed_loads(case: Translation) -> None:
         case.builder.warn(case.file, text)
 
 
-def warn_of_labels(case: Translation) -> None:
-    """In an unbalanced network, warn of the devices that pandapower would leave out."""
-    rows = case.tables.rows
-    if unbalanced := [*rows("asymmetric_load"), *rows("asymmetric_sgen")]:
-        for row in (*rows("load"), *rows("sgen"), *unbalanced):
-            if row.text("type") not in ("wye", "delta") and row.flag("in_service", True):
-                text = tr(
-                    "its type is neither wye nor delta. It is included here, but pandapower's "
-                    "runpp_3ph leaves out such a device."
-                )
-                case.warn(row, text)
+def warn_of_unbalanced_flow(case: Translation) -> None:
+    """In an unbalanced network, warn of what `runpp_3ph` leaves out or gets wrong."""
+
+    def rows(*tables: str) -> list[Row]:
+        found = (row for table in tables for row in case.tables.rows(table))
+        return [row for row in found if row.flag("in_service", True)]
+
+    if not (unbalanced := rows("asymmetric_load", "asymmetric_sgen")):
+        return
+    for row in (*rows("load", "sgen"), *unbalanced):
+        if row.text("type") not in ("wye", "delta"):
+            text = tr(
+                "its type is neither wye nor delta. It is included here, but pandapower's "
+                "runpp_3ph leaves out such a device."
+            )
+            case.warn(row, text)
+    for row in rows("storage", "motor", "ward", "xward"):
+        case.warn(row, tr("its power is included here, but pandapower's runpp_3ph leaves it out."))
+    for row in rows("trafo"):
+        if row.number("rn_ohm", 0) or row.number("xn_ohm", 0):
+            text = tr(
+                "its rn_ohm and xn_ohm count in full here. pandapower's runpp_3ph takes a third of "
+                "them, as part of the leakage impedance, so its unbalanced voltages differ."
+            )
+            case.warn(row, text)
 
 
 def add_storage(case: Translation, row: Row) -> None:
     if (place := case.place(row)).in_service:
-        load = _add_load(case, row, place, _kva(row), fixed="all")
+        load = _add_load(case, row, place, _kva(case, row), fixed="all")
         text = tr(
             "storage at a fixed power, with no state of charge and no fault current, as in pandapower"
         )
         case.builder.assume(text, load, studies=_NETWORK)
 
 
-def _phase_kva(row: Row) -> list[complex]:
-    return [_kva(row, f"p_{phase}_mw", f"q_{phase}_mvar") for phase in "abc"]
+def _phase_kva(case: Translation, row: Row) -> list[complex]:
+    return [_kva(case, row, f"p_{phase}_mw", f"q_{phase}_mvar") for phase in "abc"]
 
 
 def add_asymmetric_load(case: Translation, row: Row) -> None:
     if (place := case.place(row)).in_service:
-        powers, is_delta = _phase_kva(row), row.text("type").lower() == "delta"
+        powers, is_delta = _phase_kva(case, row), row.text("type").lower() == "delta"
         kw, kvar = [s.real for s in powers], [s.imag for s in powers]
         case.make(
             Load,
@@ -129,7 +143,12 @@ def _add_inverter(
     case: Translation, row: Row, kva: complex, rating: float | None, suffix: str = "", **wiring: Any
 ) -> Element:
     if kva.real < 0:
-        return case.make(Load, row, suffix, kw=-kva.real, kvar=-kva.imag, **wiring)
+        load = case.make(Load, row, suffix, kw=-kva.real, kvar=-kva.imag, **wiring)
+        if not rating:
+            text = tr("no fault current, since it draws power and has no rating (set sn_mva)")
+            case.builder.assume(text, load, studies=Study.FAULTS)
+            return load
+        kva = 0j  # An idle inverter beside the load feeds a fault.
     size = rating or abs(kva) or None
     inverter = (
         Inverter(priority="none", current_limit_pu=row.optional("k") or None) if size else None
@@ -146,7 +165,7 @@ def _add_inverter(
 def add_static_generator(case: Translation, row: Row) -> None:
     if not (place := case.place(row)).in_service:
         return
-    kva, wiring = _kva(row), _wiring(case, row, place)
+    kva, wiring = _kva(case, row), _wiring(case, row, place)
     rating = 1e3 * row.number("sn_mva", 0) or None
     if case.tables.options.flag("enforce_q_lims"):
         low, high = reactive_limits(case, row)
@@ -174,11 +193,7 @@ def reactive_limits(case: Translation, row: Row) -> tuple[float | None, float | 
     """Return the limits in Mvar, for a network whose options enforce them."""
     if row.flag("reactive_capability_curve"):
         case.builder.problems.unmodelled(case.origin(row), "reactive_capability_curve")
-    low, high = (row.values.get(column) for column in ("min_q_mvar", "max_q_mvar"))
-    return (
-        None if low == -math.inf else row.optional("min_q_mvar"),
-        None if high == math.inf else row.optional("max_q_mvar"),
-    )
+    return row.optional("min_q_mvar"), row.optional("max_q_mvar")
 
 
 def add_asymmetric_generator(case: Translation, row: Row) -> None:
@@ -187,7 +202,7 @@ def add_asymmetric_generator(case: Translation, row: Row) -> None:
         return
     is_delta = row.text("type").lower() == "delta"
     legs, kv = (("ab", "bc", "ca"), place.kv) if is_delta else ("abc", place.kv / SQRT3)
-    for leg, kva in zip(legs, _phase_kva(row), strict=True):
+    for leg, kva in zip(legs, _phase_kva(case, row), strict=True):
         if kva:
             rating, connection = (
                 1e3 * row.number(f"sn_{leg[0]}_mva", 0),
@@ -214,7 +229,7 @@ def add_motor(case: Translation, row: Row) -> None:
     if pf > 1:
         raise InputError(f"cos_phi is {pf:g}, and must be at most 1.")
     rated_efficiency, ratio = row.positive("efficiency_n_percent", efficiency), row.optional("rx")
-    load_percent = row.number("loading_percent", 100) * row.number("scaling", 1)
+    load_percent = case.filled(row, "loading_percent", 100) * case.filled(row, "scaling", 1)
     motor = case.make(
         Motor,
         row,
@@ -228,6 +243,9 @@ def add_motor(case: Translation, row: Row) -> None:
         locked_rotor_pu=row.optional("lrc_pu"),
         starting_pf=ratio / math.hypot(1, ratio) if ratio else None,
     )
+    if not load_percent:
+        text = tr("running without load, so that it feeds a fault, as in pandapower")
+        case.builder.assume(text, motor, studies=_NETWORK)
     kva = motor._running_va / 1e3
     if abs(kvar := kva.real * math.tan(math.acos(pf)) - kva.imag) > 1e-9 * abs(kva):
         wiring = {"bus": place.name, "kv": place.kv, "connection": "delta"}
@@ -239,18 +257,32 @@ def add_motor(case: Translation, row: Row) -> None:
 def add_admittance(
     case: Translation, row: Row, place: Place, siemens: complex, suffix: str = ""
 ) -> None:
-    """Add a balanced shunt with this admittance per phase. As in pandapower, it has no zero sequence."""
-    wiring, kvar = {"bus": place.name, "connection": "delta"}, 1e3 * siemens.imag * place.kv**2
+    """Add a balanced shunt with this admittance per phase.
+
+    As in pandapower, that of a line or an impedance has no zero sequence, and any other is a wye.
+    """
+    is_of_branch = row.table in ("line", "impedance")
+    is_delta = is_of_branch or not case.is_earthed(place)
+    wiring = {"bus": place.name, "connection": "delta" if is_delta else "wye"}
+    kvar, ohm_factor = 1e3 * siemens.imag * place.kv**2, 3 if is_delta else 1
     made: list[Element] = []
     if kvar:
         kind = Capacitor if kvar > 0 else Reactor
         made.append(case.make(kind, row, suffix, kv=place.kv, kvar=abs(kvar), **wiring))
     if siemens.real:
         name = f"{suffix} loss".strip() if kvar else suffix
-        made.append(case.make(Reactor, row, name, r_ohm=3 / siemens.real, **wiring))
-    for element in made:
+        made.append(case.make(Reactor, row, name, r_ohm=ohm_factor / siemens.real, **wiring))
+    if is_of_branch:
         text = tr("connected in delta, so that it has no zero sequence, as in pandapower")
+    elif is_delta:
+        text = tr("connected in delta, since no source or winding earths its bus")
+    else:
+        text = tr("connected in an earthed wye, as in pandapower's runpp_3ph")
+    for element in made:
         case.builder.assume(text, element, studies=_NETWORK)
+        if not is_delta:
+            warning = tr("its earthed star point bears on earth faults, but calc_sc leaves it out.")
+            case.builder.note(Caveat(warning, Study.FAULTS, is_warning=True), element)
 
 
 def add_shunt(case: Translation, row: Row) -> None:
@@ -266,7 +298,7 @@ def add_shunt(case: Translation, row: Row) -> None:
 def add_ward(case: Translation, row: Row) -> None:
     if not (place := case.place(row)).in_service:
         return
-    load = _add_load(case, row, place, _kva(row, "ps_mw", "qs_mvar"), fixed="all")
+    load = _add_load(case, row, place, _kva(case, row, "ps_mw", "qs_mvar"), fixed="all")
     mva = complex(row.number("pz_mw", 0), -row.number("qz_mvar", 0))
     add_admittance(case, row, place, mva / place.kv**2)
     text = tr(

@@ -8,15 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from trafolab.equipment.caveats import Caveat, Study
 from trafolab.errors import InputError
 from trafolab.formats.importing import ImportBuilder
 from trafolab.formats.pandapower import branches, injections, transformers
-from trafolab.formats.pandapower.sources import (
-    SourceAmps,
-    Sources,
-    add_extended_ward,
-    with_slack_voltages,
-)
+from trafolab.formats.pandapower.sources import Sources, add_extended_ward
 from trafolab.formats.pandapower.tables import Row, Tables, read_tables
 from trafolab.formats.pandapower.translation import Translation
 from trafolab.formats.problems import AbandonedError, Problems
@@ -40,6 +36,11 @@ _UNSUPPORTED = {
     *("line_dc", "load_dc", "source_dc"),
 }
 _TERMINALS = {"bus", "from_bus", "hv_bus"}
+_LIMITS = (
+    (("bus",), "min_vm_pu", (0,)),
+    (("bus",), "max_vm_pu", (2,)),
+    (("line", "trafo", "trafo3w"), "max_loading_percent", (0, 100)),
+)
 _UNSUPPORTED_OPTIONS = (
     "distributed_slack",
     "consider_line_temperature",
@@ -50,24 +51,22 @@ _UNSUPPORTED_OPTIONS = (
 
 
 def inspect_pandapower(
-    path: Path, part: str | None, lenient: bool, *, solver: SourceAmps
+    path: Path, part: str | None, lenient: bool
 ) -> tuple[Network | None, Problems]:
     """Read a file of pandapower's `to_json` to its end. The network is None if it is unusable."""
-    return _inspect(lambda: read_tables(path), path, lenient, solver, is_live=False)
+    return _inspect(lambda: read_tables(path), path, lenient, is_live=False)
 
 
-def from_live(net: Mapping[str, Any], lenient: bool = False, *, solver: SourceAmps) -> Network:
+def from_live(net: Mapping[str, Any], lenient: bool = False) -> Network:
     """Return the network of a `pandapowerNet`, which is left unchanged."""
-    network, problems = _inspect(
-        lambda: Tables(net), Path("pandapower"), lenient, solver, is_live=True
-    )
+    network, problems = _inspect(lambda: Tables(net), Path("pandapower"), lenient, is_live=True)
     problems.raise_errors()
     assert network is not None
     return network
 
 
 def _inspect(
-    opened: Callable[[], Tables], path: Path, lenient: bool, solver: SourceAmps, *, is_live: bool
+    opened: Callable[[], Tables], path: Path, lenient: bool, *, is_live: bool
 ) -> tuple[Network | None, Problems]:
     problems = Problems(lenient=lenient)
     builder = ImportBuilder(path, problems)
@@ -80,8 +79,7 @@ def _inspect(
                 return None, problems
             name, hz = tables.settings.text("name") or path.stem, tables.settings.positive("f_hz")
             network = builder.network(name=name, frequency_hz=hz)
-            network = replace(network, files=()) if is_live else network
-            return with_slack_voltages(network, solver, lenient), problems
+            return replace(network, files=()) if is_live else network, problems
         except InputError as error:
             problems.refuse(str(path), str(error))
     return None, problems
@@ -98,6 +96,7 @@ def _translate(case: Translation) -> None:
     def add_two_windings(case: Translation, row: Row) -> None:
         sources.transformers[row.index] = transformers.add_two_windings(case, row)
 
+    case.check_parallel_total()
     case.each("switch", branches.Switches(case))
     case.each("ext_grid", sources.add_grid)
     case.each("gen", sources.add_slack_generator)
@@ -110,9 +109,24 @@ def _translate(case: Translation) -> None:
     for table, translate in _INJECTIONS.items():
         case.each(table, translate)
     injections.warn_of_mixed_loads(case)
-    injections.warn_of_labels(case)
+    injections.warn_of_unbalanced_flow(case)
     case.each("gen", sources.note_generator)
     case.each("gen", sources.add_generator)
+    case.each("trafo", sources.check_power_station)
+    _warn_of_limits(case)
+
+
+def _warn_of_limits(case: Translation) -> None:
+    """Name the columns of limits that say more than pandapower's defaults do."""
+    for tables, column, defaults in _LIMITS:
+        rows = (row for table in tables for row in case.tables.rows(table))
+        if any(row.values.get(column) not in (None, *defaults) for row in rows):
+            text = tr(
+                "The limits in {column} are not read. Voltages are checked against the band of the "
+                "study (--band), and loadings against 100 %.",
+                column=column,
+            )
+            case.builder.note(Caveat(text, Study.FLOW | Study.SERIES, is_warning=True))
 
 
 def _refuse_unsupported(case: Translation) -> None:
@@ -147,5 +161,7 @@ def _refuse_unsupported(case: Translation) -> None:
             problems.unmodelled(origin, option)
     if tables.options.text("trafo_model") not in ("", "t"):
         problems.unmodelled(origin, "a trafo_model other than 't'")
+    if not tables.options.flag("ac", True):
+        problems.warn(origin, tr("The power flow is an ac one, although ac is off."))
     if tables.options.values.get("calculate_voltage_angles") is False:
         problems.warn(origin, tr("Phase shifts apply, although calculate_voltage_angles is off."))

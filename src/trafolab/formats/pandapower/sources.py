@@ -1,27 +1,19 @@
 """External grids, and the generators that hold a voltage."""
 
-import cmath
 import math
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Mapping
-from dataclasses import replace
+from collections.abc import Hashable
 from typing import Any
-
-import numpy as np
 
 from trafolab.equipment.caveats import Study
 from trafolab.equipment.compensation import Reactor
 from trafolab.equipment.loads.load import Generator
 from trafolab.equipment.sources.source import ASSUMED_X_OVER_R, Source
-from trafolab.errors import InputError, NoSolutionError
+from trafolab.errors import InputError
 from trafolab.formats.pandapower.injections import add_ward, reactive_limits
 from trafolab.formats.pandapower.tables import Row
 from trafolab.formats.pandapower.translation import EARTH, Place, Translation
 from trafolab.messages import tr
-from trafolab.network.network import Network
-
-SourceAmps = Callable[[Network], Mapping[str, complex]]
-"""Solves a power flow, and returns the positive-sequence current that each source supplies."""
 
 _C_MAX = 1.1
 _NETWORK = Study.PHASOR | Study.TRANSIENT
@@ -33,6 +25,7 @@ class Sources:
     def __init__(self) -> None:
         self._held: dict[Hashable, tuple[Row, float]] = {}
         self._regulators: defaultdict[Hashable, list[tuple[Row, Place]]] = defaultdict(list)
+        self._step_ups: set[float] = set()
         self.slack_buses: list[str] = []
         self.transformers: dict[Any, list[str]] = {}
         """The names of the units of each row of `trafo`."""
@@ -51,18 +44,14 @@ class Sources:
         if not self._hold(case, row, place):
             raise InputError("its bus has a slack already, and two at one bus are not supported.")
         pu, angle = row.positive("vm_pu", 1), row.number("va_degree", 0)
+        # pandapower's slack has no positive-sequence impedance in a power flow, but has one in a fault.
+        fields["regulated"] = "z1_ohm" in fields
         source = case.make(
             Source, row, bus=place.name, kv=place.kv, pu=pu, angle_deg=angle, **fields
         )
         self.slack_buses.append(place.name)
         if source.neutral != "open":
             case.zero_paths.join(place.name, EARTH)
-        if source.z1_ohm:
-            text = tr(
-                "an emf that gives its vm_pu at the imported loads. With other loads its voltage "
-                "moves, whereas pandapower holds it"
-            )
-            case.builder.assume(text, source, studies=_NETWORK)
         return source
 
     def add_grid(self, case: Translation, row: Row) -> None:
@@ -136,10 +125,11 @@ class Sources:
                 reactive_limits(case, other)
                 for other, _ in self._regulators[case.fused.root(place.name)]
             ]
-            for field, values in zip(
-                ("min_kvar", "max_kvar"), zip(*limits, strict=True), strict=True
-            ):
-                fields[field] = None if None in values else 1e3 * sum(values)
+            margin = case.tables.options.number("delta_q", 0)
+            sides = zip(("min_kvar", "max_kvar"), (-1, 1), zip(*limits, strict=True), strict=True)
+            for field, sign, values in sides:
+                if None not in values:
+                    fields[field] = 1e3 * sum(mvar + sign * margin for mvar in values)
         if mva and (ohms := row.optional("rdss_ohm")) is not None:
             fields["r_percent"] = 100 * ohms * mva / kv**2
         if (index := row.optional("power_station_trafo")) is not None:
@@ -152,7 +142,7 @@ class Sources:
             bus=place.name,
             kv=kv,
             connection="delta",
-            kw=1e3 * row.number("p_mw") * row.number("scaling", 1),
+            kw=1e3 * row.number("p_mw") * case.filled(row, "scaling", 1),
             kva=mva and 1e3 * mva,
             subtransient_percent=100 * row.number("xdss_pu", 0) or None,
             rated_pf=row.optional("cos_phi"),
@@ -180,7 +170,25 @@ class Sources:
         ):
             text = tr("the IEC 60909 factor of its power station unit leaves out its tap range.")
             case.warn(row, text)
+        self._step_ups.add(index)
         return {"unit_transformer": names[0], "on_load_taps": row.flag("oltc")}
+
+    def check_power_station(self, case: Translation, row: Row) -> None:
+        """Warn of a row of `trafo` whose power_station_unit contradicts the generators."""
+        is_marked = row.flag("power_station_unit")
+        if not self.transformers.get(row.index) or is_marked == (row.index in self._step_ups):
+            return
+        if is_marked:
+            text = tr(
+                "power_station_unit is set, but no regulating gen in service names it as its "
+                "power_station_trafo. In IEC 60909 it has the factor K_T, which pandapower leaves out."
+            )
+        else:
+            text = tr(
+                "a gen names it as its power_station_trafo, but power_station_unit is not set. In "
+                "IEC 60909 it has the factor of the unit alone, whereas pandapower applies K_T too."
+            )
+        case.warn(row, text)
 
 
 def add_extended_ward(case: Translation, row: Row) -> None:
@@ -200,43 +208,3 @@ def add_extended_ward(case: Translation, row: Row) -> None:
         kw=0,
         voltage_pu=row.positive("vm_pu"),
     )
-
-
-def with_slack_voltages(network: Network, source_amps: SourceAmps, lenient: bool) -> Network:
-    """Return the network with the emf behind each source's impedance that gives the stated voltage.
-
-    pandapower's slack has no positive-sequence impedance in a power flow, but has one in a fault.
-    """
-    sources = [source for source in network.all(Source) if source.z1_ohm]
-    regulates = any(generator.voltage_pu for generator in network.all(Generator))
-    if not (sources or regulates):
-        return network
-    ideal = (
-        s.replace(
-            z1_ohm=(0, 0), z2_ohm=s.z1_ohm, z0_ohm=s.z0_ohm or s.z1_ohm, min_short_circuit_mva=None
-        )
-        for s in sources
-    )
-    try:
-        with np.errstate(all="ignore"):  # Absurd values end in one of the errors below.
-            amps = source_amps(network.replace(*ideal))
-    except (NoSolutionError, InputError, np.linalg.LinAlgError) as error:
-        if regulates and isinstance(error, NoSolutionError) and not lenient:
-            raise InputError(
-                "no power flow was found in which the generators of table 'gen' hold their voltages. "
-                "If pandapower finds one, the network is beyond this solver, which is made for "
-                "distribution. To open it all the same, use --lenient (lenient=True in Python)."
-            ) from None
-        if not sources:
-            return network
-        text = tr(
-            "The power flow has no solution as imported, so the vm_pu of each slack is its emf, and "
-            "not the voltage of its bus."
-        )
-        return replace(network, warnings=(*network.warnings, text))
-    changed = []
-    for source in sources:
-        drop = complex(*source.z1_ohm or ()) * amps[source.name] / source._phase_volts
-        emf = complex(source._phasors(source.pu)[0]) + drop
-        changed.append(source.replace(pu=abs(emf), angle_deg=math.degrees(cmath.phase(emf))))
-    return network.replace(*changed)

@@ -7,11 +7,13 @@ imported, called or unpickled.
 import json
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from trafolab.equipment.record import LARGEST
 from trafolab.errors import InputError
@@ -22,6 +24,7 @@ MAX_BYTES = 2**28
 NEWEST_FORMAT = 3, 3
 """The `format_version` that pandapower 3.5 writes."""
 _FRAMES = "DataFrame", "GeoDataFrame"
+_UPPER_LIMITS = "max_", "in_ka", "s_sc_"
 _SAVE_AGAIN = "Open it in pandapower 2 or 3, and save it again with to_json."
 
 
@@ -36,6 +39,8 @@ class Row:
     table: str
     index: Any
     values: Mapping[str, Any]
+    columns: Collection[str] = ()
+    """Those of its table, which include the empty cells."""
 
     def __str__(self) -> str:
         return f"{self.table} {self.index}"
@@ -82,7 +87,8 @@ class Tables:
         self._rows: dict[str, list[Row]] = {}
         options = items.get("user_pf_options")
         self.settings = Row("network", "", {k: _scalar(v) for k, v in items.items()})
-        self.options = Row("user_pf_options", "", options if isinstance(options, Mapping) else {})
+        options = options if isinstance(options, Mapping) else {}
+        self.options = Row("user_pf_options", "", {k: _scalar(v) for k, v in options.items()})
         self.version = self._checked_version()
         if "bus" not in self.names:
             raise InputError("it has no table 'bus', so it is not a whole pandapower network.")
@@ -100,6 +106,8 @@ class Tables:
         if name not in self._rows:
             try:
                 self._rows[name] = _rows(name, self._items[name]) if name in self._items else []
+            except OverflowError:
+                raise InputError(f"table '{name}' is damaged: an index is not finite.") from None
             except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
                 cause = (
                     str(error)
@@ -136,8 +144,12 @@ def _version(text: str) -> tuple[int, int] | None:
 
 def _scalar(value: Any) -> Any:
     """Return a setting. NumPy's numbers are saved with the name of their type."""
+    if isinstance(value, np.generic):
+        return value.item()
     if isinstance(value, dict) and value.get("_module") == "numpy":
         value = value.get("_object")
+        if isinstance(value, str) and value.lower() in ("true", "false"):
+            return value.lower() == "true"
         try:
             return float(value) if isinstance(value, str) else value
         except ValueError:
@@ -170,13 +182,22 @@ def _rows(name: str, item: Any) -> list[Row]:
     if len(set(columns)) != len(columns) or len(set(index)) != len(index):
         raise ValueError("a column or an index occurs twice")
     return [
-        Row(name, key, {c: v for c, v in zip(columns, cells, strict=True) if not _is_empty(v)})
+        Row(
+            name,
+            key,
+            {c: v for c, v in zip(columns, cells, strict=True) if not _is_empty(c, v)},
+            columns,
+        )
         for key, cells in zip(index, data, strict=True)
     ]
 
 
-def _is_empty(value: Any) -> bool:
-    return value is None or (isinstance(value, float) and math.isnan(value))
+def _is_empty(column: Any, value: Any) -> bool:
+    """An infinite limit is no limit, and `to_json` saves it as an empty cell."""
+    if not isinstance(value, float) or math.isfinite(value):
+        return value is None
+    limits = _UPPER_LIMITS if value > 0 else "min_"
+    return math.isnan(value) or str(column).startswith(limits)
 
 
 def read_tables(path: Path) -> Tables:

@@ -10,12 +10,12 @@ from trafolab.equipment.caveats import Caveat, Study
 from trafolab.equipment.transformers.transformer import Transformer, Winding
 from trafolab.errors import InputError
 from trafolab.formats.pandapower import groups, ranges
+from trafolab.formats.pandapower import transformer_notes as notes
 from trafolab.formats.pandapower.tables import Row
 from trafolab.formats.pandapower.taps import tap_ratios, tested_step
 from trafolab.formats.pandapower.translation import EARTH, Groups, Place, Translation
 from trafolab.messages import tr
 
-MAX_PARALLEL = 100
 _TWO, _THREE = ("hv", "lv"), ("hv", "mv", "lv")
 _NEGLIGIBLE_DROP_PU = 1e-4
 """The drop of the exciting current in a winding, below which its effect on that current is left out."""
@@ -41,10 +41,13 @@ def _pairs(percents: Sequence[complex] | None) -> list[tuple[float, float]] | No
     return [(z.real, z.imag) for z in percents] if percents else None
 
 
-def _earthing(row: Row, letters: Sequence[str]) -> list[dict[str, Any]]:
-    """Return the fields that put `rn_ohm` and `xn_ohm` in the first neutral."""
+def _earthing(row: Row, letters: Sequence[str], count: int) -> list[dict[str, Any]]:
+    """Return the fields that put `rn_ohm` and `xn_ohm` in the first neutral.
+
+    A row has one such impedance, which its `count` equal units share.
+    """
     fields: list[dict[str, Any]] = [{} for _ in letters]
-    ohms = row.number("rn_ohm", 0), row.number("xn_ohm", 0)
+    ohms = count * row.number("rn_ohm", 0), count * row.number("xn_ohm", 0)
     for side, letter in zip(fields, letters, strict=True):
         if "n" in letter and any(ohms):
             side["grounding_ohm"] = ohms
@@ -105,9 +108,7 @@ def add_two_windings(case: Translation, row: Row) -> list[str]:
         return []
     places = [case.terminal(row, "t", f"{side}_bus") for side in _TWO]
     kv, kva = [row.positive(f"vn_{side}_kv") for side in _TWO], 1e3 * row.positive("sn_mva")
-    count, step = row.positive("parallel", 1), tested_step(case, row)
-    if count > MAX_PARALLEL or not count.is_integer():
-        raise InputError(f"parallel is {count:g}, and must be a whole number up to {MAX_PARALLEL}.")
+    count, step = case.copies(row), tested_step(case, row)
     z = groups.impedance_percent(step or row, "vk_percent", "vkr_percent")
     no_load, ratios = _no_load(row, kva, z / 2), tap_ratios(case, row, _TWO, step)
     for column in ("leakage_resistance_ratio_hv", "leakage_reactance_ratio_hv"):
@@ -125,47 +126,38 @@ def add_two_windings(case: Translation, row: Row) -> list[str]:
     needs_core = star is None or len(star) == 2
     core = "three-limb" if needs_core and sorted(wound) == ["y", "yn"] else None
     derated = None if (factor := row.positive("df", 1)) == 1 else factor * kva
-    sides = zip(places, kv, ratios, _earthing(row, wound), strict=True)
+    sides = zip(places, kv, ratios, _earthing(row, wound, count), strict=True)
     fields = {
         **groups.group_fields(wound, (0, lag), kv),
         **no_load,
         "windings": [Winding(bus=p.name, kv=u, tap=abs(t), kva=derated, **more) for p, u, t, more in sides],
         "kva": kva,
+        "pair_kva": derated and [kva],  # K_T of IEC 60909 is on the rating of the nameplate.
         "z_percent": (step or row).number("vk_percent"),
         "r_percent": z.real,
         "core": core,
         "z0_star_percent": _pairs(star),
     }  # fmt: skip
-    units = [case.make(Transformer, row, **fields) for _ in range(int(count))]
+    units = [case.make(Transformer, row, **fields) for _ in range(count)]
     for unit in units:
         if stated is None:
             _assume_group(case, unit)
         _note_missing_zero_sequence(case, row, unit, "vk0_percent")
+        notes.note_earthing(case, unit, wound, count)
+        if derated:
+            notes.note_derating(case, unit, factor)
+        if star and len(star) == 3 and letters == ["d", "yn"]:
+            notes.note_low_core(case, unit, star)
         for column, text in (
             _zero_sequence_defaults() if star and "vk0_percent" in row.values else ()
         ):
             if column not in row.values:
                 case.builder.assume(text, unit)
+    notes.note_clock_hours(case, row, units[0], ["shift_degree"])
     if wound != letters:
-        _note_zigzag(case, row, units, letters, lag)
+        notes.note_zigzag(case, row, units, letters, lag)
     _connect(case, row, places, wound, bool(core) or not needs_core)
     return [unit.name for unit in units]
-
-
-def _note_zigzag(
-    case: Translation, row: Row, units: Sequence[Transformer], letters: Sequence[str], lag: float
-) -> None:
-    group = letters[0].upper() + letters[1]
-    found = tr("{group} cannot be wound for a shift of {lag:.6g}°", group=group, lag=lag)
-    done = tr("modelled as {group}, whose zigzag gives that shift", group=units[0].group)
-    case.builder.repair(case.origin(row), units[0].label, found, done)
-    if list(letters) == ["yn", "yn"]:
-        text = tr(
-            "its phase shift is modelled by a zigzag, which changes the zero-sequence current that "
-            "it passes, so earth faults and unbalance near it may be wrong."
-        )
-        for unit in units:
-            case.builder.note(Caveat(text, Study.PHASOR | Study.TRANSIENT, is_warning=True), unit)
 
 
 def _legs(row: Row, mva: Sequence[float], zero: str = "") -> list[complex]:
@@ -230,6 +222,7 @@ class ThreeWindings:
         if stated is None:
             _assume_group(case, unit)
         _note_missing_zero_sequence(case, row, unit, "vk0_hv_percent")
+        notes.note_clock_hours(case, row, unit, ["shift_mv_degree", "shift_lv_degree"])
         if not unit._model().circuit.is_realisable:
             text = tr(
                 "no real windings have its three impedances, so some currents would give a negative "
@@ -270,6 +263,41 @@ class ThreeWindings:
                 case.builder.repair(case.origin(row), unit.label, found, done)
 
 
+def _loss_side(case: Translation, row: Row) -> str | None:
+    """Return where pandapower has the magnetising branch: a side, "star", or None if it has none."""
+    if not (row.number("pfe_kw", 0) or row.number("i0_percent", 0)):
+        return None
+    option = case.tables.options.text("trafo3w_losses").lower() or "hv"
+    has_column = "loss_side" in row.columns
+    side = row.text("loss_side") if has_column else option
+    if side.lower() not in (*_THREE, "star", ""):
+        column = "loss_side" if has_column else "trafo3w_losses"
+        raise InputError(f"{column} is '{side[:20]}', and must be hv, mv, lv or star.")
+    is_on_leg = side in _THREE and case.place(row, f"{side}_bus").in_service
+    if option == "star":
+        if is_on_leg:
+            text = tr(
+                "its pfe_kw and i0_percent count once, at the star point. pandapower counts them "
+                "twice, since trafo3w_losses is star and loss_side names a winding."
+            )
+            case.warn(row, text)
+        return option
+    if is_on_leg:
+        return side
+    if side in _THREE:
+        text = tr(
+            "its pfe_kw and i0_percent have no effect, as in pandapower, because the bus of its loss "
+            "side is out of service. Set loss_side to another winding."
+        )
+    else:
+        text = tr(
+            "its pfe_kw and i0_percent have no effect, as in pandapower, because loss_side is not "
+            "hv, mv or lv. For the star point, set trafo3w_losses in user_pf_options."
+        )
+    case.warn(row, text)
+    return None
+
+
 def _core(
     case: Translation,
     row: Row,
@@ -278,11 +306,10 @@ def _core(
     scales: Sequence[float],
 ) -> dict[str, Any]:
     """Return the fields of the magnetising branch, which pandapower puts in the middle of one leg."""
-    side = (row.text("loss_side") or case.tables.options.text("trafo3w_losses") or "hv").lower()
+    if not (side := _loss_side(case, row)):
+        return {}
     if side == "star":
         return _no_load(row, 1e3 * mva[0], legs[0])
-    if side not in _THREE:
-        raise InputError(f"loss_side is '{side[:20]}', and must be hv, mv, lv or star.")
     k = _THREE.index(side)
     percent = row.number("i0_percent", 0) * mva[k] / mva[0]
     rebased = Row(row.table, row.index, {**row.values, "i0_percent": percent})

@@ -12,9 +12,13 @@ from trafolab.equipment.parts import Element
 from trafolab.errors import InputError
 from trafolab.formats.importing import ImportBuilder
 from trafolab.formats.pandapower.tables import Row, Tables
+from trafolab.messages import tr
 
 Kind = TypeVar("Kind", bound=Element)
 
+MAX_PARALLEL = 100
+MAX_COPIES = 20_000
+"""The most branches that `parallel` may add to a network."""
 EARTH = None
 """Stands for the ground among the buses that zero-sequence current can pass between."""
 
@@ -56,6 +60,7 @@ class Translation:
         """The row and two of the buses of each branch."""
         self.open_switches: defaultdict[tuple[str, float], dict[float, Row]] = defaultdict(dict)
         """By the `et` and the index of a branch, and then by the index of the bus."""
+        self._filled: set[tuple[str, str]] = set()
         self._places: dict[Any, Place] = {}
         self._name_counts: dict[str, Counter[str]] = {}
 
@@ -92,6 +97,41 @@ class Translation:
     def warn(self, row: Row, text: str) -> None:
         """Warn at the first row that the text applies to."""
         self.builder.problems.warn_once(self.file, str(row), text)
+
+    def filled(self, row: Row, column: str, default: float) -> float:
+        """Return a number, and report an empty cell in a column that its table has as a repair."""
+        if (
+            column in row.columns
+            and column not in row.values
+            and (str(row), column) not in self._filled
+        ):
+            self._filled.add((str(row), column))
+            found, done = (
+                tr("{column} is empty", column=column),
+                tr("set to {value:g}", value=default),
+            )
+            self.builder.repair(self.origin(row), self.name_of(row), found, done)
+        return row.number(column, default)
+
+    def copies(self, row: Row) -> int:
+        """Return how many equal branches lie in parallel."""
+        count = row.positive("parallel", 1)
+        if count > MAX_PARALLEL or not count.is_integer():
+            raise InputError(
+                f"parallel is {count:g}, and must be a whole number up to {MAX_PARALLEL}."
+            )
+        return int(count)
+
+    def check_parallel_total(self) -> None:
+        """Refuse a network that `parallel` would make huge, before any branch is made."""
+        added = 0
+        for row in (*self.tables.rows("line"), *self.tables.rows("trafo")):
+            with suppress(InputError):  # The row itself is refused later.
+                added += (self.copies(row) - 1) * row.flag("in_service", True)
+        if added > MAX_COPIES:
+            raise InputError(
+                f"parallel adds {added:,} lines and transformers, and the limit is {MAX_COPIES:,}."
+            )
 
     def add_bus(self, row: Row, coordinates: Row | None) -> None:
         kv, name = row.positive("vn_kv"), self.name_of(row)

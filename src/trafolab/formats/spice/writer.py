@@ -14,7 +14,7 @@ from trafolab.equipment.parts import GROUND, INNER, Element, Node, Part, Role, S
 from trafolab.equipment.protection.device import ProtectiveDevice
 from trafolab.equipment.protection.differential import DifferentialRelay
 from trafolab.equipment.simulation import Event, Probe, Simulation
-from trafolab.equipment.sources.source import PhasorSource
+from trafolab.equipment.sources.source import PhasorSource, Source
 from trafolab.equipment.transformers.regulator import Regulator
 from trafolab.errors import InputError
 from trafolab.formats.native import user_defined
@@ -82,6 +82,8 @@ class _Netlist:
             (Load, "exported as its impedance at its rated voltage"),
         ):
             self._warn(network.all(kind), what)
+        regulated = [s for s in network.all(Source) if s.regulated and s._ohms().any()]
+        self._warn(regulated, "exported without regulation, so its voltage falls with the load")
         relays: list[Element] = [unit for unit in network.all(Regulator) if unit.relay]
         relays += [unit for unit in network.all(TapChanger) if unit.relay]
         text = (
@@ -191,6 +193,8 @@ def _exported_parts(element: Element, setting: Setting) -> list[Part]:
         element = Load(
             name=element.name, bus=element.bus, kv=element.kv, kw=kva.real, kvar=kva.imag
         ).replace(**wiring)
+    if isinstance(element, Source):
+        element = element.replace(regulated=False)
     parts = list(element._parts(setting))
     for leg in element._legs() if isinstance(element, Load) else ():
         siemens, in_series = leg.va.conjugate() / leg.volts**2, leg.va.imag > 0

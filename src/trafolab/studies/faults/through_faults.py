@@ -70,11 +70,13 @@ def _z0_over_z1(unit: Transformer) -> float:
         return 1
     if isinstance(unit.z0_percent, float):
         return unit.z0_percent / (100 * float(abs(model.circuit.pairs[0])))
-    if any(connection.letter == "z" for connection in model.connections):
+    letters = [connection.letter for connection in model.connections]
+    if star := [complex(*leg) for leg in unit.z0_star_percent or ()]:
+        is_alone = "z" in letters and not ("d" in letters and len(star) == 3)
+        percent = star[letters.index("z")] if is_alone else star[0] + star[1]
+        return abs(percent) / (100 * float(abs(model.circuit.pairs[0])))
+    if "z" in letters:
         return 0.1
-    if unit.z0_star_percent:
-        one, other = (complex(*leg) for leg in unit.z0_star_percent[:2])
-        return abs(one + other) / (100 * float(abs(model.circuit.pairs[0])))
     is_lower = unit.core == "three-limb" or unit.z0_percent or unit.zero_sequence_tests
     return 0.6 if model.has_buried_delta else 0.8 if is_lower else 1
 

@@ -3,8 +3,6 @@
 from typing import get_args
 
 from trafolab.controls.snapshot import solve_with_controls
-from trafolab.equipment.phasors import TO_SEQUENCE
-from trafolab.equipment.sources.source import Source
 from trafolab.errors import InputError, first_argument_checked, suggestion
 from trafolab.network.network import Network
 from trafolab.results.checks import Check
@@ -55,16 +53,6 @@ def power_flow(
     check_tolerance(tolerance)
     limits = None if band is None else band_of(band)
     return PowerFlow(solve_with_controls(network, method, tolerance, controls), limits)
-
-
-def source_amps(network: Network) -> dict[str, complex]:
-    """Return the positive-sequence current that each three-phase source supplies, by its name."""
-    circuit, state, *_ = solve_with_controls(network, "auto", 1e-10, False).solution
-    amps, owners = -circuit.branch_amps(state), circuit.branches.owner
-    return {
-        source.name: complex(TO_SEQUENCE[1] @ amps[owners == circuit.position_of(source)])
-        for source in network.all(Source)
-    }
 
 
 def check_tolerance(tolerance: float) -> None:

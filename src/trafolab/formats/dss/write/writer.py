@@ -193,11 +193,13 @@ class _Writer:
             self.script.new("Vsource", source, suffix, **properties)
 
     def _source(self, source: Source) -> None:
-        script, pairs, ohms = self.script, source._pairs(), source._ohms()
+        script, pairs, ohms = self.script, source._pairs(), source._steady_ohms()
         volts, count = source._phasors(source.pu), len(pairs)
-        if source.regulated and ohms.any():
-            ohms = 0 * ohms
-            script.warn(source, "written as ideal, so OpenDSS's fault currents will be too high.")
+        if source.regulated and source._ohms().any():
+            script.warn(
+                source,
+                "written as ideal in the positive sequence, so OpenDSS's fault currents will be too high.",
+            )
         if not isinstance(source.pu, tuple) and not isinstance(source.angle_deg, tuple):
             # OpenDSS takes the value of a shape in place of pu.
             settings = spectra.of_source(script, source) | script.shapes(source, source.pu)

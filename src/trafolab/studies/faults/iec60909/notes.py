@@ -34,7 +34,7 @@ def method_notes(rules: Rules, maximum: Modelled, bus: str | None) -> Notes:
     ]
     assumed = ((c.text, e) for c, e in maximum.caveats if not c.is_warning)
     has_low_voltage = bool((SQRT3 * system.bases[1:] <= 1001 * iec60909.LOW_VOLTAGE_KV).any())
-    has_lines = any(element._is_line for element in circuit.elements)
+    has_lines = any(element._assumes_end_temperature for element in circuit.elements)
     defaults = rules.options.assumptions(has_low_voltage=has_low_voltage, has_lines=has_lines)
     return Notes(tuple(warnings), (*derived, *defaults, *grouped(assumed, lambda e: e.label)))
 

@@ -81,11 +81,9 @@ class Rules:
     def setting(self) -> Setting:
         return self.system.circuit.setting
 
-    @property
-    def resistance_factor(self) -> float:
-        return iec60909.resistance_factor(
-            self.options.line_temperature_c if self.is_minimum else 20
-        )
+    def resistance_factor(self, end_temperature_c: float | None) -> float:
+        hot = end_temperature_c or self.options.line_temperature_c
+        return iec60909.resistance_factor(hot if self.is_minimum else 20)
 
     @property
     def reference_deg(self) -> float:
