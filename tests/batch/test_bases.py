@@ -111,3 +111,20 @@ def test_dask_gives_the_local_table(batch, base, tmp_path):
     for near, far in zip(local, rows("transformers"), strict=True):
         assert (near["name"], near["longitude"]) == (far["name"], far["longitude"])
         assert float(near["loading_percent"]) == pytest.approx(float(far["loading_percent"]))
+
+
+def test_a_batch_passes_on_repairs_assumptions_and_doubts(tmp_path):
+    layers = small_layers()
+    layers["UCBT"][-1] |= monthly(30_000)
+    layers["UNTRMT"][0]["TAP"] = 5.0
+    base = write_base(tmp_path / "dirty.gdb.zip", layers)
+    result = run_batch([str(base)], tmp_path / "out", "series", {"ambient": "25", "steps": 24})
+    cautions = result.transformers.set_index("name")["caution"].fillna("")
+    repaired = [name for name, text in cautions.items() if "repaired data" in text]
+    assert repaired == [layers["UNTRMT"][0]["COD_ID"]]
+    assert "TAP" in (tmp_path / "out" / "repairs.csv").read_text(encoding="utf-8-sig")
+    assert any("repairs.csv" in text for text in result.warnings)
+    tl.write_report(result, tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "No default stood in" not in page
+    assert "a normal life of 180,000 h" in page

@@ -10,6 +10,7 @@ import msgspec
 import numpy as np
 
 import trafolab as tl
+from trafolab.batch.cautions import with_cautions
 from trafolab.batch.inputs import Inputs, build, digest_of
 from trafolab.equipment.loads.profile import CYCLES
 from trafolab.errors import InputError, NoSolutionError
@@ -69,6 +70,9 @@ class Outcome(msgspec.Struct, frozen=True):
     """What `--json` prints for the case."""
     routes: bytes = b""
     """For a map: the longitude and latitude of both ends of each line, as 32-bit floats."""
+    assumptions: list[str] = []
+    repairs: list[dict[str, Any]] = []
+    """The rows of its table of repairs."""
 
 
 def file_flags(flags: dict[str, Any]) -> dict[str, Any]:
@@ -136,9 +140,11 @@ def _outcome_of(job: Job, result: Result) -> Outcome:
         len(result.warnings),
         checks,
         answer["not_checked"],
-        units,
+        with_cautions(result, units),
         result=(json.dumps(answer, allow_nan=False) + "\n").encode(),
         routes=routes,
+        assumptions=answer["assumptions"],
+        repairs=answer.get("repairs", []),
     )
 
 

@@ -59,7 +59,7 @@ def run_batch(
     cases = find_cases(arguments, folder / RESULTS)
     jobs = {case: Job(case, study, _flags_for(case, flags), build()) for case in cases.values()}
     named = {path for job in jobs.values() for path in job.files}
-    for table in (folder / f"{name}.csv" for name in TABLES):
+    for table in (folder / f"{name}.csv" for name in (*TABLES, "repairs")):
         if os.path.realpath(table) in map(os.path.realpath, named):
             raise InputError(f"{table} is an input of this batch; choose another --out.")
     store = Store(folder)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from trafolab.batch.cautions import is_used_up, merged_assumptions
 from trafolab.batch.job import Job, Outcome
 from trafolab.batch.store import TABLES, result_name
 from trafolab.formats.output import FileInUseError, write_csv
@@ -16,6 +17,7 @@ from trafolab.messages import listing, tr, trn
 from trafolab.numerics import ties
 from trafolab.results.checks import SEVERITY, Check, Criterion, worst_verdict
 from trafolab.results.rendering import MOST_SENTENCES
+from trafolab.results.repairs import REPAIRS
 from trafolab.results.result import Finding, Result
 from trafolab.results.tables import Columns, Table, Values, records_of, row_count, rows_of, taken
 from trafolab.studies.registry import STUDIES_OF_A_CASE
@@ -49,9 +51,21 @@ class Batch(Result):
         "A row per transformer of each case, the worst first.",
         "kind name",
         case=_CASE,
-        more="The columns of the study's table of transformers; then longitude and latitude, if known.",
+        more="The columns of the study's table of transformers; then longitude and latitude, if known; "
+        "then a caution, if any unit has doubtful or repaired data or uses up its whole life.",
         json=False,
     ).of("_units")
+
+    @Table(
+        "The repairs that the imports made to all cases. Only a batch that has any gives this table.",
+        case=_CASE,
+        **dict[str, Any](REPAIRS.columns),
+        json=False,
+    )
+    def _repairs(self) -> Columns | None:
+        cases = self._cases.items()
+        rows = [{"case": case, **row} for case, (_, outcome) in cases for row in outcome.repairs]
+        return _table(rows, []) if rows else None
 
     def __init__(
         self, folder: Path, study: str, cases: dict[str, tuple[Job, Outcome]], reused: int
@@ -79,6 +93,20 @@ class Batch(Result):
                     "add --study series --ambient 25."
                 ),
             )
+        outcomes = {case: outcome for case, (_, outcome) in cases.items()}
+        self.assumptions = merged_assumptions({c: o.assumptions for c, o in outcomes.items()})
+        if repaired := [case for case, outcome in outcomes.items() if outcome.repairs]:
+            kinds = Counter(row["kind"] for case in repaired for row in outcomes[case].repairs)
+            self.warnings += (
+                tr(
+                    "the import changed the data of {cases} (repairs: {repairs:,}; customers left "
+                    "without supply: {lost:,}). See {file}.",
+                    cases=listing(repaired, most=2),
+                    repairs=kinds["repaired"],
+                    lost=kinds["disconnected"],
+                    file=folder / "repairs.csv",
+                ),
+            )
 
     @Values(
         converged="Whether every case is solved.",
@@ -100,6 +128,9 @@ class Batch(Result):
             ),
         ):
             named += [tr(template, cases=listing(cases, most=3))] if cases else []
+        if tr("doubtful data") in (next(iter(self._units.get("caution", ())), None) or ""):
+            template = "The worst transformer, {name}, has doubtful data; check those first."
+            named.append(tr(template, name=self._units["name"][0]))
         room = MOST_SENTENCES - 1 - len(named)
         return [
             verdict,
@@ -149,10 +180,11 @@ class Batch(Result):
         shown = [k for k in order if table["result"][k]][:_SHOWN_ROWS]
         declared = range(min(row_count(table), _SHOWN_ROWS) if _DECLARED[1] in table else 0)
         aged = range(min(row_count(units), _SHOWN_ROWS // 2) if "life_lost_h" in units else 0)
+        cautions = ["caution"] if "caution" in units else []
+        fastest = dict(taken(units, aged, ("case", "name", "kva", "life_lost_h", *cautions)))
+        fastest["life_lost_h"] = [None if is_used_up(h) else h for h in fastest["life_lost_h"]]
         return {
-            tr("Transformers that age fastest"): taken(
-                units, aged, ("case", "name", "kva", "life_lost_h")
-            ),
+            tr("Transformers that age fastest"): fastest,
             caption: taken(table, shown, ("case", *names, "verdict")),
             tr("Computed and declared energy"): taken(table, declared, ("case", *_DECLARED)),
             tr("Not solved"): taken(table, unsolved[:_SHOWN_ROWS], ("case", "status", "reason")),
@@ -187,6 +219,8 @@ def _table(rows: list[dict[str, Any]], first: list[str]) -> Columns:
 def _ranked(rows: list[dict[str, Any]]) -> Columns:
     """Return transformers as a table, the worst first: by rate of ageing, or else by loading."""
     table = _table(rows, [] if rows else ["case", "kind", "name"])
+    if "caution" in table:
+        table = {name: table[name] for name in sorted(table, key="caution".__eq__)}
     for key in ("life_years", "loading_percent", "max_loading_percent"):
         if key in table:
             values = np.array(table[key], float)

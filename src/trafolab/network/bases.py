@@ -15,6 +15,8 @@ from trafolab.numerics.null_space import components, selection
 
 _MOST_BASE_RATIO = 1.15
 """A 433 V winding on a 380 V system lies within this, and 480 V on 400 V does not."""
+_MOST_SAME_BASE_RATIO = 1.1
+"""220 V and 240 V are bases of one kind of system, and 208 V and 240 V are not."""
 _DEAD_MISFIT = 1e3
 """The misfit of a rating at a dead bus. It is larger than that of any rating at a live bus."""
 
@@ -98,7 +100,8 @@ def service_partners(circuit: Circuit) -> tuple[Indices, Reals]:
     """Return the reference node of each node's service voltage, and that voltage's ratio to the base.
 
     The reference is the neutral conductor, or ground if there is none. At a floating bus or a
-    four-wire delta it is the next phase.
+    four-wire delta it is the next phase. A branch of such a delta that has only its centre-tapped
+    side, or only one phase, is measured to the neutral, against the voltage that the delta gives it.
     """
     nodes = circuit.nodes
     following, previous = (nodes.by_bus[nodes.bus, (nodes.phase + step) % 3] for step in (1, 2))
@@ -111,7 +114,29 @@ def service_partners(circuit: Circuit) -> tuple[Indices, Reals]:
     is_four_wire_delta = is_high_leg.any(axis=1) & (nodes.by_bus[:, :3] >= 0).all(axis=1)
     is_delta = circuit.grounding.is_floating | is_four_wire_delta[nodes.bus]
     is_delta &= partner >= 0
-    return np.where(is_delta, partner, nodes.by_bus[nodes.bus, 3]), np.where(is_delta, SQRT3, 1)
+    ratios = np.where(is_delta, SQRT3, 1)
+    if is_four_wire_delta.any():
+        bases = base_volts(circuit, volts[:-1])
+        zone = _zones(circuit, [k for k, e in enumerate(circuit.elements) if any(e._rated_volts())])
+        of_zone = np.full(zone.max() + 1, np.nan)
+        np.fmax.at(of_zone, zone[is_four_wire_delta], bases[is_four_wire_delta])
+        of_delta = of_zone[zone]
+        is_branch = np.isfinite(of_delta) & (nodes.by_bus[:, :3] < 0).any(axis=1) & (bases > 0)
+        is_high = (np.abs(phases) > 1.2 * of_delta[:, None]) & (nodes.by_bus[:, :3] >= 0)
+        has_high = is_high.any(axis=1)[nodes.bus]
+        on_branch = is_branch[nodes.bus] & nodes.is_phase
+        is_delta |= on_branch & has_high & (partner >= 0)
+        # A list of bases may have given the branch the base of another system, such as 208 V.
+        scale = np.divide(of_delta, bases, out=np.ones(len(bases)), where=is_branch)
+        scale[~differ(scale, np.ones(len(bases)), _MOST_SAME_BASE_RATIO)] = 1
+        shares = np.select([is_delta, has_high], [SQRT3, 1.5], SQRT3 / 2)
+        ratios = np.where(on_branch, shares * scale[nodes.bus], ratios)
+    return np.where(is_delta, partner, nodes.by_bus[nodes.bus, 3]), ratios
+
+
+def is_between_phases(circuit: Circuit) -> Flags:
+    """Return whether the service voltage of each node is that to another phase."""
+    return np.asarray(np.append(circuit.nodes.is_phase, False)[service_partners(circuit)[0]])
 
 
 def bus_levels(circuit: Circuit, volts: Complexes) -> Reals:
@@ -127,18 +152,24 @@ def bus_levels(circuit: Circuit, volts: Complexes) -> Reals:
     return np.where(floats | (has_high_leg & (between > level / 2)), between, level)
 
 
-def _zone_ratings(circuit: Circuit, level: Reals) -> Reals:
+def _zones(circuit: Circuit, rated: list[int]) -> Indices:
+    """Return a number for each bus, shared by those that elements other than `rated` connect."""
     nodes, table = circuit.nodes, circuit.branches
+    terminal_bus = np.append(nodes.bus, 0)[table.terminal_node]
+    joins = (terminal_bus > 0) & ~np.isin(table.terminal_owner, rated)
+    by_element = selection(table.terminal_owner[joins], len(circuit.elements)).T
+    return components(by_element @ selection(terminal_bus[joins], len(nodes.buses)))
+
+
+def _zone_ratings(circuit: Circuit, level: Reals) -> Reals:
+    nodes = circuit.nodes
     ratings = [
         (owner, nodes.bus_numbers[bus], volts)
         for owner, element in enumerate(circuit.elements)
         for bus, volts in element._rated_volts()
         if bus in nodes.bus_numbers
     ]
-    terminal_bus = np.append(nodes.bus, 0)[table.terminal_node]
-    joins = (terminal_bus > 0) & ~np.isin(table.terminal_owner, [owner for owner, _, _ in ratings])
-    by_element = selection(table.terminal_owner[joins], len(circuit.elements)).T
-    zone = components(by_element @ selection(terminal_bus[joins], len(level)))
+    zone = _zones(circuit, [owner for owner, _, _ in ratings])
     best: dict[int, tuple[float, float]] = {}
     is_grounded = nodes.is_phase & ~circuit.grounding.is_floating
     is_split_phase = np.bincount(nodes.bus, is_grounded, len(level)) == 2

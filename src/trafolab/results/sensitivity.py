@@ -14,6 +14,8 @@ from trafolab.results.tables import Column, Columns, Table, columns_of
 ALL_TOGETHER = "all together"
 _NO_EFFECT = 1e-6
 """A smaller spread, as a share of the limit or the value, is the error of the solvers."""
+_ZERO = 1e-7
+"""A value that stays below this, in the unit of a report, is the rounding error of a zero."""
 
 SENSITIVITY = Table(
     "With a sensitivity run: a row per kind of assumption and checked value, the largest effect first.",
@@ -86,7 +88,7 @@ class Effect(NamedTuple):
     def spread(self) -> float:
         """How far the value moves, as a share of its limit, or else of its size."""
         scale = abs(self.limit) if abs(self.limit) > 0 else max(abs(self.low), abs(self.high))
-        return (self.high - self.low) / scale if scale > 0 else 0.0
+        return (self.high - self.low) / scale if scale > _ZERO else 0.0
 
     @property
     def matters(self) -> bool:

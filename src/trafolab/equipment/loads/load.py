@@ -149,7 +149,16 @@ class PowerDevice(Shunt, frozen=True, kw_only=True):
         found = unused_settings.of_model(self.limits, self.damping)
         if self.fixed == "all":
             found += unused(self, _PROFILES, tr('fixed is "all"'), Study.SERIES)
-        return found
+        return found if self.monthly_kwh is None else (*found, *_of_monthly_energy())
+
+
+def _of_monthly_energy() -> tuple[Caveat, ...]:
+    in_series = "monthly_kwh scales its profiles that have a start, and kw has no effect on those"
+    at_one_time = "kw sets its power, and monthly_kwh has an effect only in a time series"
+    return (
+        Caveat(tr(in_series), Study.SERIES),
+        Caveat(tr(at_one_time), Study.FLOW | Study.FAULTS | Study.DISTORTED),
+    )
 
 
 class Load(PowerDevice, frozen=True, kw_only=True):

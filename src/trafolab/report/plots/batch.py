@@ -89,6 +89,9 @@ def _plot_map(result: Batch, corners: Reals | None, ax: Axes) -> Axes:
         + _figure(values[k], hot_spots[k])
         for k in worst
     ]
+    if "caution" in units:
+        cautions = (units["caution"][k] for k in worst)
+        names = [f"{n}\n{text}" if text else n for n, text in zip(names, cautions, strict=True)]
     number_worst(ax, (worst + 1).tolist(), names, points[worst])
     if corners is not None:
         ax.dataLim.set_points(corners)

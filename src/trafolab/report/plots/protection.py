@@ -23,6 +23,8 @@ _HATCHES = (None, "///", "...")
 _LOOKS: dict[str, dict[str, Any]] = {
     "damage": {"color": "#D55E00", "lw": 1.8},
     "shifted_damage": {"color": "#D55E00", "lw": 1.8, "ls": "--"},
+    "damaging": {"color": "#CC0000", "lw": 1.5},
+    "missed": {"color": "#222222", "lw": 1.2, "ls": (0, (5, 4))},
     "inrush": {"color": "#009E73", "lw": 1.8},
 }
 
@@ -54,6 +56,8 @@ def plot_chart(title: str, points: pd.DataFrame, ax: Axes) -> Axes:
             ax.plot(amps, seconds, color="#222222", lw=1.2, ls=next(dashes), label=label)
         elif role == "faults":
             ax.axvspan(*amps, facecolor="#88888833", edgecolor="#888888", lw=0.6, label=label)
+        elif role in ("damaging", "missed"):
+            ax.axvline(amps[0], label=label, **_LOOKS[str(role)])
         elif role in ("rated", "least_margin"):
             style.limit_lines(ax.axvline, amps, label, ls=":", lw=1.3)
         else:

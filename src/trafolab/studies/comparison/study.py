@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from trafolab.equipment.loads.load import PowerDevice
 from trafolab.equipment.phasors import SQRT3
 from trafolab.errors import InputError
 from trafolab.messages import listing, tr
@@ -10,6 +11,7 @@ from trafolab.results.result import Result
 from trafolab.studies.comparison.result import Comparison
 from trafolab.studies.comparison.sides import Side, side_of
 from trafolab.studies.flow.result import PowerFlow
+from trafolab.studies.notes import note_on
 from trafolab.studies.series.result import TimeSeries
 
 _SAME_BASE = 5e-4
@@ -59,7 +61,29 @@ def compare(before: Result, after: Result) -> Comparison:
             "The bands differ: {old}, then {new}.", before._band.title, after._band.title
         )
     first, second = side_of(before), side_of(after)
+    warnings += _edits_without_effect(first, second)
     return Comparison(first, second, [*_compare_bases(first, second), *warnings])
+
+
+def _edits_without_effect(before: Side, after: Side) -> list[str]:
+    """Warn of devices of which `kw` or `monthly_kwh` was changed, while the study reads the other."""
+    if not (before.network and after.network):
+        return []
+    is_series = isinstance(after.result, TimeSeries)
+    earlier = {d.label: d for d in before.network.all(PowerDevice) if d.monthly_kwh}
+    labels = [
+        new.label
+        for new in after.network.all(PowerDevice)
+        if (old := earlier.get(new.label))
+        and (old.kw != new.kw) == is_series
+        and (old.monthly_kwh == new.monthly_kwh) == is_series
+    ]
+    of_kw = (
+        "{names}: kw was changed, which has no effect on a profile that has a start. Change "
+        "monthly_kwh too."
+    )
+    of_energy = "{names}: monthly_kwh was changed, which has an effect only in a time series. Change kw too."
+    return note_on(labels, of_kw if is_series else of_energy)
 
 
 def _compare_bases(before: Side, after: Side) -> list[str]:

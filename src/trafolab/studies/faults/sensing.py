@@ -8,7 +8,7 @@ from scipy import sparse
 from trafolab.equipment.phasors import SQRT3
 from trafolab.errors import InputError
 from trafolab.messages import tr
-from trafolab.network.bases import service_partners
+from trafolab.network.bases import is_between_phases
 from trafolab.numerics.arrays import Indices, Sparse
 from trafolab.numerics.null_space import selection
 from trafolab.results.checks import Check, Criterion
@@ -69,7 +69,7 @@ def sensing_rows(
     """
     circuit, number = before.circuit, before.circuit.nodes.bus_numbers[bus]
     live, neutral = live_phases(before, bus), circuit.nodes.by_bus[number, 3]
-    is_delta_bus = len(live) > 1 and (service_partners(circuit)[1][live] > 1).all()
+    is_delta_bus = len(live) > 1 and is_between_phases(circuit)[live].all()
     connection = connection or ("delta" if is_delta_bus else "wye")
     if connection not in ("wye", "delta") or (connection == "delta" and len(live) < 2):
         phases = ", ".join(circuit.nodes.names[node][1] for node in live)

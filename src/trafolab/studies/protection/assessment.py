@@ -72,6 +72,7 @@ def assess(feeder: Feeder) -> Assessment:
     choices = fuse_choices(feeder, units.rated, demands, through.judged)
     ratings = coverage.rating_checks(feeder)
     relays = differential_checks(feeder, units.rated)
+    through_worst = through.withstood()
     judged = [
         JudgedUnit(
             unit.element,
@@ -85,7 +86,7 @@ def assess(feeder: Feeder) -> Assessment:
             [*differential, *ratings.pop(unit.element.label, ())],
         )
         for unit, withstood, of_unit, choice, differential in zip(
-            units.rated, through.withstood(), demands, choices, relays, strict=True
+            units.rated, through_worst, demands, choices, relays, strict=True
         )
     ]
     if (feeder.options.ohms or feeder.options.low_voltage_ohms) and not feeder.faults.ohms.any():
@@ -104,7 +105,10 @@ def assess(feeder: Feeder) -> Assessment:
             for start, _ in sorted(started, key=lambda found: urgency(found[1].check))
             if start and unit.owner in feeder.zones.buses[start.bus].transformers
         ]
-        charts.append(unit_chart(feeder, unit, demands[k], near.taken(near.unit == k), starts))
+        bolted, missed = near.taken(near.unit == k), detection.least_detected(unit.owner)
+        charts.append(
+            unit_chart(feeder, unit, demands[k], bolted, starts, missed, through_worst[k])
+        )
     needed = sorted((pair for pair in pairs if pair.is_needed), key=lambda p: urgency(p.check))
     charts += [pair_chart(feeder, pair) for pair in needed[:_MOST_CHARTS]]
     rows = [

@@ -9,7 +9,7 @@ from trafolab.equipment.phasors import SQRT3
 from trafolab.messages import tr
 from trafolab.numerics.arrays import Reals
 from trafolab.standards.damage_curves import THERMAL_PU, DamageCurve
-from trafolab.studies.protection.damage import Exposure
+from trafolab.studies.protection.damage import Exposure, Withstood
 from trafolab.studies.protection.feeder import Feeder
 from trafolab.studies.protection.margins import Margin
 from trafolab.studies.protection.ride_through import SIMULATED, Demand, devices_under
@@ -40,8 +40,13 @@ def unit_chart(
     demands: Sequence[Demand],
     bolted: Exposure,
     starts: Sequence[Start],
+    missed: tuple[int, float] | None,
+    withstood: Withstood,
 ) -> Chart:
-    """Return the chart of a transformer at its primary voltage. `bolted` has its faults at terminals."""
+    """Return the chart of a transformer at its primary voltage.
+
+    `bolted` has its faults at terminals, and `missed` a device and its current in a fault that may stay.
+    """
     rated, bases = float(unit.line_amps.max()), feeder.before.bases
     bolted = bolted.taken(bolted.coil_pu >= THERMAL_PU[0])
     secondary = [
@@ -85,6 +90,11 @@ def unit_chart(
     if len(bolted.unit):
         amps = [bolted.line_amps.min(), bolted.line_amps.max()]
         curves.append(_upright("faults", tr("bolted secondary faults"), amps))
+    if withstood.check.verdict == "fail":
+        curves.append(_upright("damaging", tr("fault that damages it"), [withstood.line_amps]))
+    if missed:
+        referred = missed[1] * bases[feeder.device_bus[missed[0]]] / bases[unit.primary]
+        curves.append(_upright("missed", tr("fault that may not be cleared"), [referred]))
     return Chart(unit.element.label, SQRT3 * bases[unit.primary] / 1e3, curves)
 
 

@@ -62,6 +62,8 @@ class Withstood(NamedTuple):
     protected_from_pu: float = math.nan
     shift: float = math.nan
     """The least ratio of the multiple in a primary line to that in a coil, in bolted faults."""
+    line_amps: float = math.nan
+    """The highest current of the fault in a primary line."""
 
 
 class ThroughFaults:
@@ -203,7 +205,8 @@ class ThroughFaults:
             fault = self._feeder.name_of(self.faults, judged.fault[row])
             check = self._check(unit, row, fault)
             found.append(Withstood(check, fault, judged.coil_pu[row], lowest[k], shift[k]))
-        return found
+        amps = np.append(judged.line_amps, np.nan)[rows].tolist()
+        return [one._replace(line_amps=a) for one, a in zip(found, amps, strict=True)]
 
     def _why_not_judged(self, unit: RatedUnit, row: int, most_pu: float) -> str:
         label = unit.element.label

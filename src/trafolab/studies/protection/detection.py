@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trafolab.messages import listing, tr, trn
+from trafolab.numerics.arrays import Indices
 from trafolab.results.checks import Check, Criterion
 from trafolab.results.number_formats import quantity
 from trafolab.studies.protection.feeder import FaultName, Feeder
@@ -41,6 +42,22 @@ class Detection:
         rows = np.flatnonzero(response.is_nearest & ~is_shared[self._faults.site[response.fault]])
         self._fault, self._device = response.fault[rows], response.device[rows]
         self._is_shared = is_shared[self._faults.site]
+        self._device_amps = response.amps[0, rows]
+        self._is_through_earth = feeder.is_through_earth(self._faults)
+
+    def _worst_rows(self, groups: Indices) -> Indices:
+        """Return the row that decides each group. A fault through the earth hides no sure failure."""
+        fault = self._fault
+        may_pass = (self._may[fault] >= 1) | self._is_through_earth[fault]
+        return least_of(groups, may_pass, self._surely[fault])
+
+    def least_detected(self, owner: int) -> tuple[int, float] | None:
+        """Return the device and its current in the worst fault behind a unit that may stay, if any."""
+        is_behind = self._feeder.site_level[self._faults.site[self._fault]] == owner
+        for row in self._worst_rows(is_behind.astype(np.intp)).tolist():
+            if is_behind[row] and self._surely[self._fault[row]] < 1 and self._device_amps[row] > 0:
+                return int(self._device[row]), float(self._device_amps[row])
+        return None
 
     def missed(self) -> list[Missed]:
         feeder, faults, rows = self._feeder, self._faults, self._surely[self._fault] < 1
@@ -58,8 +75,7 @@ class Detection:
         ]
 
     def checks(self) -> list[Check]:
-        fault = self._fault
-        worst = least_of(self._device, self._may[fault] >= 1, self._surely[fault])
+        fault, worst = self._fault, self._worst_rows(self._device)
         pairs = zip(self._device[worst].tolist(), fault[worst].tolist(), strict=True)
         return [*(self._check(*pair) for pair in pairs), *self._not_examined()]
 
@@ -74,6 +90,12 @@ class Detection:
             "amps": quantity(float(np.abs(self._faults.amps[fault]).max()), "A"),
             "device": label,
         }
+        if self._is_through_earth[fault] and check.verdict != "pass":
+            template = (
+                "In the zone of {device}, {fault} draws only {amps} through the earthing of the "
+                "neutral. That needs residual-current protection, which was not examined."
+            )
+            return check._replace(verdict="undecided", reason=tr(template, **fields))
         return within_band(
             check,
             surely_fails=self._may[fault] < 1,

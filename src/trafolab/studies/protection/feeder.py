@@ -97,6 +97,18 @@ class Feeder:
     def is_low_voltage(self, buses: Indices) -> Flags:
         return self.before.bases[buses] <= LOW_VOLTAGE_VOLTS
 
+    def is_through_earth(self, faults: Faults) -> Flags:
+        """Return the low-voltage faults to ground that the earthing of the neutral limits, as in a TT
+        system: they draw less than half of what a fault to the neutral conductor draws there."""
+        bolted, count = self.bolted, len(self.site_level)
+        metallic = bolted.taken(self._is_to_neutral[bolted.batch])
+        to_ground = bolted.taken(self.is_kind(bolted, "slg"))
+        neutral_amps, ground_amps = np.zeros((2, count))
+        np.maximum.at(neutral_amps, metallic.site, np.abs(metallic.amps).max(axis=1))
+        np.maximum.at(ground_amps, to_ground.site, np.abs(to_ground.amps).max(axis=1))
+        is_limited = (ground_amps < neutral_amps / 2) & self.is_low_voltage(self.currents.site_bus)
+        return np.asarray(is_limited[faults.site] & self.is_kind(faults, "slg"))
+
     @cached_property
     def faults(self) -> Faults:
         """The bolted faults, and then those from one line to ground through the stated resistance."""

@@ -109,7 +109,7 @@ class Protection(PrefaultResult):
     def transformers(self) -> Columns:
         rows = []
         for unit in self._found.units:
-            check, fault, coil_pu, lowest_pu, shift = unit.withstood
+            check, fault, coil_pu, lowest_pu, shift, _ = unit.withstood
             methods = {row.method for row in unit.carried}
             inrush = next((method for method in (SIMULATED, STANDARD) if method in methods), "")
             link, is_sure = unit.choice or ("", False)
@@ -214,7 +214,7 @@ class Protection(PrefaultResult):
         chart="What the chart is of.",
         kv=Column("The voltage between lines that its currents are referred to.", title="voltage"),
         role="earliest or latest for a device; damage, shifted_damage, inrush, point or motor; or "
-        "rated, faults or least_margin, which have no time.",
+        "rated, faults, damaging, missed or least_margin, which have no time.",
         curve="The name of the curve.",
         amps="The current.",
         time_s="The time; blank where the device does not operate.",
@@ -356,7 +356,7 @@ class Protection(PrefaultResult):
         return findings
 
     def _of_unit(self, unit: JudgedUnit) -> Iterator[Finding]:
-        check, fault, _, lowest_pu, shift = unit.withstood
+        check, fault, _, lowest_pu, shift, _ = unit.withstood
         if not math.isnan(shift):
             text = tr(
                 "category {category}, at {percent:.0f} % for the primary lines",

@@ -11,7 +11,7 @@ from trafolab.equipment.sources.sag import Sag
 from trafolab.equipment.sources.source import Source
 from trafolab.errors import InputError, NoSolutionError, first_argument_checked
 from trafolab.messages import tr, trn
-from trafolab.network.bases import service_partners
+from trafolab.network.bases import is_between_phases
 from trafolab.network.network import Network, key_of
 from trafolab.numerics import ties
 from trafolab.results.checks import Check
@@ -155,7 +155,7 @@ class InjectedSag(PrefaultResult):
         ratio = np.divide(now, was, out=np.ones_like(now), where=present & (was != 0))
         pu = np.where(present, np.abs(now) / self._before.bases[shown, None], np.nan)
         # No base to neutral fits a four-wire delta, or a floating single-phase service.
-        is_delta = np.append(service_partners(old)[1] > 1, False)[phases]
+        is_delta = np.append(is_between_phases(old), False)[phases]
         is_centred = np.append(before.is_floating, False)[phases] & present.all(1, keepdims=True)
         is_relative = is_delta & ~is_centred & present
         pu = np.where(is_relative, np.abs(ratio) * before.service_pu[phases], pu)

@@ -130,6 +130,20 @@ class _Writer:
                 raise InputError(f"{element.label}: there is no profile '{name}'.")
         for field in dict.fromkeys(unwritten_fields(element)):
             script.warn(element, f"OpenDSS cannot express {field}, so that is left out.")
+        cores = len(script.internal_kv)
+        self._write_object(element)
+        if len(script.internal_kv) > cores and any(
+            unit._tank().no_load_loss_pu and unit._tank().load_loss_pu
+            for unit in element._transformers()
+        ):
+            text = (
+                "its no-load loss is written as a reactor, so temperatures and ageing from the script "
+                "use a typical ratio of the losses, and differ."
+            )
+            script.warn(element, text)
+
+    def _write_object(self, element: Element) -> None:
+        script = self.script
         match element:
             case Line():
                 self._line(element)
