@@ -86,3 +86,25 @@ def test_spice_gets_the_whole_impedance(tmp_path):
         return [line for line in (tmp_path / "case.cir").read_text().split("\n") if line[:1] != "*"]
 
     assert cards(HELD) == cards(HELD.replace(regulated=False))
+
+
+def harmonic_case(kw, **source):
+    return tl.Network([
+        tl.Source(name="g", bus="b", kv=20, z1_ohm=(1, 8), regulated=True, **source),
+        tl.Spectrum(name="drive", orders=(1, 5), percent=(100, 20)),
+        tl.Spectrum(name="background", orders=(1, 7), percent=(100, 2.5)),
+        tl.Load(name="plain", bus="b", kv=20, kw=kw, pf=0.8),
+        tl.Load(name="drive", bus="b", kv=20, kw=1000, pf=1, spectrum="drive"),
+    ])  # fmt: skip
+
+
+def test_the_harmonic_limits_take_its_short_circuit_current():
+    result = tl.harmonics(harmonic_case(2000), bus="b")
+    # Isc = 11,547 V/8.06 Ω = 1432 A and I_L = 97 A, so the row below a ratio of 20 applies.
+    tdd = result.checks[result.checks["check"] == "current_tdd"]
+    assert tdd["limit"].tolist() == [5]
+
+
+def test_its_spectrum_is_a_share_of_the_voltage_that_it_holds():
+    result = tl.harmonics(harmonic_case(12000, spectrum="background"), orders=[7], damping="none")
+    assert result.checks["value"].iloc[0] == pytest.approx(2.5)

@@ -12,6 +12,7 @@ from trafolab.equipment.parts import Element, Role
 from trafolab.equipment.record import kind_of
 from trafolab.errors import InputError
 from trafolab.messages import listing, tr
+from trafolab.network.regulated_sources import behind_source_impedance
 from trafolab.numerics.arrays import Complexes, Indices
 from trafolab.numerics.ties import descending
 from trafolab.studies.harmonics.distortion import Distortion
@@ -65,7 +66,8 @@ class Coupling:
     def _fault(self) -> tuple[Complexes, float]:
         """The share of each element in a balanced fault at the bus without loads, and its current."""
         distortion, wiring = self._distortion, self._distortion.wiring
-        circuit = distortion.circuit.with_fixed_legs(0 * distortion.circuit.loads.va)
+        circuit = behind_source_impedance(distortion.circuit, None)
+        circuit = circuit.with_fixed_legs(0 * circuit.loads.va)
         across = circuit.widened(wiring.service_volts.of_nodes)[self._phases]
         volts = distortion.service_volts[0, self._phases]
         pattern = np.exp(1j * np.angle(volts))

@@ -40,9 +40,10 @@ def model_of(network: Network, damping: Damping | DampingName | None, controls: 
         damping = _DAMPINGS[damping]
     flow = power_flow(network, controls=controls)
     circuit, state, va, *_ = flow._solved.solution
-    circuit = behind_source_impedance(circuit, state)
+    # The spectrum of a regulated source is a share of the voltage that it holds, not of its emf.
+    drive, circuit = circuit.branches.drive, behind_source_impedance(circuit, state)
     spectra, drawn = Spectra(circuit), circuit.loads.admittance(circuit.legs @ state, va)
     linear = HarmonicNetwork(circuit, spectra, LegDamping(circuit, drawn, spectra, damping))
     first = phasors_of(circuit, state, drawn * (circuit.legs @ state))
-    linear.follow(circuit.branches.drive, first)
+    linear.follow(drive, first)
     return Model(flow, linear, first, () if damping is None else ("load damping",))
