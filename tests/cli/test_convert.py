@@ -174,3 +174,13 @@ def test_the_bus_of_a_written_core_is_not_faulted(tmp_path):
     source = tl.Source(name="s", bus="hv", kv=KV[0], short_circuit_mva=100)
     tl.write(tl.Network([source, transformer("Dyn1", kv=KV, **CORE)]), tmp_path / "case.dss")
     assert set(tl.fault_scan(tl.read(tmp_path / "case.dss")).faults["bus"]) == {"hv", "lv"}
+
+
+def test_a_tap_does_not_move_a_bus_to_another_base(tmp_path):
+    tapped = transformer("Dyn1", kv=(13.8, 0.38))
+    tapped = tapped.replace(windings=(tapped.windings[0], tapped.windings[1].replace(tap=1.05)))
+    other = transformer("Dyn1", (13.8, 0.4), ("hv", "other")).replace(name="other")
+    network = tl.Network([tl.Source(name="s", bus="hv", kv=13.8), tapped, other])
+    tl.write(network, tmp_path / "case.dss")
+    voltages = tl.power_flow(tl.read(tmp_path / "case.dss")).voltages
+    assert voltages[voltages["bus"] == "lv"]["pu"].tolist() == pytest.approx([1.05] * 3, abs=1e-3)

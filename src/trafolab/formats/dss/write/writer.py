@@ -39,11 +39,14 @@ from trafolab.formats.dss.write.script import TINY_OHM, Script
 from trafolab.formats.native import built_in_class
 from trafolab.formats.output import PathLike, write_text
 from trafolab.network.assembly import compile_network
-from trafolab.network.bases import base_volts
+from trafolab.network.bases import base_volts, differ
 from trafolab.network.caveats import saved_assumptions
 from trafolab.network.network import Network, key_of
 from trafolab.network.spectra import Spectra
 from trafolab.numerics.arrays import Complexes, Reals
+
+_MOST_CONFUSED_RATIO = 1.3
+"""Each bus is given its base if another base lies within this ratio."""
 
 
 def write_dss(network: Network, path: PathLike) -> list[str]:
@@ -132,7 +135,8 @@ class _Writer:
             script.warn(element, f"OpenDSS cannot express {field}, so that is left out.")
         cores = len(script.internal_kv)
         self._write_object(element)
-        if len(script.internal_kv) > cores and any(
+        is_in_time = len(script.internal_kv) > cores and bool(self.network.all(Profile))
+        if is_in_time and any(
             unit._tank().no_load_loss_pu and unit._tank().load_loss_pu
             for unit in element._transformers()
         ):
@@ -182,12 +186,21 @@ class _Writer:
 
     def _buses(self) -> None:
         script, bases = self.script, list(self.network.voltage_bases_kv)
+        stated: dict[str, float] = {}
         if not bases:
-            volts = base_volts(self.circuit, self._no_load)
-            bases = sorted({float(f"{SQRT3 * v / 1e3:.6g}") for v in volts[1:] if v > 0})
+            volts, names = base_volts(self.circuit, self._no_load), self.circuit.nodes.buses
+            pairs = zip(names[1:], volts[1:], strict=True)
+            kvs = {name: float(f"{SQRT3 * v / 1e3:.6g}") for name, v in pairs if v > 0}
+            bases = sorted(set(kvs.values()))
+            # OpenDSS takes the base nearest to the no-load voltage, which a tap can make another.
+            is_near = ~differ(np.array(bases)[:, None], np.array(bases), _MOST_CONFUSED_RATIO)
+            unclear = {kv for kv, row in zip(bases, is_near, strict=True) if row.sum() > 1}
+            stated = {
+                name: kv for name, kv in kvs.items() if kv in unclear and script.has_bus(name)
+            }
         script.add("Set", voltagebases=bases or None)
         script.add("CalcVoltageBases")
-        for key, kv in script.internal_kv.items():
+        for key, kv in (stated | script.internal_kv).items():
             script.add("SetkVBase", bus=script.name("bus", key), kvll=kv)
         for bus in self.network.all(Bus):
             if script.has_bus(bus.name):
