@@ -188,6 +188,8 @@ class Parser(NamedTuple):
     use: Callable[[Path], None]
     trials: int = 400
     """How many damaged files the test suite tries."""
+    has_checksums: bool = False
+    """Then a damaged file opens only by luck, and the bytes of the seeds differ from run to run."""
 
     def accepts(self, data: bytes, folder: Path) -> bool:
         """Whether `data` gives a sound result. Anything but that or an `InputError` is raised."""
@@ -209,7 +211,7 @@ PARSERS = {
     "toml": Parser(".toml", _native(".toml"), _use_case),
     "json": Parser(".json", _native(".json"), _use_case),
     "bdgd": Parser(".txt", damage.row_seeds, lambda text: _use_feeder(damage.base_of(text)), 12),
-    "bdgd_zip": Parser(".gdb.zip", damage.zip_seeds, _use_feeder, 40),
+    "bdgd_zip": Parser(".gdb.zip", damage.zip_seeds, _use_feeder, 40, has_checksums=True),
     "pandapower": Parser(
         ".json", lambda _: [nets.as_json(nets.EVERY_TABLE).encode()], _use_case, 100
     ),

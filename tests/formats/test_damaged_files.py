@@ -53,4 +53,6 @@ def test_random_damage(name, tmp_path):
         for _ in range(dice.randint(1, 3)):
             data = damaged(data, dice)
         outcomes.add(parser.accepts(data, tmp_path))
+    if parser.has_checksums:
+        outcomes.add(all(parser.accepts(seed, tmp_path) for seed in seeds))
     assert outcomes == {True, False}

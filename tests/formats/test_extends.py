@@ -119,5 +119,5 @@ def test_a_batch_runs_a_case_again_when_its_base_changes_and_lists_all_units(
         tables.append((tmp_path / "out" / "transformers.csv").read_text("utf-8-sig").splitlines())
     assert tables[0] == tables[1]
     assert [len(table) for table in tables] == [10] * 3
-    assert tables[0][0].endswith("hot_spot_c,life_lost_h,life_years")
+    assert tables[0][0].endswith("hot_spot_c,life_lost_h,life_years,caution")
     assert [table[1].split(",")[2] for table in tables] == ["oak", "oak", "t1"]
