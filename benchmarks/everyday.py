@@ -9,6 +9,7 @@ answers differ.
 """
 
 import argparse
+import gc
 import os
 import sys
 import tempfile
@@ -130,7 +131,10 @@ def many_scenarios(shape: str) -> Row:
     job = scenarios.Job(shape, 1024)
     job.ours(replace(job.network))
     ours, method = on_copies(job.ours, job.network, REPEATS), job.fastest_method()
-    own, other = race(ours, lambda: job.theirs(job.model(), method), repeats=REPEATS)
+    # A dead network waits for the collector, and splits the heap meanwhile: each run then gets fresh pages.
+    own, other = race(
+        ours, lambda: job.theirs(job.model(), method), repeats=REPEATS, before=gc.collect
+    )
     return Row(own.seconds, other.seconds, job.distance_pu(own.answer, other.answer), 1e-6, "pu")
 
 

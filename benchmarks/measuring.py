@@ -21,12 +21,16 @@ class Timing(NamedTuple):
 
 
 def race(
-    *runners: Callable[[], Any], repeats: int = 5, clock: Callable[[], float] = time.perf_counter
+    *runners: Callable[[], Any],
+    repeats: int = 5,
+    clock: Callable[[], float] = time.perf_counter,
+    before: Callable[[], Any] = lambda: None,
 ) -> list[Timing]:
     """The best wall time of each runner. They take turns, so a busy moment hits all alike."""
     best = [Timing(float("inf"), None)] * len(runners)
     for _ in range(repeats):
         for k, runner in enumerate(runners):
+            before()
             start = clock()
             answer = runner()
             best[k] = Timing(min(clock() - start, best[k].seconds), answer)
