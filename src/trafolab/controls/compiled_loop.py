@@ -52,7 +52,7 @@ class CompiledLoop:
         self._relays = Relays(
             _records(TapLaw, list(taps.values())),
             _records(CapacitorLaw, list(capacitors.values())),
-            starts_of(np.array([len(own) for own in rows])),
+            starts_of(np.array([len(sensed) for sensed in rows])),
             source,
             layout.rows(controls.sensors),
             np.ascontiguousarray(trial_factors(controls)[source, 1:].T),

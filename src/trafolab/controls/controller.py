@@ -275,10 +275,10 @@ def targets_by_law(
         targets = np.asarray(target(law, readings, position, *modes), float)
     if (targets == position).all():
         return targets
-    is_supplied = np.abs(readings[: phasor_count(law)]).max(axis=0) > DEAD_VOLTS
+    is_supplied = np.abs(readings[: _phasor_count(law)]).max(axis=0) > DEAD_VOLTS
     return np.where(is_supplied, targets, position)
 
 
-def phasor_count(law: TapLaw | CapacitorLaw) -> int:
+def _phasor_count(law: TapLaw | CapacitorLaw) -> int:
     """Return how many of the readings of a law are phasors."""
     return law.phases * (3 if isinstance(law, TapLaw) else 4)

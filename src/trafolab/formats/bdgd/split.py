@@ -7,7 +7,6 @@ and that of a large one is a file in the user's cache folder.
 import hashlib
 import os
 import sqlite3
-import sys
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
@@ -22,6 +21,7 @@ from trafolab.formats.bdgd.archive import Archive, ContentsError
 from trafolab.formats.bdgd.geodatabase import Geodatabase, opened
 from trafolab.formats.bdgd.layers import LAYERS, SHARED
 from trafolab.formats.bdgd.strays import Strays, summary
+from trafolab.numerics.user_cache import user_cache
 
 IN_MEMORY_BYTES = 30 * 10**6
 """The size of the tables, unpacked, up to which no file is kept."""
@@ -67,14 +67,8 @@ def pieces_of(archive: Archive, feeder: str) -> Pieces:
 def cache_folder() -> Path:
     if chosen := os.environ.get("TRAFOLAB_CACHE_DIR"):
         return Path(chosen).absolute() / "bdgd"
-    variable, default = {
-        "win32": ("LOCALAPPDATA", "AppData/Local"),
-        "darwin": ("XDG_CACHE_HOME", "Library/Caches"),
-    }.get(sys.platform, ("XDG_CACHE_HOME", ".cache"))
     try:
-        return (
-            Path(os.environ.get(variable) or Path.home() / default).absolute() / "trafolab" / "bdgd"
-        )
+        return user_cache().absolute() / "trafolab" / "bdgd"
     except RuntimeError:
         raise InputError("there is no home folder for the cache; set TRAFOLAB_CACHE_DIR.") from None
 

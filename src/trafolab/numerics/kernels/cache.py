@@ -18,6 +18,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from trafolab.numerics.user_cache import user_cache
+
 _PACKAGE = __name__.partition(".")[0]
 _ROOT = Path(__file__).parents[__name__.count(".")]
 # Ruff forbids relative imports. Parsing the modules would cost more than loading their kernels.
@@ -93,7 +95,7 @@ def _folder() -> Path | None:
     places = [Path(chosen, in_shared)] if chosen else []
     places.append(Path(__file__).with_name("__pycache__") / name)
     with suppress(RuntimeError):  # The user may have no home.
-        places.append(_user_cache() / "numba" / in_shared)
+        places.append(user_cache() / "numba" / in_shared)
     for folder in places:
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
@@ -103,14 +105,6 @@ def _folder() -> Path | None:
             if os.access(folder, os.W_OK):
                 return folder.absolute()
     return None
-
-
-def _user_cache() -> Path:
-    variable, default = {
-        "win32": ("LOCALAPPDATA", "AppData/Local"),
-        "darwin": ("XDG_CACHE_HOME", "Library/Caches"),
-    }.get(sys.platform, ("XDG_CACHE_HOME", ".cache"))
-    return Path(os.environ.get(variable) or Path.home() / default)
 
 
 @cache
